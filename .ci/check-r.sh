@@ -1,0 +1,20 @@
+#!/usr/bin/env bash
+# Build the R package, which runs its vignette, then check it, which runs its examples and tests.
+set -euo pipefail
+
+package="$(cd "$(dirname "$0")/../r_bridge" && pwd)"
+work="$(mktemp -d)"
+trap 'rm -rf "$work"' EXIT
+cd "$work"
+
+# With no repository to consult, the check needs no network.
+mkdir -p repository/src/contrib
+touch repository/src/contrib/PACKAGES
+echo "options(repos = c(CRAN = 'file://$work/repository'))" >profile.R
+export R_PROFILE_USER="$work/profile.R"
+
+R CMD build "$package"
+_R_CHECK_TESTS_NLINES_=0 R CMD check --no-manual --no-vignettes grfdens_*.tar.gz
+grep -F '[ FAIL' grfdens.Rcheck/tests/testthat.Rout | tail -n 1
+# R exits with 0 after notes and warnings.
+grep -qx 'Status: OK' grfdens.Rcheck/00check.log

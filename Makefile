@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+WITH_PYTHON := RETICULATE_PYTHON="$(BIN)/python"
+
+.PHONY: demo test test-python test-r lint r-packages
+
+# The demo needs neither R nor the test tools, so it has a small environment of its own.
+demo: .venv-demo/installed
+	.venv-demo/bin/python vignettes/demo.py
+
+test: test-python test-r
+
+test-python: .venv/installed
+	$(WITH_PYTHON) "$(BIN)/python" -m pytest -n 2
+
+test-r: .venv/installed
+	$(WITH_PYTHON) bash .ci/check-r.sh
+
+lint: .venv/installed
+	"$(BIN)/ruff" check .
+	"$(BIN)/mypy" pygrfdens
+	Rscript .ci/lint.R
+
+r-packages:
+	@bash .ci/install-r.sh
+
+# R comes first because rpy2 is compiled against it.
+.venv/installed: pyproject.toml .ci/constraints.txt | r-packages
+	test -x .venv/bin/python || $(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet -c .ci/constraints.txt -e ".[test,r]"
+	touch $@
+
+.venv-demo/installed: pyproject.toml
+	test -x .venv-demo/bin/python || $(PYTHON) -m venv .venv-demo
+	.venv-demo/bin/python -m pip install --quiet -e ".[plot]"
+	touch $@
