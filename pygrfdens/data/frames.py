@@ -1,0 +1,173 @@
+"""Whatever the user passes as a table, brought to a few eager forms."""
+
+from __future__ import annotations
+
+import importlib
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from scipy.sparse import issparse
+
+from pygrfdens.data.arrow import comes_from, labels_of, to_arrow
+from pygrfdens.data.objects import EXACT_INTEGERS
+
+
+def materialise(X: Any, names: Sequence[str] | None = None, argument: str = "X") -> Any:
+    """`X` if it is an array or an eager frame, otherwise the equivalent Polars frame or array.
+
+    One-dimensional input can be a row or a column. `names`, the fitted covariates, settles
+    which; without it, input that could be either is left one-dimensional.
+    """
+    X = from_r(X)
+    if issparse(X):
+        raise TypeError(f"Sparse input is not supported: pass {argument}.toarray() instead.")
+    if is_frame(X):
+        return X
+    if comes_from(X, "polars", "LazyFrame"):
+        return X.collect()
+    if isinstance(X, Mapping):
+        return _from_mapping(X, argument)
+    if comes_from(X, "pandas", "Series"):
+        return _from_pandas_series(X, names, argument)
+    if comes_from(X, "polars", "Series") and X.name:
+        return X.struct.unnest() if str(X.dtype).startswith("Struct") else X.to_frame()
+    if hasattr(X, "__arrow_c_stream__") or hasattr(X, "__arrow_c_array__"):
+        stream = pa.chunked_array(X if hasattr(X, "__arrow_c_stream__") else [pa.array(X)])
+        if pa.types.is_struct(stream.type):
+            fields = unique_names((field.name for field in stream.type), argument)
+            return _from_mapping(dict(zip(fields, stream.flatten(), strict=True)), argument)
+        X = X if hasattr(X, "__array__") and stream.null_count == 0 else stream.to_pylist()
+    if isinstance(X, list | tuple) and X and all(isinstance(row, Mapping) for row in X):
+        return _from_records(X, argument)
+    array = X if isinstance(X, np.ndarray) else _to_array(X, argument)
+    return array if names is None else _orient(array, len(names))
+
+
+def from_r(obj: Any) -> Any:
+    """An rpy2 object as Arrow or NumPy data; anything else unchanged."""
+    if type(obj).__module__.startswith("rpy2"):
+        return importlib.import_module("pygrfdens.r").from_r(obj)
+    return obj
+
+
+def is_frame(X: Any) -> bool:
+    """Whether `X` is an eager pandas, Polars or PyArrow frame."""
+    return (
+        isinstance(X, pa.Table | pa.RecordBatch)
+        or comes_from(X, "polars", "DataFrame")
+        or comes_from(X, "pandas", "DataFrame")
+    )
+
+
+def is_scalar(value: Any) -> bool:
+    """Whether `value` is one cell rather than a column."""
+    if isinstance(value, str | bytes) or getattr(value, "ndim", None) == 0:
+        return True
+    protocols = ("__len__", "__array__", "__arrow_c_stream__", "__arrow_c_array__")
+    return not any(hasattr(value, protocol) for protocol in protocols)
+
+
+def unique_names(labels: Iterable[Any], argument: str) -> tuple[str, ...]:
+    """Column labels as strings, which must differ."""
+    names = tuple(str(label) for label in labels)
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
+        raise ValueError(
+            f"{argument} has {len(repeated)} duplicate column name(s): {quoted(repeated)}. "
+            "Rename or drop the copies."
+        )
+    return names
+
+
+def quoted(items: Sequence[str], limit: int = 5) -> str:
+    """The first few items, for a message."""
+    shown = ", ".join(repr(item) for item in items[:limit])
+    return shown if len(items) <= limit else f"{shown} and {len(items) - limit} more"
+
+
+def _from_mapping(X: Mapping[Any, Any], argument: str) -> Any:
+    import polars as pl
+
+    columns, constants = {}, set()
+    for name, value in zip(unique_names(X, argument), X.values(), strict=True):
+        value = from_r(value)
+        if is_scalar(value):
+            constants.add(name)
+            value = [value[()] if isinstance(value, np.ndarray) else value]
+        elif isinstance(value, Mapping | set):
+            raise TypeError(f"Column {name!r} is a {type(value).__name__}. Give it as a list.")
+        columns[name] = _for_polars(to_arrow(value, f"Column {name!r}"))
+    lengths = {len(array): name for name, array in columns.items() if name not in constants}
+    if len(lengths) > 1:
+        found = ", ".join(f"{name!r} has {length}" for length, name in lengths.items())
+        raise ValueError(f"The columns of {argument} must have equal lengths, but {found}.")
+    for name in constants:
+        columns[name] = columns[name].take(np.zeros(next(iter(lengths), 1), dtype=np.int64))
+    return pl.DataFrame({name: pl.Series(name, array) for name, array in columns.items()})
+
+
+def _for_polars(array: pa.Array) -> pa.Array:
+    if pa.types.is_dictionary(array.type):  # Polars has categories of text only
+        labels = pa.array(labels_of(array.dictionary), pa.large_string())
+        return pa.DictionaryArray.from_arrays(array.indices, labels)
+    if (getattr(array.type, "tz", None) or "").startswith(("+", "-")):  # nor has it bare offsets
+        return array.cast(pa.timestamp(array.type.unit, "UTC"))
+    return array
+
+
+def _from_records(rows: Sequence[Mapping[Any, Any]], argument: str) -> Any:
+    keys = dict.fromkeys(key for row in rows for key in row)
+    return _from_mapping({key: [row.get(key) for row in rows] for key in keys}, argument)
+
+
+def _from_pandas_series(series: Any, names: Sequence[str] | None, argument: str) -> Any:
+    """A Series is a row when its index holds column names, and a column when its name is one."""
+    has_name = isinstance(series.name, str)
+    has_labels = series.index.inferred_type == "string"
+    if names is not None and has_name and list(names) == [series.name]:
+        is_row = False
+    elif has_labels:
+        if has_name and names is None:
+            return series
+        is_row = True
+    elif has_name:
+        is_row = False
+    elif np.array_equal(series.index, np.arange(len(series))) and names is None:
+        return series.to_numpy()
+    elif names is None:
+        return series
+    elif len(names) > 1 and set(names) <= set(map(str, series.index)):
+        is_row = True
+    else:
+        return _orient(series.to_numpy(), len(names))
+    if is_row:
+        unique_names(series.index, argument)
+    return _from_mapping(dict(series.items()) if is_row else {series.name: series}, argument)
+
+
+def _to_array(X: Any, argument: str) -> np.ndarray:
+    if is_scalar(X) or isinstance(X, set):
+        raise TypeError(
+            f"{argument} must be an array, a data frame or a dict of columns, "
+            f"not {type(X).__name__}."
+        )
+    if hasattr(X, "__array__"):
+        return np.asarray(X)
+    try:
+        array = np.asarray(X)
+    except ValueError:
+        raise ValueError(
+            f"The rows of {argument} differ in length. Write None for a missing value."
+        ) from None
+    # NumPy's common type would turn numbers into text or durations, or round large integers.
+    rounded = array.dtype.kind == "f" and (np.abs(array) >= EXACT_INTEGERS).any()
+    return np.array(X, dtype=object) if rounded or array.dtype.kind in "USm" else array
+
+
+def _orient(array: np.ndarray, width: int) -> np.ndarray:
+    if array.ndim == 1 and array.dtype.names is None and (width == 1 or len(array) in (0, width)):
+        return array.reshape(-1, width)
+    return array

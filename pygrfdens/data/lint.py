@@ -1,0 +1,65 @@
+"""Warnings about training columns that are legal but probably not what the user meant."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pygrfdens._types import Floats, warn
+from pygrfdens.data.column import Column
+
+# Digits with any grouping or decimal marks, perhaps with a sign, a currency or a percent sign.
+_NUMBER = re.compile(r"\s*[-+−]?[$€£¥]?\s?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\s?[%$€£¥]?\s*")
+_ID_NAME = re.compile(r"(?i:(^|[\W_])(id|index|key|rowid))$|[a-z]I[dD]$|^Unnamed: 0$")
+_LEAST_ROWS_FOR_ID = 10
+_MOST_NUMBERED_LEVELS = 50  # a declared category with few numbered levels is deliberate
+_NEARLY_ALL = 0.9
+
+
+def lint(column: Column, array: pa.Array, encoded: Floats) -> None:
+    """Warn at most once about a training column."""
+    n_present = len(array) - array.null_count
+    if column.kind == "category":
+        _lint_category(column, array, encoded, n_present)
+    elif (
+        pa.types.is_integer(array.type)
+        and _ID_NAME.search(column.name)
+        and pc.count_distinct(array).as_py() == n_present >= _LEAST_ROWS_FOR_ID
+    ):
+        warn(
+            f"Column {column.name!r} looks like an id: its {n_present} values all differ. "
+            "It is used as a number; drop it unless its order means something."
+        )
+    elif column.origin:
+        merged = pc.count_distinct(array).as_py() - len(np.unique(encoded[~np.isnan(encoded)]))
+        if merged > 0:
+            warn(
+                f"Column {column.name!r} spans more digits than float64 holds, so {merged} of "
+                "its values tie with a neighbour. Split it into a coarse and a fine column if "
+                "the last digits matter."
+            )
+
+
+def _lint_category(column: Column, array: pa.Array, encoded: Floats, n_present: int) -> None:
+    n_levels = len(column.levels)
+    deliberate = pa.types.is_dictionary(array.type) and n_levels <= _MOST_NUMBERED_LEVELS
+    if column.form == "text" and not deliberate:
+        numeric = np.array([_NUMBER.fullmatch(level) is not None for level in column.levels])
+        count = numeric[encoded[~np.isnan(encoded)].astype(np.intp)].sum()
+        if count > n_present / 2 or numeric.mean() >= _NEARLY_ALL:
+            warn(
+                f"Column {column.name!r} holds numbers as text in {count} of {n_present} rows, "
+                f"such as {column.levels[numeric.argmax()]!r}, and is used as {n_levels} "
+                "unordered categories. Convert it to numbers, or to a categorical type if the "
+                "values are codes; drop it if it is an id."
+            )
+            return
+    if n_present >= _LEAST_ROWS_FOR_ID and n_levels >= _NEARLY_ALL * n_present:
+        warn(
+            f"Column {column.name!r} looks like an id: it has {n_levels} different labels in "
+            f"{n_present} rows, which say nothing about new rows. Drop it, or convert it if it "
+            "holds dates."
+        )

@@ -1,0 +1,161 @@
+"""The covariates of a fitted model, and the encoding of new data to match them."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pygrfdens._types import Floats, warn
+from pygrfdens.data.column import FORMS, Column
+from pygrfdens.data.frames import quoted
+from pygrfdens.data.lint import lint
+from pygrfdens.data.table import Table, as_table, suggestion
+
+
+@dataclass(frozen=True)
+class Schema:
+    """Names, kinds and levels of the covariates; `named` is false when they came as an array."""
+
+    columns: tuple[Column, ...]
+    named: bool
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Column names: "x0", "x1", ... for an array."""
+        return tuple(column.name for column in self.columns)
+
+    @property
+    def n_levels(self) -> NDArray[np.int64]:
+        """The number of categories of each column, 0 where it is not categorical."""
+        return np.array([len(column.levels) for column in self.columns], dtype=np.int64)
+
+    def encode(self, X: Any) -> Floats:
+        """A new (m, d) matrix with NaN for missing values and codes for categories.
+
+        Columns are matched by name if both sides have names, and otherwise by position.
+        """
+        table = as_table(X, self.names)
+        sources = self._match(table)
+        plain = all(c.kind in ("number", "empty") and not c.origin for c in self.columns)
+        matrix = table.floats() if plain else None
+        if matrix is not None:
+            matrix[:, [j for j, c in enumerate(self.columns) if c.kind == "empty"]] = np.nan
+            return _refuse_infinite(matrix, sources)
+        matrix, notes = np.empty((table.n_rows, len(sources))), []
+        for j, (column, source) in enumerate(zip(self.columns, sources, strict=True)):
+            array = table.column(source)
+            matrix[:, j], unseen = column.encode(array)
+            if unseen:
+                count = np.isnan(matrix[:, j]).sum() - array.null_count
+                notes.append(f"{count} row(s) of column {column.name!r} ({quoted(unseen)})")
+        if notes:
+            warn(f"Levels unseen at fit are treated as missing in {'; '.join(notes)}.")
+        return _refuse_infinite(matrix, sources)
+
+    def position(self, name_or_index: str | int) -> int:
+        """Where a covariate, given by name or by position from 0, lies in the encoded matrix."""
+        names = self.names
+        if isinstance(name_or_index, str):
+            if name_or_index in names:
+                return names.index(name_or_index)
+            hint = suggestion(name_or_index, names) or f" Choose from {quoted(names, 10)}."
+            raise ValueError(f"There is no covariate {name_or_index!r}.{hint}")
+        if isinstance(name_or_index, bool) or not isinstance(name_or_index, int | np.integer):
+            raise TypeError(f"Give a covariate by name or position, not as {name_or_index!r}.")
+        if not 0 <= name_or_index < len(names):
+            raise ValueError(
+                f"There is no covariate {name_or_index}: positions run from 0 to {len(names) - 1}."
+            )
+        return int(name_or_index)
+
+    def encode_value(self, position: int, value: Any) -> float:
+        """A user's number, date or label on the encoded scale of one covariate."""
+        return self.columns[position].encode_value(value)
+
+    def decode(self, position: int, values: ArrayLike) -> np.ndarray:
+        """Encoded values of one covariate as numbers, labels or times (zoned ones in UTC)."""
+        return self.columns[position].decode(np.asarray(values, dtype=np.float64))
+
+    def to_dict(self) -> dict[str, Any]:
+        """A form that JSON can hold."""
+        columns = [asdict(column) | {"levels": list(column.levels)} for column in self.columns]
+        return {"named": self.named, "columns": columns}
+
+    @classmethod
+    def from_dict(cls, stored: Any) -> Schema:
+        """Undo `to_dict`, with a ValueError for anything it could not have written."""
+        if not (
+            isinstance(stored, dict)
+            and set(stored) == {"named", "columns"}
+            and isinstance(stored["named"], bool)
+            and isinstance(stored["columns"], list)
+            and stored["columns"]
+        ):
+            raise ValueError("The stored schema is damaged: it does not list its columns.")
+        for j, entry in enumerate(stored["columns"]):
+            if not _is_column(entry):
+                raise ValueError(f"The stored schema is damaged at column {j}.")
+        columns = [Column(**e | {"levels": tuple(e["levels"])}) for e in stored["columns"]]
+        if len({column.name for column in columns}) < len(columns):
+            raise ValueError("The stored schema is damaged: it repeats a column name.")
+        return cls(tuple(columns), stored["named"])
+
+    def _match(self, table: Table) -> tuple[str, ...]:
+        if self.named and table.named:
+            table.require(self.names, "that the model was fitted on")
+            return self.names
+        if len(table.names) != len(self.columns):
+            raise ValueError(
+                f"X has {len(table.names)} features, but DensityForest is expecting "
+                f"{len(self.columns)} features as input. Without names on both sides, columns are "
+                f"matched by position: {quoted(self.names, 10)}."
+            )
+        return table.names
+
+
+def learn_schema(table: Table, names: tuple[str, ...]) -> tuple[Schema, Floats]:
+    """The schema of some columns of a training table, and their encoding."""
+    matrix = table.floats() if names == table.names else None
+    if matrix is not None:
+        empty = [np.isnan(values[:1]).all() and np.isnan(values).all() for values in matrix.T]
+        columns = [Column(n, "empty" if e else "number") for n, e in zip(names, empty, strict=True)]
+    else:
+        matrix, columns = np.empty((table.n_rows, len(names))), []
+        for j, name in enumerate(names):
+            array = table.column(name)
+            column = Column.learn(name, array)
+            matrix[:, j] = values = column.encode(array)[0]
+            lint(column, array, values)
+            columns.append(column)
+    return Schema(tuple(columns), table.named), _refuse_infinite(matrix, names)
+
+
+def _refuse_infinite(matrix: Floats, names: tuple[str, ...]) -> Floats:
+    infinite = np.isinf(matrix)
+    if infinite.any():
+        guilty = [names[j] for j in np.flatnonzero(infinite.any(axis=0))]
+        raise ValueError(
+            f"X has {infinite.sum()} infinite value(s), in column(s) {quoted(guilty)}. "
+            "Replace them with finite numbers, or with NaN to mark them as missing."
+        )
+    return matrix
+
+
+def _is_column(entry: Any) -> bool:
+    if not isinstance(entry, dict) or set(entry) != {field.name for field in fields(Column)}:
+        return False
+    levels = entry["levels"]
+    return (
+        all(isinstance(entry[key], str) for key in ("name", "kind", "form", "zone"))
+        and entry["form"] in FORMS.get(entry["kind"], ())
+        and type(entry["origin"]) is int
+        and abs(entry["origin"]) < (10**38 if entry["kind"] == "number" else 2**63)
+        and isinstance(levels, list)
+        and all(isinstance(level, str) for level in levels)
+        and levels == sorted(set(levels))
+        and bool(levels) == (entry["kind"] == "category")
+        and (entry["form"] != "integer" or all(v.removeprefix("-").isdecimal() for v in levels))
+    )

@@ -1,0 +1,82 @@
+"""Everything that `fit` is given, checked and encoded."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pygrfdens._types import Floats, warn
+from pygrfdens.data.schema import Schema, learn_schema
+from pygrfdens.data.table import as_table
+from pygrfdens.data.vectors import column_names, read_clusters, read_response, read_weights
+
+MIN_ROWS = 5
+
+
+@dataclass(frozen=True)
+class TrainingData:
+    """Arrays that share no memory with the caller's: covariates (n, d) and response (n, p)."""
+
+    schema: Schema
+    covariates: Floats
+    response: Floats
+    response_names: tuple[str, ...]
+    weights: Floats | None
+    clusters: NDArray[np.int32] | None
+
+
+def read_training(X: Any, y: Any, sample_weight: Any = None, clusters: Any = None) -> TrainingData:
+    """Check and encode; columns of `X` that the other arguments name are not covariates."""
+    table = as_table(X)
+    n_rows = table.n_rows
+    taken = {name for value in (y, sample_weight, clusters) for name in column_names(value, n_rows)}
+    names = tuple(name for name in table.names if name not in taken)
+    if not names:
+        raise ValueError(
+            f"X has 0 feature(s) (shape=({n_rows}, 0)) while a minimum of 1 is required. "
+            "Give a covariate besides the response, weights and clusters."
+        )
+    if n_rows < MIN_ROWS:
+        raise ValueError(f"Fitting needs at least {MIN_ROWS} rows, but X has n_samples={n_rows}.")
+    response, response_names = read_response(table, y, n_rows)
+    weights = read_weights(table, sample_weight, n_rows)
+    codes = read_clusters(table, clusters, n_rows)
+    _require_variation(response, response_names, weights, codes)
+    schema, covariates = learn_schema(table, names)
+    for name, values in zip(response_names, response.T, strict=True):
+        if name in names and np.array_equal(covariates[:, names.index(name)], values):
+            warn(
+                f"Column {name!r} is both the response and a covariate. "
+                f"Drop it from X, or pass y={name!r}, which does that."
+            )
+    return TrainingData(schema, covariates, response, response_names, weights, codes)
+
+
+def _require_variation(
+    response: Floats,
+    names: tuple[str, ...],
+    weights: Floats | None,
+    clusters: NDArray[np.int32] | None,
+) -> None:
+    used = np.ones(len(response), dtype=bool) if weights is None else weights > 0
+    n_used = int(used.sum())
+    if n_used < MIN_ROWS:
+        raise ValueError(
+            f"Fitting needs at least {MIN_ROWS} rows with positive sample_weight, but there are "
+            f"n_samples={n_used}; the other {len(used) - n_used} have weight zero."
+        )
+    rows = f"all {n_used} rows" + ("" if used.all() else " with positive weight")
+    for name, values in zip(names, response[used].T, strict=True):
+        if values.min() == values.max():
+            raise ValueError(
+                f"The response {name!r} is constant ({values[0]:g} in {rows}), so it has no "
+                "density. Give a response that varies."
+            )
+    if clusters is not None and np.ptp(clusters[used]) == 0:
+        raise ValueError(
+            f"clusters puts {rows} in a single cluster. Give at least 2 clusters, or leave "
+            "clusters out if the rows are independent."
+        )

@@ -1,0 +1,166 @@
+"""The response, weights and clusters, each given as data or as names of columns of X."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from pygrfdens._types import Floats
+from pygrfdens.data.arrow import comes_from, factorise, kind_of, to_arrow
+from pygrfdens.data.frames import from_r, is_scalar, materialise, quoted
+from pygrfdens.data.scales import distances
+from pygrfdens.data.table import Table, as_table
+
+MAX_RESPONSES = 3
+
+
+def read_response(X: Any, y: Any, n_rows: int) -> tuple[Floats, tuple[str, ...]]:
+    """The (m, p) finite responses and their names; `y` may name columns of `X`."""
+    if y is None:
+        raise ValueError(
+            "This estimator requires y to be passed, but the target y is None. "
+            "Give the response as a vector or as the name of a column of X."
+        )
+    columns = _read_columns(X, y, "y", n_rows)
+    if not 1 <= len(columns) <= MAX_RESPONSES:
+        raise ValueError(
+            f"y has {len(columns)} columns, but a density takes 1 to {MAX_RESPONSES} responses. "
+            "Give one row per observation, and fit further responses separately."
+        )
+    values = [_finite(array, _describe("y", name)) for name, array in columns.items()]
+    return np.column_stack(values), tuple(columns)
+
+
+def read_weights(X: Any, sample_weight: Any, n_rows: int) -> Floats | None:
+    """The (m,) non-negative weights, or None; `sample_weight` may name a column of `X`."""
+    if sample_weight is None:
+        return None
+    array, what = _read_one(X, sample_weight, "sample_weight", n_rows)
+    weights = _finite(array, what)
+    if (weights < 0).any():
+        raise ValueError(
+            f"{what} has {(weights < 0).sum()} negative value(s). "
+            "Give positive weights, or 0 to leave a row out."
+        )
+    if n_rows and not weights.any():
+        raise ValueError(f"{what} is zero in all {n_rows} rows. Give some rows a positive weight.")
+    return weights
+
+
+def read_clusters(X: Any, clusters: Any, n_rows: int) -> NDArray[np.int32] | None:
+    """Cluster codes in order of first appearance, or None; `clusters` may name a column of `X`."""
+    if clusters is None:
+        return None
+    array, what = _read_one(X, clusters, "clusters", n_rows)
+    if array.null_count:
+        raise ValueError(
+            f"{what} has {array.null_count} missing value(s). "
+            "Drop those rows, or give each an id of its own."
+        )
+    if pa.types.is_floating(array.type):
+        array = pa.array(array.to_numpy() + 0.0)  # Arrow tells -0.0 from 0.0
+    return factorise(array)[0].astype(np.int32)
+
+
+def column_names(value: Any, n_rows: int) -> tuple[str, ...]:
+    """The columns of X that an argument names: none if it is data."""
+    if isinstance(value, str):
+        return (value,)
+    # One string for each of many rows is data, such as cluster labels.
+    is_short = isinstance(value, list | tuple) and not MAX_RESPONSES < len(value) >= n_rows
+    if is_short and all(isinstance(item, str) for item in value):
+        return tuple(value)
+    return ()
+
+
+def _read_one(X: Any, value: Any, argument: str, n_rows: int) -> tuple[pa.Array, str]:
+    columns = _read_columns(X, value, argument, n_rows)
+    if len(columns) != 1:
+        raise ValueError(f"{argument} must be one value per row, but has {len(columns)} columns.")
+    ((name, array),) = columns.items()
+    return array, _describe(argument, name)
+
+
+def _read_columns(X: Any, value: Any, argument: str, n_rows: int) -> dict[str, pa.Array]:
+    names = column_names(value, n_rows)
+    if names:
+        columns = _select(X, names, argument)
+    else:
+        columns = _from_data(from_r(value), argument, n_rows)
+    for array in columns.values():
+        if len(array) != n_rows:
+            raise ValueError(
+                f"X has {n_rows} rows but {argument} has {len(array)}: inconsistent numbers of "
+                "samples. Give one value for each row of X."
+            )
+    return columns
+
+
+def _select(X: Any, names: tuple[str, ...], argument: str) -> dict[str, pa.Array]:
+    table = X if isinstance(X, Table) else as_table(X, names)
+    if not table.named:
+        raise ValueError(
+            f"{argument} names column(s) {quoted(names)}, but X has no column names. "
+            f"Pass X as a data frame, or {argument} as values."
+        )
+    if len(set(names)) < len(names):
+        raise ValueError(f"{argument} names a column twice: {quoted(names)}. Name each once.")
+    table.require(names, f"that {argument} names")
+    return {name: table.column(name) for name in names}
+
+
+def _from_data(value: Any, argument: str, n_rows: int) -> dict[str, pa.Array]:
+    if comes_from(value, "pandas", "Series") and n_rows == 1 < len(value) and argument == "y":
+        value = materialise(value, argument=argument)  # one row of several responses
+    is_series = comes_from(value, "polars", "Series") or comes_from(
+        value, "pandas", "Series", "Index", "ExtensionArray"
+    )
+    if is_series or isinstance(value, pa.Array | pa.ChunkedArray):
+        name = getattr(value, "name", None)
+        return {name if name and isinstance(name, str) else argument: to_arrow(value, argument)}
+    if is_scalar(value) and not comes_from(value, "polars", "LazyFrame"):
+        if n_rows != 1:
+            raise TypeError(
+                f"{argument} must be one value per row, or a column name as a string, "
+                f"not {value!r}."
+            )
+        value = np.reshape(value, 1)
+    value = materialise(value, argument=argument)
+    if isinstance(value, np.ndarray) and not value.dtype.names:
+        if value.shape[1:] in ((), (1,)) and not (n_rows == 1 < len(value) and argument == "y"):
+            vector = value if np.ma.isMaskedArray(value) else np.asarray(value)
+            return {argument: to_arrow(vector.reshape(-1), argument)}
+        if value.ndim == 1:
+            value = value[None]
+    table = as_table(value, argument=argument)
+    return {name: table.column(name) for name in table.names}
+
+
+def _describe(argument: str, name: str) -> str:
+    return argument if name == argument else f"{argument} (column {name!r})"
+
+
+def _finite(array: pa.Array, what: str) -> Floats:
+    kind = kind_of(array)
+    if kind not in ("number", "boolean", "empty"):
+        is_label = kind in ("text", "category")
+        raise ValueError(
+            f"{what} must be numeric, but has {len(array) - array.null_count} {kind} value(s), "
+            f"such as {array.drop_null()[0].as_py()!r}. Convert it to numbers"
+            + ("." if is_label else ", such as days or seconds.")
+        )
+    if array.null_count:
+        raise ValueError(
+            f"{what} has {array.null_count} missing value(s) (null or NaN). "
+            "Drop those rows or fill them in."
+        )
+    values = np.empty(0) if kind == "empty" else distances(array)
+    if np.isinf(values).any():
+        raise ValueError(
+            f"{what} has {np.isinf(values).sum()} infinite value(s). "
+            "Drop those rows or give them finite values."
+        )
+    return values
