@@ -86,10 +86,7 @@ def _read_one(X: Any, value: Any, argument: str, n_rows: int) -> tuple[pa.Array,
 
 def _read_columns(X: Any, value: Any, argument: str, n_rows: int) -> dict[str, pa.Array]:
     names = column_names(value, n_rows)
-    if names:
-        columns = _select(X, names, argument)
-    else:
-        columns = _from_data(from_r(value), argument, n_rows)
+    columns = _select(X, names, argument) if names else _from_data(from_r(value), argument, n_rows)
     for array in columns.values():
         if len(array) != n_rows:
             raise ValueError(
