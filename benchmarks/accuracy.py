@@ -1,0 +1,158 @@
+"""Score the default DensityForest and its peers on real tables, and print Markdown.
+
+    pip install -r benchmarks/requirements.txt
+    python benchmarks/accuracy.py
+    python benchmarks/accuracy.py --methods ours --tables geyser births --fresh
+
+Results are cached for each table and method, and the report shows all that are cached.
+Peers run on one thread and DensityForest on all cores, so compare CPU seconds as well.
+"""
+
+import argparse
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+from peers import FlexCode, ForestKernel, NGBoost, Peer
+from reporting import cell, markdown, read_result, write_result
+from scores import score_rows
+from tables import fingerprint, folds, load_table, table_names
+
+PEERS: dict[str, Callable[[], Peer]] = {
+    "ngboost": NGBoost,
+    "forest-kde": ForestKernel,
+    "flexcode": FlexCode,
+}
+METHODS = [*PEERS, "ours"]
+# title, field, format
+MEASURES = [
+    ("CRPS, in the units of y", "crps", ".5g"),
+    ("Coverage of 90% prediction intervals", "coverage", ".3f"),
+    ("Wall seconds per fit, tuning included", "wall_seconds", ".1f"),
+    ("CPU seconds per fit, tuning included", "cpu_seconds", ".1f"),
+    ("Worst distance of a scored density's mass from 1", "mass_error", ".1e"),
+]
+
+Result = dict[str, float]
+
+
+def make_model(method: str) -> Any:
+    if method in PEERS:
+        return PEERS[method]()
+    from pygrfdens import DensityForest
+
+    return DensityForest(random_state=0)
+
+
+def warm_up(method: str) -> None:
+    """Pay for imports and compilation before any clock starts."""
+    rng = np.random.default_rng(0)
+    x = rng.random(300)
+    X = pl.DataFrame({"x": x, "group": rng.choice(["a", "b", "c"], len(x))})
+    make_model(method).fit(X, rng.normal(5 * x))
+
+
+def evaluate(method: str, table: pl.DataFrame) -> Result:
+    """Scores pooled over the test rows of the table's folds, and times averaged over its fits."""
+    scored, fits = [], []
+    for fold in folds(table):
+        model = make_model(method)
+        wall, cpu = time.perf_counter(), time.process_time()
+        model.fit(fold.X_train, fold.y_train, clusters=fold.clusters)
+        fit = {"wall_seconds": time.perf_counter() - wall, "cpu_seconds": time.process_time() - cpu}
+        if method == "ours":
+            fit["oob_score"] = model.oob_score_
+        fits.append(fit)
+        scored.append(score_rows(model, fold.X_test, fold.y_test))
+    rows = pl.concat(scored)
+    return {
+        **rows.drop("mass_error").mean().row(0, named=True),
+        **pl.DataFrame(fits).mean().row(0, named=True),
+        # NumPy's maximum keeps a NaN, where that of Polars would skip it.
+        "mass_error": float(rows["mass_error"].to_numpy().max()),
+    }
+
+
+def log_loss_report(results: dict[str, dict[str, Result]], sizes: dict[str, int]) -> str:
+    rows, margins = [], []
+    for name, by_method in results.items():
+        losses = {method: result["log_loss"] for method, result in by_method.items()}
+        peers = [losses[method] for method in PEERS if method in losses]
+        margin = oob_loss = None
+        if "ours" in losses:
+            oob_loss = -by_method["ours"]["oob_score"]
+            if peers:
+                margin = min(peers) - losses["ours"]
+                margins.append(margin)
+        cells = [cell(losses.get(method), ".3f") for method in METHODS]
+        rows.append([name, f"{sizes[name]:,}", *cells, cell(margin, "+.3f"), cell(oob_loss, ".3f")])
+    header = ["table", "rows", *METHODS, "our lead on the best peer", "−oob_score_"]
+    text = markdown("Log loss of the test rows (lower is better)", header, rows)
+    if margins:
+        text += (
+            f"\nOver {len(margins)} tables our lead is {np.mean(margins):+.3f} on average "
+            f"and {np.min(margins):+.3f} at worst.\n"
+        )
+    return text
+
+
+def report(results: dict[str, dict[str, Result]], sizes: dict[str, int]) -> str:
+    parts = [log_loss_report(results, sizes)]
+    for title, field, spec in MEASURES:
+        rows = [
+            [name, *(cell(by_method.get(method, {}).get(field), spec) for method in METHODS)]
+            for name, by_method in results.items()
+        ]
+        parts.append(markdown(title, ["table", *METHODS], rows))
+    return "\n".join(parts)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument(
+        "--folder",
+        type=Path,
+        help="CSV files to add, replacing built-in tables of the same name. The response is the "
+        "column before 'fold'; a column 'auction' or 'cluster' holds cluster ids.",
+    )
+    parser.add_argument("--tables", nargs="+", help="default: all")
+    parser.add_argument(
+        "--methods", nargs="*", choices=METHODS, default=METHODS, help="none: only report"
+    )
+    parser.add_argument("--fresh", action="store_true", help="redo the selected results")
+    options = parser.parse_args()
+    try:
+        names = options.tables or table_names(options.folder)
+        loaded = {name: load_table(name, options.folder) for name in names}
+    except ValueError as error:
+        parser.error(str(error))
+    tables = dict(sorted(loaded.items(), key=lambda item: len(item[1])))
+    keys = {name: f"accuracy/{name}-{fingerprint(table)}" for name, table in tables.items()}
+
+    for method in options.methods:
+        due = [
+            name for name in tables if options.fresh or not read_result(f"{keys[name]}/{method}")
+        ]
+        if due:
+            warm_up(method)
+        for name in due:
+            result = evaluate(method, tables[name])
+            write_result(f"{keys[name]}/{method}", result)
+            loss, seconds = result["log_loss"], result["wall_seconds"]
+            print(f"{method} on {name}: {loss:.3f}, {seconds:.1f} s per fit", file=sys.stderr)
+
+    results = {
+        name: {method: found for method in METHODS if (found := read_result(f"{key}/{method}"))}
+        for name, key in keys.items()
+    }
+    print(report(results, {name: len(table) for name, table in tables.items()}))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,249 @@
+"""Time DensityForest and its peers, with peak memory, and print Markdown. Use a quiet machine.
+
+    pip install -r benchmarks/requirements.txt
+    python benchmarks/speed.py
+    python benchmarks/speed.py --sections fit predict --methods mu theta pdf --fresh
+
+The job: x uniform, y ~ Beta(1 + 2 x1, 1 + 2 x2), 8 basis columns, leaves of 10, 2 threads.
+Every measurement has a warm process of its own. Results are cached, and the report of a section
+shows all that are cached.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from reporting import cell, markdown, read_result, write_result
+
+Case = dict[str, int]
+Result = dict[str, Any]
+# A section's results, by method and position of the case.
+Results = dict[tuple[str, int], Result]
+Column = tuple[str, str, Callable[[Results, str, int], float | None]]
+
+OPTIONAL_PEERS = ("econml", "rfcde")
+ONE_THREAD = "-1-thread"
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    job: str
+    methods: list[str]
+    cases: list[Case]
+    columns: list[Column]
+
+
+def field(name: str, heading: str, spec: str) -> Column:
+    return heading, spec, lambda results, method, case: results[method, case][name]
+
+
+def ratio(heading: str, pair: Callable[[str, int], tuple[tuple[str, int], ...]]) -> Column:
+    """A column of one result's seconds over another's."""
+
+    def value(results: Results, method: str, case: int) -> float | None:
+        above, below = (results.get(key) for key in pair(method, case))
+        return above["seconds"] / below["seconds"] if above and below else None
+
+    return heading, ".2f", value
+
+
+SECONDS = field("seconds", "seconds", ".3f")
+CPU = field("cpu_seconds", "CPU seconds", ".3f")
+PEAK = field("peak_mb", "peak RSS, MB", ",.0f")
+SPEED = ratio("speed ÷ scikit-learn's", lambda m, c: (("scikit-learn", c), (m, c)))
+THREADS = ratio("speed ÷ one thread's", lambda m, c: ((m + ONE_THREAD, c), (m, c)))
+OVER_PEER = ratio("time ÷ scikit-learn's", lambda m, c: ((m, c), ("scikit-learn", c)))
+OVER_PDF = ratio("time ÷ pdf's", lambda m, c: ((m, c), ("pdf", c)))
+GROWTH = ratio("fit time ÷ the smallest table's", lambda m, c: ((m, c), (m, 0)))
+FIT_AND_PREDICT = [
+    field("seconds", "fit seconds", ".2f"),
+    field("predict_seconds", "predict seconds", ".2f"),
+    field("trees", "trees grown", ","),
+    PEAK,
+]
+SMALL = {"n": 1000, "d": 4, "trees": 2240}
+MEDIUM = {"n": 10_000, "d": 10, "trees": 500}
+LARGE = {"n": 100_000, "d": 20, "trees": 100}
+HUGE = {"n": 1_000_000, "d": 20, "trees": 200, "queries": 100_000}
+
+SECTIONS = {
+    "fit": Section(
+        "Fit (RFCDE has one thread and bootstraps all rows, so its trees are larger)",
+        "fit",
+        ["scikit-learn", *OPTIONAL_PEERS, "mu", "theta", "mu" + ONE_THREAD, "theta" + ONE_THREAD],
+        [SMALL, MEDIUM, LARGE],
+        [SECONDS, CPU, SPEED, THREADS, PEAK],
+    ),
+    "paper": Section(
+        "The paper's fit: D1, 1,000 rows, subsamples of 200",
+        "paper",
+        ["scikit-learn", "mu", "theta"],
+        [{"trees": 2240}],
+        [SECONDS, CPU, SPEED, PEAK],
+    ),
+    "predict": Section(
+        "Prediction on a 100-point grid, against scikit-learn's of the 8 columns",
+        "predict",
+        ["scikit-learn", "pdf", "std_error"],
+        [{**MEDIUM, "queries": 100_000}],
+        [SECONDS, CPU, OVER_PEER, OVER_PDF, PEAK],
+    ),
+    "memory": Section(
+        "Memory of prediction on a 100-point grid",
+        "memory",
+        ["pdf", "std_error"],
+        [{**MEDIUM, "queries": queries} for queries in (25_000, 100_000, 400_000)],
+        [
+            field("output_mb", "output, MB", ",.1f"),
+            field("held_mb", "held by the densities, MB", ",.1f"),
+            field("scratch_mb", "peak scratch, MB", ",.1f"),
+            PEAK,
+        ],
+    ),
+    "scale": Section(
+        "Growth with the number of rows",
+        "scale",
+        ["mu"],
+        [{**HUGE, "n": 100_000}, HUGE],
+        [*FIT_AND_PREDICT, GROWTH],
+    ),
+    "defaults": Section(
+        "Default settings on a large table",
+        "scale",
+        ["default"],
+        [{**HUGE, "trees": 0}],
+        FIT_AND_PREDICT,
+    ),
+    "size": Section(
+        "Size of the saved model",
+        "size",
+        ["mu"],
+        [{**case, "trees": 80} for case in (SMALL, MEDIUM, LARGE, {"n": HUGE["n"], "d": 20})],
+        [field("tree_bytes", "bytes per tree", ",.0f"), field("fixed_bytes", "bytes once", ",.0f")],
+    ),
+    "start": Section(
+        "A whole process that imports, fits 300 rows and predicts",
+        "start",
+        ["theta", "default"],
+        [{}],
+        [
+            field("first_seconds", "seconds, first use", ".1f"),
+            field("announced", "says it compiles", ""),
+            field("later_seconds", "seconds, later", ".2f"),
+            PEAK,
+        ],
+    ),
+}
+
+
+def run_job(arguments: dict[str, Any], **environment: str) -> tuple[Result, float, str]:
+    """The job's result, the seconds its process lived and what it wrote to stderr."""
+    threads = str(arguments.get("threads", 2))
+    limits = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), threads)
+    started = time.perf_counter()
+    process = subprocess.run(
+        [sys.executable, str(Path(__file__).with_name("speed_jobs.py")), json.dumps(arguments)],
+        env={**os.environ, **limits, **environment},
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    seconds = time.perf_counter() - started
+    return json.loads(process.stdout.splitlines()[-1]), seconds, process.stderr
+
+
+def measure(job: str, method: str, case: Case) -> Result:
+    arguments = {"job": job, "method": method.removesuffix(ONE_THREAD), **case}
+    if method.endswith(ONE_THREAD):
+        arguments["threads"] = 1
+    if job != "start":
+        return run_job(arguments)[0]
+    with tempfile.TemporaryDirectory() as empty:
+        _, first, messages = run_job(arguments, NUMBA_CACHE_DIR=empty)
+        runs = [run_job(arguments, NUMBA_CACHE_DIR=empty) for _ in range(3)]
+    result, later, _ = min(runs, key=lambda run: run[1])
+    announced = "compil" in messages.lower()
+    return {**result, "first_seconds": first, "later_seconds": later, "announced": announced}
+
+
+def shrink(case: Case) -> Case:
+    """The case at a size that only shows whether the benchmark runs."""
+    toy: Case = {name: 300 + case[name] // 1000 for name in ("n", "queries") if name in case}
+    return {**case, **toy, **({"trees": 40} if case.get("trees") else {})}
+
+
+def describe(case: Case) -> str:
+    return ", ".join(f"{name}={value:,}" for name, value in case.items() if value)
+
+
+def run_section(name: str, methods: list[str], fresh: bool, toy: bool) -> bool:
+    """Measure what is due and print the section's table. False if a measurement failed."""
+    section = SECTIONS[name]
+    cases = [shrink(case) for case in section.cases] if toy else section.cases
+    results: Results = {}
+    notes, succeeded = [], True
+    for position, case in enumerate(cases):
+        for method in section.methods:
+            key = f"speed{'-toy' if toy else ''}/{name}/" + "-".join(
+                [method, *map(str, case.values())]
+            )
+            result = read_result(key)
+            if method in methods and (fresh or result is None):
+                if method in OPTIONAL_PEERS and find_spec(method) is None:
+                    notes.append(f"{method} is not installed: see requirements.txt.")
+                    continue
+                print(f"{name}: {method} {describe(case)}", file=sys.stderr)
+                try:
+                    result = measure(section.job, method, case)
+                except subprocess.CalledProcessError as error:
+                    print(error.stderr, file=sys.stderr)
+                    notes.append(f"{method} {describe(case)} failed, status {error.returncode}.")
+                    result, succeeded = None, False
+                write_result(key, result)
+            if result is not None:
+                results[method, position] = result
+    rows = [
+        [
+            describe(cases[position]),
+            method,
+            *(cell(value(results, method, position), spec) for _, spec, value in section.columns),
+        ]
+        for method, position in results
+    ]
+    header = ["case", "method", *(heading for heading, _, _ in section.columns)]
+    print(markdown(section.title, header, rows), flush=True)
+    for note in dict.fromkeys(notes):
+        print(note, end="\n\n")
+    return succeeded
+
+
+def main() -> None:
+    methods = list(dict.fromkeys(m for section in SECTIONS.values() for m in section.methods))
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--sections", nargs="+", choices=list(SECTIONS), default=list(SECTIONS))
+    parser.add_argument(
+        "--methods", nargs="*", choices=methods, default=methods, help="none: only report"
+    )
+    parser.add_argument("--fresh", action="store_true", help="redo the selected results")
+    parser.add_argument("--toy", action="store_true", help="tiny sizes, to check that it all runs")
+    options = parser.parse_args()
+    outcomes = [
+        run_section(name, options.methods, options.fresh, options.toy) for name in options.sections
+    ]
+    sys.exit(0 if all(outcomes) else 1)
+
+
+if __name__ == "__main__":
+    main()
