@@ -1,0 +1,167 @@
+"""Runs independent tasks on threads or on a cluster, and yields their results in order."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+
+_PROGRESS_DELAY = 2.0
+_REMOTE_TASKS_IN_FLIGHT = 1024
+
+
+class _Remote:
+    """An executor, and what has already been sent to its workers."""
+
+    def __init__(self, target: Any) -> None:
+        self._client = None if isinstance(target, Executor) else target
+        self.executor = target if self._client is None else target.get_executor(pure=False)
+        self._sent: deque[tuple[Any, Any]] = deque(maxlen=4)
+
+    def share(self, data: Any) -> Any:
+        if self._client is None:
+            return data
+        for known, handle in self._sent:
+            if known is data:
+                return handle
+        # A copy on every worker, so the loss of one loses no data.
+        (handle,) = self._client.scatter([_Parcel(data)], broadcast=True, hash=False)
+        self._sent.append((data, handle))
+        return handle
+
+
+class _Parcel:
+    """Hides tuples and dataclasses from Dask, which would take them apart."""
+
+    def __init__(self, contents: Any) -> None:
+        self.contents = contents
+
+
+def _call(function: Callable[[Any, Any], Result], shared: Any, task: _Parcel) -> Result:
+    return function(shared.contents if isinstance(shared, _Parcel) else shared, task.contents)
+
+
+_remote: ContextVar[_Remote | None] = ContextVar("pygrfdens_remote", default=None)
+
+
+@contextmanager
+def use_executor(executor: Any) -> Iterator[None]:
+    """Within the block, run tree groups, prediction chunks and refits on `executor`.
+
+    `executor` is a `dask.distributed.Client` or a `concurrent.futures.Executor`. A client is
+    sent the data once per worker; a plain executor gets it with every task. Results are
+    bit-identical to a local run on the same kind of processor.
+    """
+    if not isinstance(executor, Executor) and not hasattr(executor, "get_executor"):
+        raise TypeError(
+            "executor must be a dask.distributed.Client or a concurrent.futures.Executor, "
+            f"not {type(executor).__name__}."
+        )
+    token = _remote.set(_Remote(executor))
+    try:
+        yield
+    finally:
+        _remote.reset(token)
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Where tasks run. Callers cut work into tasks without regard to `n_jobs`."""
+
+    n_jobs: int | None = 1
+    progress: bool | str = False
+    local: bool = False
+
+    @property
+    def n_threads(self) -> int:
+        affinity = getattr(os, "sched_getaffinity", None)
+        cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+        if self.n_jobs is None:
+            return cores
+        return self.n_jobs if self.n_jobs > 0 else max(1, cores + 1 + self.n_jobs)
+
+    def map(
+        self,
+        function: Callable[[Any, Any], Result],
+        shared: Any,
+        tasks: Sequence[Any],
+        label: str | None = None,
+    ) -> Iterator[Result]:
+        """Yield `function(shared, task)` for each task; a `label` allows a progress bar."""
+        with self.bar(label if len(tasks) > 1 else None, len(tasks)) as advance:
+            for result in self._results(function, shared, tasks):
+                advance()
+                yield result
+
+    @contextmanager
+    def bar(self, label: str | None, total: int) -> Iterator[Callable[[], object]]:
+        """A function to call after each of `total` steps."""
+        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        if label is None or not (watched if self.progress == "auto" else self.progress):
+            yield lambda: None
+            return
+        from tqdm import tqdm
+
+        with tqdm(total=total, desc=label, delay=_PROGRESS_DELAY, leave=False) as bar:
+            yield bar.update
+
+    def _results(
+        self, function: Callable[[Any, Any], Result], shared: Any, tasks: Sequence[Any]
+    ) -> Iterator[Result]:
+        remote = None if self.local else _remote.get()
+        if remote is not None and len(tasks) > 1:
+            handle = remote.share(shared)
+            yield from _in_order(remote.executor, function, handle, tasks, _REMOTE_TASKS_IN_FLIGHT)
+        elif self.n_threads == 1 or len(tasks) <= 1:
+            yield from (function(shared, task) for task in tasks)
+        else:
+            # A pool per call survives a fork, where a kept pool's threads would be gone.
+            pool = ThreadPoolExecutor(self.n_threads)
+            try:
+                yield from _in_order(pool, function, shared, tasks, 3 * self.n_threads)
+            finally:
+                pool.shutdown(wait=False, cancel_futures=True)
+
+
+SERIAL = Runner(local=True)
+
+
+def _in_order(
+    executor: Executor,
+    function: Callable[[Any, Any], Result],
+    shared: Any,
+    tasks: Sequence[Any],
+    in_flight: int,
+) -> Iterator[Result]:
+    pending: deque[Future[Result]] = deque()
+    try:
+        for task in tasks:
+            pending.append(executor.submit(_call, function, shared, _Parcel(task)))
+            if len(pending) >= in_flight:
+                yield _finish(pending.popleft())
+        while pending:
+            yield _finish(pending.popleft())
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def _finish(future: Future[Result]) -> Result:
+    # Short waits let Ctrl-C through on every platform, and inside R.
+    while not future.done():
+        wait([future], timeout=0.1)
+    return future.result()
+
+
+def chunks(n_rows: int, size: int) -> list[slice]:
+    """Consecutive slices of at most `size` rows; a single empty one when there are no rows."""
+    size = max(size, 1)
+    return [slice(start, min(start + size, n_rows)) for start in range(0, max(n_rows, 1), size)]

@@ -1,0 +1,172 @@
+"""From rows of moments to proper densities, each normaliser confirmed by a finer rule."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from .._compile import kernel
+from .._rows import Rows
+from .._types import Flags, Floats, Ints
+from .basis import Basis
+from .newton import Workspace, factor_hessian, newton, normalise, workspace
+from .quadrature import ladder, rule
+from .univariate import exponent
+
+# Added in turn to the penalty of a row whose moments no density on the ladder matches.
+_RESCUE_PENALTIES = (0.0, 1e-7, 1e-5, 1e-3, 1e-1, 1e1, 1e3)
+_DECREMENT_TOLERANCE = 1e-11
+# Largest gap in log Z between two rules, by number of responses.
+_NORMALISER_TOLERANCE = {1: 1e-8, 2: 1e-6, 3: 1e-5}
+# Nats by which θ'φ may at worst rise between the nodes of the checking rule.
+_HIDDEN_RISE = 4.0
+
+
+@dataclass(frozen=True)
+class Series(Rows):
+    """For each row, the density exp(θ'φ(u) − log Z) on the unit cube."""
+
+    basis: Basis
+    theta: Floats
+    log_normaliser: Floats
+    resolution: Ints  # nodes per axis of a rule that integrates the row
+    penalty: Floats  # λ as used: above the one asked for where the moments could not be matched
+
+    def log_density(self, points: Floats) -> Floats:
+        """At points of shape (m, g, p): shape (m, g)."""
+        if self.basis.n_responses == 1:
+            return exponent(self.theta, points[..., 0]) - self.log_normaliser[:, None]
+        exponents = np.einsum("mgj,mj->mg", self.basis.at(points), self.theta)
+        return exponents - self.log_normaliser[:, None]
+
+    def curvature(self) -> tuple[Floats, Floats]:
+        """E φ, shape (m, J), and dθ/dμ = (V(θ) + penalty)⁻¹, shape (m, J, J)."""
+        size = self.basis.size
+        means, factors = np.empty((len(self), size)), np.zeros((len(self), size, size))
+        for n_nodes in np.unique(self.resolution):
+            nodes = rule(self.basis, int(n_nodes))
+            _curvature_rows(
+                nodes.values,
+                nodes.weights,
+                np.flatnonzero(self.resolution == n_nodes),
+                self.theta,
+                self.penalty[:, None] * self.basis.roughness + 1e-13,
+                workspace(*nodes.values.shape),
+                means,
+                factors,
+            )
+        inverse = np.linalg.inv(factors)
+        return means, inverse.transpose(0, 2, 1) @ inverse
+
+    def moved(self, shift: Floats) -> Series:
+        """The nearby densities with coefficients θ + shift."""
+        theta = self.theta + shift
+        log_normaliser = np.empty(len(self))
+        for n_nodes in np.unique(self.resolution):
+            nodes, rows = rule(self.basis, int(n_nodes)), self.resolution == n_nodes
+            log_normaliser[rows] = _normalisers(nodes.values, nodes.weights, theta[rows])[0]
+        return Series(self.basis, theta, log_normaliser, self.resolution, self.penalty)
+
+
+def solve(basis: Basis, moments: Floats, penalty: float, start: Floats | None = None) -> Series:
+    """θ̂ for each row of `moments`, under the roughness penalty λ Σ j² θⱼ² / 2."""
+    n_rows = len(moments)
+    moments = np.array(moments, order="C")
+    theta = np.zeros((n_rows, basis.size)) if start is None else np.array(start, order="C")
+    log_normaliser, used = np.empty(n_rows), np.empty(n_rows)
+    resolution = np.empty(n_rows, dtype=np.int32)
+    open_rows = np.arange(n_rows)
+    for extra in _RESCUE_PENALTIES:
+        if 0 < extra < penalty:
+            continue
+        ridge = (penalty + extra) * basis.roughness
+        for coarse, fine in pairwise(ladder(basis)):
+            if not len(open_rows):
+                break
+            log_normaliser[open_rows], done = _attempt(
+                basis, coarse, fine, moments, ridge, open_rows, theta
+            )
+            resolution[open_rows], used[open_rows] = fine, penalty + extra
+            open_rows = open_rows[~done]
+    if len(open_rows):
+        raise FloatingPointError(f"{len(open_rows)} rows have moments that are not finite.")
+    return Series(basis, theta, log_normaliser, resolution, used)
+
+
+def _attempt(
+    basis: Basis, coarse: int, fine: int, moments: Floats, ridge: Floats, rows: Ints, theta: Floats
+) -> tuple[Floats, Flags]:
+    """Solve `rows` on the coarse rule. Returns log Z on the fine one, and where both agree."""
+    solving, checking = rule(basis, coarse), rule(basis, fine)
+    work = workspace(*solving.values.shape)
+    converged = np.empty(len(rows), dtype=np.bool_)
+    _newton_rows(solving.values, solving.weights, moments, ridge, rows, theta, work, converged)
+    rough, _ = _normalisers(solving.values, solving.weights, theta[rows])
+    exact, height = _normalisers(checking.values, checking.weights, theta[rows])
+    # Bernstein's inequality bounds how far a polynomial can rise between nodes.
+    rise = height / 4 * (np.pi * basis.degree / (2 * fine)) ** 2
+    agree = np.abs(exact - rough) < _NORMALISER_TOLERANCE[basis.n_responses]
+    return exact, converged & agree & (rise < _HIDDEN_RISE)
+
+
+@kernel
+def _newton_rows(
+    values: Floats,
+    weights: Floats,
+    moments: Floats,
+    ridge: Floats,
+    rows: Ints,
+    theta: Floats,
+    work: Workspace,
+    converged: Flags,
+) -> None:
+    for index, row in enumerate(rows):
+        # A warm start can be a spike that this rule is the first to see; zero is always safe.
+        for _ in range(2):
+            warm = False
+            for term in range(theta.shape[1]):
+                warm |= theta[row, term] != 0.0
+            converged[index] = newton(
+                values, weights, moments[row], ridge, _DECREMENT_TOLERANCE, theta[row], work
+            )
+            if not converged[index]:
+                for term in range(theta.shape[1]):
+                    theta[row, term] = 0.0
+            if converged[index] or not warm:
+                break
+
+
+def _normalisers(values: Floats, weights: Floats, theta: Floats) -> Floats:
+    out = np.empty((2, len(theta)))
+    _normalise_rows(values, weights, theta, np.empty(len(weights)), out)
+    return out
+
+
+@kernel
+def _normalise_rows(
+    values: Floats, weights: Floats, theta: Floats, mass: Floats, out: Floats
+) -> None:
+    for row in range(len(theta)):
+        out[0, row], out[1, row] = normalise(values, weights, theta[row], mass)
+
+
+@kernel
+def _curvature_rows(
+    values: Floats,
+    weights: Floats,
+    rows: Ints,
+    theta: Floats,
+    ridge: Floats,
+    work: Workspace,
+    means: Floats,
+    factors: Floats,
+) -> None:
+    for row in rows:
+        normalise(values, weights, theta[row], work.mass)
+        factor_hessian(values, ridge[row], work)
+        for term in range(theta.shape[1]):
+            means[row, term] = work.mean[term]
+            for other in range(term + 1):
+                factors[row, term, other] = work.factor[term, other]
