@@ -1,0 +1,1 @@
+"""An honest forest over arrays of outcomes. It knows nothing of frames or densities."""

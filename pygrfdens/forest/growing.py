@@ -1,0 +1,236 @@
+"""Grows a forest: draws each subsample, has its splits chosen, and fills its leaves."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._compile import kernel
+from .._parallel import Runner, chunks
+from .._types import Flags, Floats, Ints
+from ..series.quadrature import Rule
+from .categories import order_levels
+from .ensemble import Forest, in_fours, level_starts
+from .relabelling import NodeSolver, centre, node_solver
+from .sampling import FILLS, SPLITS, UNUSED, Design, draw_roles, feature_count_law
+from .traversal import Trees, descend, rank_levels, routing_table
+from .tree import Constraints, Half, choose_splits
+
+# Table cells per task: some hundredths of a second, so that Ctrl-C is prompt.
+_CELLS_PER_TASK = 1_000_000
+_MIN_TASKS = 16
+_ROUTED_ROWS = 2048
+
+
+class Table(NamedTuple):
+    """The training rows as trees see them, sorted once for any number of forests."""
+
+    covariates: Floats
+    order: NDArray[np.uint32]  # (d, n), missing values last
+    tied: Flags
+    level_starts: Ints
+    weights: Floats
+    units: NDArray[np.int32]  # −1 for a row that no tree may use
+
+
+def sorted_table(
+    covariates: Floats, n_levels: Ints, weights: Floats, units: Ints, runner: Runner
+) -> Table:
+    n_rows, n_features = covariates.shape
+    order, tied = np.empty((n_features, n_rows), dtype=np.uint32), n_levels > 0
+    sorter = Runner(runner.n_jobs if n_rows > 5000 else 1, local=True)
+    for column, (ascending, repeats) in enumerate(sorter.map(_sort, covariates, range(n_features))):
+        order[column] = ascending
+        tied[column] |= repeats
+    return Table(covariates, order, tied, level_starts(n_levels), weights, units.astype(np.int32))
+
+
+def _sort(covariates: Floats, column: int) -> tuple[Ints, bool]:
+    values = np.ascontiguousarray(covariates[:, column])
+    ascending = np.argsort(values)
+    in_order = values[ascending]
+    if np.all(in_order[:-1] < in_order[1:]):
+        return ascending, False
+    # The fast sort orders ties differently from one processor to the next.
+    return np.argsort(values, kind="stable"), True
+
+
+@dataclass(frozen=True)
+class Growth:
+    """How trees split. With a `rule` for the outcomes' basis they target θ, else μ."""
+
+    min_leaf: int
+    min_fraction: float
+    mean_features: float
+    rule: Rule | None
+
+
+def grow(table: Table, outcomes: Floats, design: Design, growth: Growth, runner: Runner) -> Forest:
+    limits = Constraints(
+        growth.min_leaf,
+        growth.min_fraction,
+        feature_count_law(growth.mean_features, len(table.order)),
+        table.tied,
+        bool(np.any(table.weights != 1.0)),
+    )
+    unit_sizes = np.sort(np.bincount(table.units[table.units >= 0]))
+    most_rows = int(unit_sizes[-((design.n_drawn + 1) // 2) :].sum())
+    draws = _Draws(
+        np.where(design.groups >= 0, design.n_deleted, 0),
+        design.group_seeds()[design.groups],
+        design.tree_seeds(),
+    )
+    job = (table, in_fours(outcomes), limits, growth.rule, design, draws, most_rows)
+    per_task = min(_CELLS_PER_TASK // table.order.size, -(-design.n_trees // _MIN_TASKS))
+    parts = list(runner.map(_grow_task, job, chunks(design.n_trees, per_task), "Growing trees"))
+    return Forest(_join(parts), table.level_starts, design)
+
+
+class _Draws(NamedTuple):
+    n_deleted: Ints
+    group_seeds: NDArray[np.uint64]
+    tree_seeds: NDArray[np.uint64]
+
+
+def _grow_task(job: tuple, batch: slice) -> Trees:
+    table, outcomes, limits, rule, design, draws, most_rows = job
+    n_trees = batch.stop - batch.start
+    most_nodes = n_trees * (2 * (most_rows // limits.min_leaf) + 1)
+    trees = Trees(
+        np.empty(most_nodes, dtype=np.int32),
+        np.empty(most_nodes),
+        np.empty(most_nodes, dtype=np.int32),
+        np.empty(n_trees * most_rows, dtype=np.int32),
+        np.zeros(n_trees + 1, dtype=np.int64),
+        np.zeros(n_trees + 1, dtype=np.int64),
+        np.empty((n_trees, table.level_starts[-1]), dtype=np.float32),
+        np.zeros((n_trees, (design.n_units + 7) // 8), dtype=np.uint8),
+    )
+    solver = None if rule is None else node_solver(rule, outcomes.shape[1])
+    own_draws = _Draws(*(column[batch] for column in draws))
+    _grow_trees(table, outcomes, limits, solver, design.n_units, design.n_drawn, own_draws, trees)
+    n_nodes = trees.node_starts[-1]
+    return trees._replace(
+        feature=trees.feature[:n_nodes].copy(),
+        threshold=trees.threshold[:n_nodes].copy(),
+        child=trees.child[:n_nodes].copy(),
+        members=trees.members[: trees.member_starts[-1]],
+    )
+
+
+def _join(parts: list[Trees]) -> Trees:
+    """One field at a time, freeing the pieces, so that memory never holds two forests."""
+    fields = {name: [getattr(part, name) for part in parts] for name in Trees._fields}
+    parts.clear()
+    joined = {}
+    for name in Trees._fields:
+        pieces = fields.pop(name)
+        if name.endswith("_starts"):
+            joined[name] = np.cumsum(np.concatenate([[0], *map(np.diff, pieces)]))
+        else:
+            joined[name] = np.concatenate(pieces)
+    return Trees(**joined)
+
+
+@kernel
+def _grow_trees(
+    table: Table,
+    outcomes: Floats,
+    limits: Constraints,
+    solver: NodeSolver | None,
+    n_units: int,
+    n_drawn: int,
+    draws: _Draws,
+    trees: Trees,
+) -> None:
+    n_rows = len(table.units)
+    roles = np.zeros(n_units + 1, dtype=np.uint8)  # the last entry answers for unit −1
+    splitting, filling = np.empty(n_rows + 1, np.uint32), np.empty(n_rows + 1, np.uint32)
+    for tree in range(len(draws.tree_seeds)):
+        seed = draws.tree_seeds[tree]
+        draw_roles(draws.n_deleted[tree], n_drawn, draws.group_seeds[tree], seed, roles[:n_units])
+        for unit in range(n_units):
+            trees.in_bag[tree, unit >> 3] |= (roles[unit] != UNUSED) << (unit & 7)
+        n_splitting = n_filling = 0
+        for row in range(n_rows):
+            role = roles[table.units[row]]
+            splitting[n_splitting] = filling[n_filling] = row
+            n_splitting += role == SPLITS
+            n_filling += role == FILLS
+        start = trees.node_starts[tree]
+        half = _take_half(table, outcomes, splitting[:n_splitting], trees.level_ranks[tree])
+        trees.node_starts[tree + 1] = start + choose_splits(
+            half,
+            limits,
+            solver,
+            seed,
+            trees.feature[start:],
+            trees.threshold[start:],
+            trees.child[start:],
+        )
+        trees.member_starts[tree + 1] = trees.member_starts[tree] + n_filling
+        _fill_leaves(table, filling[:n_filling], trees, tree)
+
+
+@kernel
+def _take_half(table: Table, outcomes: Floats, rows: Ints, level_ranks: Floats) -> Half:
+    """Copy the splitting half, and read its feature orders off the table's."""
+    n_features, n_table = table.order.shape
+    n_rows, width = len(rows), outcomes.shape[1]
+    values, order = np.empty((n_features, n_rows)), np.empty((n_features, n_rows), np.uint32)
+    own_outcomes, weights = np.empty((n_rows, width)), np.empty(n_rows)
+    numbers = np.zeros(n_table, dtype=np.uint32)  # from 1, so that 0 means absent
+    for position in range(n_rows):
+        row = rows[position]
+        numbers[row], weights[position] = position + 1, table.weights[row]
+        for column in range(width):
+            own_outcomes[position, column] = outcomes[row, column]
+        for column in range(n_features):
+            value = table.covariates[row, column]
+            values[column, position] = value if value == value else np.inf
+    labels = np.empty((n_rows if len(level_ranks) else 0, width))
+    if len(level_ranks):
+        centre(outcomes, table.weights, rows, np.empty(width), labels)
+    for column in range(n_features):
+        first, last = table.level_starts[column], table.level_starts[column + 1]
+        if last > first:
+            order_levels(values[column], labels, level_ranks[first:last], order[column])
+            continue
+        taken = source = np.uint64(0)
+        while taken < np.uint64(n_rows):
+            number = numbers[table.order[column, source]]
+            order[column, taken] = number - 1
+            taken += np.uint64(number > 0)
+            source += np.uint64(1)
+    return Half(values, order, own_outcomes, weights)
+
+
+@kernel
+def _fill_leaves(table: Table, rows: Ints, trees: Trees, tree: int) -> None:
+    start, stop = trees.node_starts[tree], trees.node_starts[tree + 1]
+    feature, child = trees.feature[start:stop], trees.child[start:stop]
+    leaves, active = np.empty(len(rows), np.uint32), np.empty(_ROUTED_ROWS, np.uint32)
+    for first in range(0, len(rows), _ROUTED_ROWS):
+        block = rows[first : first + _ROUTED_ROWS]
+        routed = np.empty((len(block), 2 * len(table.order)))
+        routing_table(table.covariates, block, routed)
+        rank_levels(table.covariates, block, table.level_starts, trees.level_ranks[tree], routed)
+        for position in range(len(block)):
+            active[position] = position
+        descend(
+            feature, trees.threshold[start:stop], child, routed, active[: len(block)], leaves[first:]
+        )
+    for leaf in leaves:
+        feature[leaf] -= 1
+    # Fill each leaf from its end, which leaves `child` at its first member.
+    filled = 0
+    for node in range(stop - start):
+        if feature[node] < 0:
+            filled += -1 - feature[node]
+            child[node] = filled
+    for position in range(len(rows) - 1, -1, -1):
+        child[leaves[position]] -= 1
+        trees.members[trees.member_starts[tree] + child[leaves[position]]] = rows[position]

@@ -1,0 +1,156 @@
+"""Sends rows down trees, and averages outcomes over the leaves they reach."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._compile import kernel
+from .._types import Floats, Ints
+
+
+class Trees(NamedTuple):
+    """All trees, in flat arrays. Node and member numbers count from the tree's own start.
+
+    An inner node sends a row to `child` when its value of `feature` is at most `threshold`,
+    else to `child + 1`. A `feature` of d or more stands for `feature − d` with missing values
+    going left. In a leaf, `feature` is −1 − the number of members, the first being `child`.
+    """
+
+    feature: NDArray[np.int32]
+    threshold: Floats
+    child: NDArray[np.int32]
+    members: NDArray[np.int32]  # the filling half's rows, leaf by leaf
+    node_starts: NDArray[np.int64]
+    member_starts: NDArray[np.int64]
+    level_ranks: NDArray[np.float32]  # (trees, levels of all categorical features)
+    in_bag: NDArray[np.uint8]  # (trees, units / 8), one bit per unit
+
+
+@kernel
+def routing_table(covariates: Floats, rows: Ints, table: Floats) -> None:
+    """Each row twice over, missing as +inf and then as −inf, so that routing never branches."""
+    n_features = covariates.shape[1]
+    for position in range(len(rows)):
+        for column in range(n_features):
+            value = covariates[rows[position], column]
+            table[position, column] = value if value == value else np.inf
+            table[position, n_features + column] = value if value == value else -np.inf
+
+
+@kernel
+def rank_levels(
+    covariates: Floats, rows: Ints, level_starts: Ints, ranks: Floats, table: Floats
+) -> None:
+    """Replace category codes in the routing table by one tree's ranks."""
+    n_features = covariates.shape[1]
+    for column in range(n_features):
+        if level_starts[column + 1] > level_starts[column]:
+            for position in range(len(rows)):
+                code = covariates[rows[position], column]
+                rank = ranks[level_starts[column] + int(code)] if code == code else np.nan
+                table[position, column] = rank if rank == rank else np.inf
+                table[position, n_features + column] = rank if rank == rank else -np.inf
+
+
+@kernel
+def descend(
+    feature: Ints, threshold: Floats, child: Ints, table: Floats, active: Ints, nodes: Ints
+) -> None:
+    """Move the `active` rows from the root to their leaves, one level at a time.
+
+    Rows do not depend on one another, so the processor overlaps their memory reads.
+    """
+    n_active = np.uint64(len(active) if feature[0] >= 0 else 0)
+    for row in active:
+        nodes[row] = 0
+    while n_active:
+        kept = np.uint64(0)
+        for i in range(n_active):
+            row = active[i]
+            node = nodes[row]
+            goes_right = table[row, np.uint32(feature[node])] > threshold[node]
+            node = np.uint32(child[node] + goes_right)
+            nodes[row], active[kept] = node, row
+            kept += np.uint64(feature[node] >= 0)
+        n_active = kept
+
+
+@kernel
+def find_leaves(
+    trees: Trees, level_starts: Ints, covariates: Floats, left_out: Ints, leaves: Ints
+) -> None:
+    """Fill `leaves`, shape (trees, m), with node numbers.
+
+    A row gets −1 from the trees that drew its unit in `left_out`; a negative unit has none.
+    """
+    n_rows = len(covariates)
+    rows, active = np.empty(n_rows, dtype=np.uint32), np.empty(n_rows, dtype=np.uint32)
+    nodes, table = np.empty(n_rows, dtype=np.uint32), np.empty((n_rows, 2 * covariates.shape[1]))
+    for row in range(n_rows):
+        rows[row] = row
+    routing_table(covariates, rows, table)
+    for tree in range(len(leaves)):
+        start, stop = trees.node_starts[tree], trees.node_starts[tree + 1]
+        rank_levels(covariates, rows, level_starts, trees.level_ranks[tree], table)
+        n_active = 0
+        for row in range(n_rows):
+            unit = left_out[row]
+            drawn = unit >= 0 and (trees.in_bag[tree, unit >> 3] >> (unit & 7)) & 1 == 1
+            active[n_active], nodes[row] = row, 0xFFFFFFFF
+            n_active += not drawn
+        descend(
+            trees.feature[start:stop],
+            trees.threshold[start:stop],
+            trees.child[start:stop],
+            table,
+            active[:n_active],
+            nodes,
+        )
+        for row in range(n_rows):
+            leaves[tree, row] = np.int32(nodes[row])
+
+
+@kernel
+def add_leaf_means(trees: Trees, leaves: Ints, outcomes: Floats, apart: bool, out: Floats) -> None:
+    """Add the mean outcome of each row's leaf to out[row, tree if apart else 0].
+
+    An empty leaf adds nothing. Columns come in fours. Trees are added in order.
+    """
+    n_trees, n_rows = leaves.shape
+    n_blocks = outcomes.shape[1] // 4
+    means = np.empty((n_rows, outcomes.shape[1]))
+    for tree in range(n_trees):
+        start, slot = trees.node_starts[tree], tree if apart else 0
+        # A leaf's mean is worked out on its first visit; 0 marks a leaf not yet visited.
+        known, n_known = np.zeros(trees.node_starts[tree + 1] - start, dtype=np.uint32), 0
+        for row in range(n_rows):
+            node = leaves[tree, row]
+            if node < 0:
+                continue
+            if not known[node]:
+                first = np.uint64(trees.member_starts[tree] + trees.child[start + node])
+                count = np.uint64(-1 - trees.feature[start + node])
+                share = 1.0 / count if count else 0.0
+                for block in range(n_blocks):
+                    j = 4 * block
+                    a = b = c = d = 0.0
+                    for member in range(first, first + count):
+                        source = np.uint32(trees.members[member])
+                        a += outcomes[source, j]
+                        b += outcomes[source, j + 1]
+                        c += outcomes[source, j + 2]
+                        d += outcomes[source, j + 3]
+                    means[n_known, j], means[n_known, j + 1] = a * share, b * share
+                    means[n_known, j + 2], means[n_known, j + 3] = c * share, d * share
+                n_known += 1
+                known[node] = n_known
+            source = np.uint32(known[node] - 1)
+            for block in range(n_blocks):
+                j = 4 * block
+                out[row, slot, j] += means[source, j]
+                out[row, slot, j + 1] += means[source, j + 1]
+                out[row, slot, j + 2] += means[source, j + 2]
+                out[row, slot, j + 3] += means[source, j + 3]
