@@ -1,0 +1,1 @@
+"""Cross-fitted gradient boosting, for the response's conditional centre and scale."""

@@ -1,0 +1,201 @@
+"""One boosted model per fold, all stopped together when the held-out loss stops falling."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._parallel import Runner, chunks
+from .._random import Stream, generator
+from .._types import Floats, Ints
+from .features import Additive, Scaling, level_codes
+from .trees import Directions, Nodes, Pace, add_trees, boost
+
+K = dict(depth=None, min_leaf=3.0, rate=0.08, share=0.5, ridge=3.0, clip=2.0, width=32, obl=0.5, steps=100, folds=6, trees=16, sdepth=4, srate=0.05, sleaf=20.0, adapt=1.0)
+_PATIENCE = 3
+_MAX_TRAINING_ROWS = 100_000
+_MAX_CHECKING_ROWS = 20_000
+_PREDICTED_ROWS = 16_384
+
+
+def assign_folds(units: Ints, seed: int) -> Ints:
+    """Each row's fold. A cluster is never split."""
+    n_units = int(units.max()) + 1
+    return (generator(seed, Stream.FOLDS).permutation(n_units) % min(K["folds"], n_units))[units]
+
+
+@dataclass(frozen=True)
+class Member:
+    """The model that did not see one fold."""
+
+    additive: Additive
+    nodes: Nodes
+
+
+@dataclass(frozen=True)
+class Booster:
+    """A conditional centre, or the log of a conditional scale."""
+
+    n_levels: Ints
+    scaling: Scaling
+    members: tuple[Member, ...]
+    depth: int
+    offset: float
+    spread: float
+
+    @property
+    def n_steps(self) -> int:
+        return (len(self.members[0].nodes.starts) - 1) // K["trees"]
+
+    def predict(self, covariates: Floats, folds: Ints | None = None) -> Floats:
+        """The members' mean or, given training rows' folds, the member that did not see each."""
+        total = np.zeros(len(covariates))
+        for part in chunks(len(covariates), _PREDICTED_ROWS):
+            scores = self.scaling.scores(covariates[part])
+            codes = level_codes(covariates[part], self.n_levels)
+            for fold, member in enumerate(self.members):
+                rows = slice(None) if folds is None else folds[part] == fold
+                fitted = member.additive.predict(scores[rows], codes[rows])
+                features = member.additive.features(scores[rows], codes[rows])
+                n_trees = len(member.nodes.starts) - 1
+                add_trees(member.nodes, 0, n_trees, self.depth, features, fitted)
+                total[part][rows] += fitted
+        return self.offset + self.spread * total / (len(self.members) if folds is None else 1)
+
+
+@dataclass(frozen=True)
+class Task:
+    """What to learn. For a scale, `target` holds absolute residuals."""
+
+    covariates: Floats
+    n_levels: Ints
+    target: Floats
+    weights: Floats
+    folds: Ints
+    for_scale: bool
+    seed: int
+
+
+def fit_booster(task: Task, runner: Runner, n_steps: int | None = None) -> Booster:
+    """Boost for `n_steps`, or for as long as it helps."""
+    used = np.flatnonzero(task.weights > 0)
+    if len(used) > _MAX_TRAINING_ROWS + _MAX_CHECKING_ROWS:
+        draw = generator(task.seed, Stream.BOOSTING)
+        used = np.sort(draw.choice(used, _MAX_TRAINING_ROWS + _MAX_CHECKING_ROWS, replace=False))
+    covariates, weights, folds = task.covariates[used], task.weights[used], task.folds[used]
+    offset, spread, target = _standardise(task.target[used], task.for_scale)
+    task = replace(task, target=target, weights=weights / weights.mean(), folds=folds)
+    scaling = Scaling.fit(covariates, task.n_levels)
+    inputs = (scaling.scores(covariates), level_codes(covariates, task.n_levels))
+    pace = _pace(len(used), task.for_scale)
+    threads = Runner(runner.n_jobs, local=True)
+    learners = list(threads.map(_Learner, (task, *inputs, pace), range(int(task.folds.max()) + 1)))
+
+    losses, best = [sum(learner.loss() for learner in learners)], 0
+    limit = K["steps"] if n_steps is None else n_steps
+    with runner.bar("Fitting the scale" if task.for_scale else "Fitting the centre", limit) as tick:
+        for step in range(1, limit + 1):
+            losses.append(sum(threads.map(_advance, None, learners)))
+            tick()
+            # A step must earn its place: 0.02% of the loss is about 0.0002 nats.
+            if n_steps is not None or losses[step] < losses[best] - 2e-4 * abs(losses[best]):
+                best = step
+            elif step - best >= _PATIENCE:
+                break
+    members = tuple(Member(one.additive, Nodes.join(one.steps[:best])) for one in learners)
+    return Booster(task.n_levels, scaling, members, pace.depth, offset, spread)
+
+
+def _standardise(target: Floats, for_scale: bool) -> tuple[float, float, Floats]:
+    """Offset, spread and the target in those units, with wild values pulled in."""
+    low, middle, high = np.quantile(target, [0.02, 0.5, 0.98])
+    reach = (high - low) or np.ptp(target) or 1.0
+    target = np.clip(target, low - 2 * reach, high + 2 * reach)
+    if for_scale:
+        typical = target.mean() or 1.0
+        return float(np.log(typical)), 1.0, target / typical
+    spread = target.std() or 1.0
+    return float(middle), float(spread), (target - middle) / spread
+
+
+def _pace(n_rows: int, for_scale: bool) -> Pace:
+    if for_scale:
+        return Pace(K["sdepth"], K["sleaf"], K["srate"], K["share"], K["ridge"], K["clip"])
+    depth = K["depth"] or int(np.clip(np.log2(n_rows) - 4, 3, 9))
+    return Pace(depth, K["min_leaf"], K["rate"], K["share"], K["ridge"], K["clip"])
+
+
+class _Learner:
+    """One fold's model while it grows. Its training rows come first, then the held-out ones."""
+
+    def __init__(self, shared: tuple[Task, Floats, Ints, Pace], fold: int) -> None:
+        task, scores, codes, self.pace = shared
+        held_out = task.folds == fold
+        order, n_rows = np.argsort(held_out, kind="stable"), int(np.sum(~held_out))
+        scores, codes, self.target = scores[order], codes[order], task.target[order]
+        self.weights, self.held_out_weights = np.split(task.weights[order], [n_rows])
+        self.for_scale = task.for_scale
+        known = self.target[:n_rows]
+        known = np.log(known + 0.1) if task.for_scale else known
+        self.additive = Additive.fit(
+            scores[:n_rows], codes[:n_rows], task.n_levels, known, self.weights
+        )
+        self.fitted = self.additive.predict(scores, codes)
+        if task.for_scale:
+            ratios = self.target[:n_rows] * np.exp(-self.fitted[:n_rows])
+            shift = float(np.log(np.average(np.minimum(ratios, 6), weights=self.weights) + 1e-6))
+            self.additive = replace(self.additive, intercept=self.additive.intercept + shift)
+            self.fitted += shift
+        self.features = self.additive.features(scores, codes)
+        self.draw = generator(task.seed, Stream.BOOSTING, 1 + 2 * fold + task.for_scale)
+        self.usefulness = np.zeros(self.features.shape[1])
+        self.steps: list[Nodes] = []
+
+    def loss(self) -> float:
+        target, fitted = self.target[len(self.weights) :], self.fitted[len(self.weights) :]
+        if self.for_scale:
+            ratio = target * np.exp(-fitted)
+            losses = fitted + np.where(ratio < 5, ratio, 5 + 5 * np.log(np.maximum(ratio, 5) / 5))
+        else:
+            losses = np.abs(target - fitted)
+        return float(np.sum(self.held_out_weights * losses))
+
+    def directions(self) -> Directions:
+        """Every feature alone, then more single features and pairs, favouring useful ones."""
+        n_features = len(self.usefulness)
+        width = K["width"] * min(-(-(n_features + 8) // K["width"]), 4)
+        odds = self.usefulness ** K["adapt"] + 1e-12
+        odds = 0.8 * odds / odds.sum() + 0.2 / n_features
+        first, second = self.draw.choice(n_features, (2, width), p=odds)
+        n_alone = min(n_features, width - 8)
+        first[:n_alone] = self.draw.choice(n_features, n_alone, replace=False, p=odds)
+        slope = np.tan(self.draw.uniform(0.1, 0.9, width) * np.pi / 2)
+        slope *= self.draw.choice([-1, 1], width) * (first != second)
+        slope[: max(n_alone, int(width * (1 - K["obl"])))] = 0
+        return Directions(first.astype(np.uint32), second.astype(np.uint32), slope.astype("f4"))
+
+
+def _advance(_: None, learner: _Learner) -> float:
+    """Add one step's trees, and return the held-out loss."""
+    directions = learner.directions()
+    nodes = Nodes.empty(K["trees"] << (learner.pace.depth + 1), K["trees"])
+    gains = np.zeros(len(directions.first))
+    boost(
+        learner.features,
+        learner.target,
+        learner.weights,
+        learner.for_scale,
+        directions,
+        learner.pace,
+        learner.draw.integers(2**64, dtype=np.uint64),
+        learner.fitted,
+        gains,
+        nodes,
+    )
+    n_features, paired = len(learner.usefulness), directions.slope != 0
+    earned = np.bincount(directions.first, gains, n_features)
+    earned += np.bincount(directions.second[paired], gains[paired], n_features)
+    learner.usefulness = 0.7 * learner.usefulness + earned
+    learner.steps.append(Nodes.join([nodes]))
+    return learner.loss()
