@@ -1,5 +1,5 @@
 # Lint all R code in the repository. Loading the package shows lintr its internal functions.
-pkgload::load_all("r_bridge", quiet = TRUE)
+pkgload::load_all("r_bridge", helpers = FALSE, quiet = TRUE)
 options(lintr.linter_file = normalizePath(".lintr"))
 
 folders <- c(".ci", "benchmarks", "r_bridge", "tests", "vignettes")

@@ -1,0 +1,70 @@
+"""The one function that the R package calls."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from tqdm import tqdm
+
+from pygrfdens import use_executor
+from pygrfdens.r import _operations
+from pygrfdens.r._wire import pack, unpack
+
+# tqdm's watchdog thread would wait for the GIL while R runs, and deadlock a forked child.
+tqdm.monitor_interval = 0
+
+_CONNECTION_TIMEOUT = 10
+_R_WORDS = {
+    "None": "NULL",
+    "True": "TRUE",
+    "False": "FALSE",
+    "sample_weight": "weights",
+    "random_state": "seed",
+    "QuadraticBoundary": "quadratic_boundary",
+    "KernelDensityRatio": "kernel_density_ratio",
+    "DensityForest": "density_forest",
+}
+# Quoted text is the user's own, so it is matched first and left alone.
+_WORD_OR_QUOTE = re.compile(r"(?<!\w)'[^']*'|\"[^\"]*\"|\w+")
+
+
+def request(operation: str, arguments: Any, scheduler: str | None) -> dict[str, Any]:
+    """Run an operation, and report its value, warnings and error as data for R to raise."""
+    reply: dict[str, Any] = {"value": None, "error": None, "interrupted": False}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            with _cluster(scheduler):
+                value = getattr(_operations, operation)(**(unpack(arguments) or {}))
+            reply["value"] = pack(value)
+        except KeyboardInterrupt:
+            reply["interrupted"] = True
+        except (ValueError, TypeError, OSError, ImportError) as error:
+            reply["error"] = _in_r_words(str(error))
+        except Exception as error:
+            reply["error"] = f"{type(error).__name__}: {error}"
+    reply["warnings"] = list(dict.fromkeys(_in_r_words(str(item.message)) for item in caught))
+    return reply
+
+
+def _in_r_words(message: str) -> str:
+    return _WORD_OR_QUOTE.sub(lambda match: _R_WORDS.get(match[0], match[0]), message)
+
+
+@contextmanager
+def _cluster(scheduler: str | None) -> Iterator[None]:
+    if scheduler is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError("with_dask() needs dask[distributed] in the Python that R uses.") from None
+    # A connection kept between requests would starve, as R can hold the GIL in the meantime.
+    client = Client(scheduler, timeout=_CONNECTION_TIMEOUT, set_as_default=False)
+    with client, use_executor(client):
+        yield

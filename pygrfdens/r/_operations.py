@@ -1,0 +1,164 @@
+"""What the R package can ask for. Arguments arrive unpacked, and results leave to be packed."""
+
+from __future__ import annotations
+
+import pickle
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from pygrfdens import DensityForest, QuadraticBoundary, datasets, load
+from pygrfdens._types import Floats
+from pygrfdens.baselines import KernelDensityRatio, TruncatedMLE
+from pygrfdens.r._settings import bound_values, read_settings
+
+
+@dataclass(frozen=True)
+class Handle:
+    """An estimator in a wrapper that reticulate will not try to convert."""
+
+    model: Any
+
+
+def setting_names() -> list[str]:
+    return list(DensityForest().get_params())
+
+
+def fit_forest(
+    covariates: pa.Table,
+    responses: pa.Table,
+    weights: pa.Array | None,
+    clusters: pa.Array | None,
+    paper: bool,
+    settings: dict[str, Any],
+    bounds: list[Floats],
+    progress: bool | str,
+) -> dict[str, Any]:
+    model = (DensityForest.paper if paper else DensityForest)(**read_settings(settings))
+    with _serving(model, bounds, progress):
+        model.fit(covariates, responses, sample_weight=weights, clusters=clusters)
+    # The model file cannot hold a function of the covariates, so such a model is pickled. Only
+    # saveRDS() carries that, and an RDS file can run code in any case.
+    stored = pickle.dumps(model) if bounds else _file_contents(model)
+    return {"handle": Handle(model), "stored": stored, "facts": _facts(model)}
+
+
+def restore_forest(stored: bytearray, pickled: bool) -> Handle:
+    if pickled:
+        return Handle(pickle.loads(stored))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "model")
+        path.write_bytes(stored)
+        return Handle(load(path))
+
+
+def save_forest(handle: Handle, path: str) -> None:
+    handle.model.save(path)
+
+
+def load_forest(path: str) -> dict[str, Any]:
+    model = load(path)
+    return {"handle": Handle(model), "stored": Path(path).read_bytes(), "facts": _facts(model)}
+
+
+def ask_density(
+    handle: Handle,
+    covariates: pa.Table | None,
+    margin: int | None,
+    questions: dict[str, Any],
+    bounds: list[Floats],
+    progress: bool | str,
+) -> list[Any]:
+    """Call methods, given with their arguments, on one prediction: out of bag without covariates."""
+    model = handle.model
+    with _serving(model, bounds, progress):
+        density = model.oob_density() if covariates is None else model.predict_density(covariates)
+        if margin is not None:
+            density = density.marginal(margin)
+        return [getattr(density, method)(*arguments) for method, arguments in questions.items()]
+
+
+def ask_forest(handle: Handle, name: str, progress: bool | str) -> Any:
+    """A fitted attribute, or the result of a method without arguments."""
+    with _serving(handle.model, [], progress):
+        member = getattr(handle.model, name)
+        return member() if callable(member) else member
+
+
+def forest_weights(handle: Handle, covariates: pa.Table, progress: bool | str) -> dict[str, Any]:
+    with _serving(handle.model, [], progress):
+        weights = handle.model.forest_weights(covariates).tocoo()
+    return {"i": weights.row + 1, "j": weights.col + 1, "x": weights.data, "dims": weights.shape}
+
+
+def fit_boundary(covariates: pa.Table, responses: pa.Table, settings: dict[str, Any]) -> Handle:
+    return Handle(QuadraticBoundary(**settings).fit(covariates, responses))
+
+
+def predict_boundary(handle: Handle, covariates: pa.Table) -> Floats:
+    return handle.model.predict(covariates)
+
+
+def fit_kernel(covariates: pa.Table, responses: pa.Table) -> dict[str, Any]:
+    model = KernelDensityRatio().fit(covariates, responses)
+    return {
+        "handle": Handle(model),
+        "joint": model.joint_bandwidths_,
+        "marginal": model.marginal_bandwidths_,
+    }
+
+
+def fit_mle(design: str, covariates: Floats, response: Floats) -> dict[str, Any]:
+    model = TruncatedMLE(getattr(datasets, design)).fit(covariates, response)
+    return {"handle": Handle(model), "coefficients": model.coefficients_}
+
+
+def baseline_density(handle: Handle, grid: Floats, covariates: pa.Table | Floats) -> Floats:
+    return handle.model.pdf(grid, covariates)
+
+
+def design_sample(design: str, n: int, seed: int) -> Floats:
+    return np.column_stack(getattr(datasets, design).sample(n, seed))
+
+
+def design_density(design: str, grid: Floats, covariates: Floats) -> Floats:
+    return getattr(datasets, design).pdf(grid, covariates)
+
+
+def load_timber() -> Any:
+    return datasets.load_timber()
+
+
+def echo(value: Any) -> Any:
+    """Return what was sent, so that the border can be tested."""
+    return value
+
+
+@contextmanager
+def _serving(model: DensityForest, bounds: list[Floats], progress: bool | str) -> Iterator[None]:
+    # Whether anyone is watching is a fact of this R session, and must not be saved with the model.
+    saved, model.progress = model.progress, progress
+    token = bound_values.set(bounds)
+    try:
+        yield
+    finally:
+        bound_values.reset(token)
+        model.progress = saved
+
+
+def _file_contents(model: DensityForest) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "model")
+        model.save(path)
+        return path.read_bytes()
+
+
+def _facts(model: DensityForest) -> dict[str, Any]:
+    names = ("n_estimators", "n_basis", "min_samples_leaf", "penalty", "transform", "center")
+    return {name: getattr(model, f"{name}_") for name in names}

@@ -1,0 +1,171 @@
+#' Describe a fitted forest
+#'
+#' `print()` gives the data and the chosen settings. `summary()` adds the out-of-bag score, set
+#' against a density that ignores the covariates.
+#'
+#' @param object,x A fit from [density_forest()].
+#' @param ... Not used.
+#' @return `summary()` returns a list with the `call`, the `chosen` settings, the mean out-of-bag
+#'   log density `oob_score`, and the printed `report`. `nobs()` returns the number of rows used.
+#' @examples
+#' summary(density_forest(Ozone ~ ., airquality, seed = 1))
+#' @export
+summary.density_forest <- function(object, ...) {
+  refuse_dots(...)
+  parts <- list(
+    call = object$call, chosen = object$chosen, na.action = object$na.action,
+    oob_score = ask_forest(object, "oob_score_"), report = ask_forest(object, "summary")
+  )
+  structure(parts, class = "summary.density_forest")
+}
+
+#' @export
+print.summary.density_forest <- function(x, ...) {
+  writeLines(c(call_lines(x), x$report, dropped_line(x)))
+  invisible(x)
+}
+
+#' @rdname summary.density_forest
+#' @export
+print.density_forest <- function(x, ...) {
+  shown <- vapply(x$chosen, function(value) toString(format(value, digits = 3)), "")
+  writeLines(c(
+    call_lines(x),
+    paste0(
+      "Density forest for ", toString(names(x$y)), ": ", nrow(x$y), " rows, ",
+      length(x$covariates), ngettext(length(x$covariates), " covariate", " covariates")
+    ),
+    dropped_line(x),
+    paste0("  ", format(names(shown)), "  ", shown)
+  ))
+  invisible(x)
+}
+
+call_lines <- function(x) {
+  if (!is.null(x$call)) c("Call:", deparse(x$call, nlines = 6), "")
+}
+
+dropped_line <- function(x) {
+  count <- length(x$na.action)
+  if (count > 0) paste0("(", count, ngettext(count, " row", " rows"), " dropped: missing response)")
+}
+
+#' @rdname summary.density_forest
+#' @importFrom stats nobs
+#' @export
+nobs.density_forest <- function(object, ...) {
+  nrow(object$y)
+}
+
+#' @rdname predict.density_forest
+#' @importFrom stats fitted predict
+#' @export
+fitted.density_forest <- function(object, ...) {
+  refuse_dots(...)
+  predict(object, type = "mean")
+}
+
+#' Log likelihood of observed responses
+#'
+#' @inheritParams predict.density_forest
+#' @param newdata Data with the covariates and the response. Without it, the likelihood is that of
+#'   the training rows, each predicted out of bag and counted by its weight, scaled to mean 1.
+#' @param y The responses, if `newdata` lacks them.
+#' @param pointwise Whether to return each row's log density in place of the sum.
+#' @return A `logLik` object, whose degrees of freedom are `NA`; or a vector.
+#' @examples
+#' fit <- density_forest(eruptions ~ waiting, faithful[1:200, ], seed = 1)
+#' logLik(fit)
+#' logLik(fit, faithful[201:272, ])
+#' @importFrom stats logLik
+#' @export
+logLik.density_forest <- function(object, newdata = NULL, y = NULL, pointwise = FALSE, ...) {
+  refuse_dots(...)
+  check_flag(pointwise)
+  if (is.null(y)) {
+    y <- object$y
+    if (!is.null(newdata)) y <- build(object$recipe, "responses", read_newdata(object, newdata))
+  }
+  y <- as.matrix(as_numbers(if (ncol(object$y) > 1) as_points(y, names(object$y)) else y, "y"))
+  if (anyNA(y)) {
+    abort("The response is missing in ", sum(!stats::complete.cases(y)), " rows; drop them.")
+  }
+  own <- if (ncol(object$y) > 1) array(y, c(nrow(y), 1, ncol(y))) else y
+  values <- as.vector(ask(object, newdata, NULL, list(logpdf = list(own)))[[1]])
+  if (length(values) != nrow(y)) abort("`y` must have one response for each row.")
+  if (pointwise) {
+    return(restore_rows(values, object, newdata))
+  }
+  weights <- if (is.null(newdata)) object$weights
+  if (is.null(weights)) weights <- rep(1, length(values))
+  total <- sum((values * weights / mean(weights))[weights > 0])
+  structure(total, nobs = length(values), df = NA_real_, class = "logLik")
+}
+
+#' Draw responses from the estimated densities
+#'
+#' @inheritParams predict.density_forest
+#' @param nsim Draws for each row.
+#' @param seed A whole number. If `NULL`, [set.seed()] governs.
+#' @return A data frame with a line for each row and columns `sim_1`, `sim_2` and so on. With
+#'   several responses each column is a matrix.
+#' @examples
+#' fit <- density_forest(eruptions ~ waiting, faithful, seed = 1)
+#' simulate(fit, 3, seed = 2, newdata = data.frame(waiting = c(55, 80)))
+#' @importFrom stats simulate
+#' @export
+simulate.density_forest <- function(object, nsim = 1, seed = NULL, newdata = NULL, response = NULL,
+                                    ...) {
+  refuse_dots(...)
+  nsim <- as_count(nsim)
+  if (!is.integer(nsim) || !isTRUE(nsim >= 1)) abort("`nsim` must be a whole number from 1 up.")
+  seed <- as_seed(seed)
+  draws <- ask(object, newdata, response, list(sample = list(nsim, seed)))[[1]]
+  draws <- restore_rows(draws, object, newdata)
+  columns <- lapply(seq_len(nsim), function(i) {
+    if (is.matrix(draws)) {
+      draws[, i]
+    } else {
+      matrix(draws[, i, ], nrow(draws), ncol(object$y), dimnames = list(NULL, names(object$y)))
+    }
+  })
+  structure(columns,
+    names = paste0("sim_", seq_len(nsim)), row.names = seq_len(nrow(draws)), seed = seed,
+    class = "data.frame"
+  )
+}
+
+#' Which covariates and which rows matter
+#'
+#' `covariate_importance()` measures how much each covariate tells about the density: its spread
+#' and shape as well as its location. `forest_weights()` gives the weight of each training row in
+#' the prediction for each new row.
+#'
+#' @param object A fit from [density_forest()].
+#' @param newdata A data frame, a matrix, or one row as a named list.
+#' @return A named vector; and a sparse m by n matrix of the Matrix package, whose rows sum to 1.
+#' @examples
+#' fit <- density_forest(Petal.Width ~ ., iris, seed = 1)
+#' covariate_importance(fit)
+#' dim(forest_weights(fit, iris[1:2, ]))
+#' @export
+covariate_importance <- function(object) {
+  stats::setNames(ask_forest(object, "feature_importances_"), object$covariates)
+}
+
+#' @rdname covariate_importance
+#' @export
+forest_weights <- function(object, newdata) {
+  entries <- python("forest_weights",
+    handle = forest_handle(object),
+    covariates = build(object$recipe, "covariates", read_newdata(object, newdata)),
+    progress = show_progress(object$progress)
+  )
+  do.call(Matrix::sparseMatrix, entries)
+}
+
+ask_forest <- function(object, name) {
+  python("ask_forest",
+    handle = forest_handle(object), name = name, progress = show_progress(object$progress)
+  )
+}

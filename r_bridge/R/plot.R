@@ -1,0 +1,175 @@
+#' Plot densities and diagnostics
+#'
+#' @param x A fit from [density_forest()].
+#' @param newdata Up to 8 rows whose densities to draw, or one row for `"contour"`. By default a
+#'   typical row, with each covariate at its median or commonest level.
+#' @param type One of:
+#' * `"density"`: densities with confidence bands. The default for one response.
+#' * `"along"`: how the density changes with one variable: a heat map with the 5, 50 and 95 per cent
+#'   quantiles, or for a variable with few values, a density for each.
+#' * `"calibration"`: a histogram of the out-of-bag cdf at each training response. It is flat if
+#'   the densities are right, U-shaped if they are too narrow and humped if too wide.
+#' * `"importance"`: [covariate_importance()] as bars, for the top 20.
+#' * `"contour"`: the joint density of two responses. The default for several.
+#' @param y The grid of the response, for `"density"` and `"along"`; automatic by default.
+#' @param along The name of the variable that changes. Giving it implies `type = "along"`.
+#' @param at For `"along"`, a named list of values for other variables, in place of typical ones.
+#' @param level The confidence level of the bands, or `NULL` for none.
+#' @param uniform Whether each band holds over its whole curve at once.
+#' @param response The name or number of one of several responses; for `"contour"`, of two.
+#' @param ... Graphical arguments such as `main`, `xlab` and `xlim`.
+#' @return The values drawn, invisibly.
+#' @examples
+#' fit <- density_forest(eruptions ~ waiting, faithful, seed = 1)
+#' plot(fit, data.frame(waiting = c(55, 80)))
+#' plot(fit, along = "waiting")
+#' plot(fit, type = "calibration")
+#' @export
+plot.density_forest <- function(x, newdata = NULL, type = NULL, y = NULL, along = NULL, at = NULL,
+                                level = 0.95, uniform = FALSE, response = NULL, ...) {
+  joint <- ncol(x$y) > 1 && length(response) != 1
+  if (is.null(type)) type <- if (!is.null(along)) "along" else if (joint) "contour" else "density"
+  type <- choose_one(type, names(plot_arguments), "type")
+  given <- intersect(names(match.call()), unlist(plot_arguments))
+  useless <- setdiff(given, plot_arguments[[type]])
+  if (length(useless) > 0) abort("`", useless[[1]], "` has no use for type = \"", type, "\".")
+  if (joint && !type %in% c("contour", "importance")) refuse_joint(x, "This plot")
+  style <- list(...)
+  invisible(switch(type,
+    density = plot_densities(x, plotted_rows(x, newdata, 8), y, level, uniform, response, style),
+    along = plot_along(x, along, at, y, level, uniform, response, style),
+    calibration = plot_calibration(x, response, style),
+    importance = plot_importance(x, style),
+    contour = plot_contour(x, plotted_rows(x, newdata, 1), response, style)
+  ))
+}
+
+plot_arguments <- list(
+  density = c("newdata", "y", "level", "uniform", "response"),
+  along = c("along", "at", "y", "level", "uniform", "response"),
+  calibration = "response", importance = character(), contour = c("newdata", "response")
+)
+
+plot_densities <- function(object, rows, y, level, uniform, response, style) {
+  curves <- if (is.null(level)) {
+    grid <- if (!is.null(y)) as_numbers(y, "y")
+    label_result(ask(object, rows, response, list(to_arrow = list(grid)))[[1]], "", object)
+  } else {
+    confint(object, rows, level, y = y, uniform = uniform, response = response)
+  }
+  # A band can be very wide where data are few, and must not flatten the curves.
+  top <- min(max(curves$density, curves$upper, na.rm = TRUE), 2 * max(curves$density))
+  draw(graphics::plot.default, style,
+    x = range(curves$y), y = c(0, 1.1 * top), type = "n", xlab = response_name(object, response),
+    ylab = "Density"
+  )
+  colours <- grDevices::palette.colors(9)[c(6, 7, 4, 8, 2, 3, 1, 9)][seq_len(nrow(rows))]
+  for (row in seq_len(nrow(rows))) {
+    curve <- curves[curves$row == row, ]
+    curve <- curve[order(curve$y), ]
+    if (!is.null(level)) {
+      graphics::polygon(c(curve$y, rev(curve$y)), c(curve$lower, pmin(rev(curve$upper), 9 * top)),
+        col = grDevices::adjustcolor(colours[[row]], 0.2), border = NA
+      )
+    }
+    graphics::lines(curve$y, curve$density, col = colours[[row]], lwd = 2)
+  }
+  right_heavy <- curves$y[which.max(curves$density)] > mean(range(curves$y))
+  graphics::legend(if (right_heavy) "topleft" else "topright", row_labels(object, rows),
+    col = colours, lwd = 2, bty = "n", cex = 0.85
+  )
+  if (!is.null(level)) note(100 * level, "% ", if (uniform) "uniform" else "pointwise", " bands")
+  curves
+}
+
+plot_along <- function(object, along, at, y, level, uniform, response, style) {
+  rows <- rows_along(object, along, at)
+  if (nrow(rows) <= 8) {
+    return(plot_densities(object, rows, y, level, uniform, response, style))
+  }
+  quantiles <- predict(object, rows, p = c(0.005, 0.05, 0.5, 0.95, 0.995), response = response)
+  y <- if (is.null(y)) seq(min(quantiles), max(quantiles), length.out = 200) else sort(unique(y))
+  density <- predict(object, rows, y = y, response = response)
+  values <- rows[[along]]
+  ordinal <- !is_category(values)
+  position <- if (ordinal) as.double(values) else seq_along(values)
+  draw(graphics::image, style,
+    x = position, y = y, z = density, col = heat_colours(), xlab = along,
+    ylab = response_name(object, response), xaxt = "n"
+  )
+  if (ordinal) graphics::Axis(values, side = 1) else graphics::axis(1, position, paste(values))
+  graphics::matlines(position, quantiles[, 2:4],
+    type = if (ordinal) "l" else "p", pch = c(2, 16, 6), lty = c(2, 1, 2), col = "darkorange2",
+    lwd = 1.5
+  )
+  graphics::box()
+  note("Darker is denser; 5%, 50% and 95% quantiles in orange")
+  list(along = values, y = y, density = density)
+}
+
+plot_calibration <- function(object, response, style) {
+  own <- as.matrix(object$y[[response_name(object, response)]])
+  pit <- as.vector(ask(object, NULL, response, list(cdf = list(own)))[[1]])
+  weights <- if (is.null(object$weights)) rep(1, length(pit)) else object$weights
+  bins <- 10
+  bin <- factor(pmin(floor(pit * bins), bins - 1), seq_len(bins) - 1)
+  heights <- bins * tapply(weights, bin, sum, default = 0) / sum(weights)
+  effective <- round(sum(weights)^2 / sum(weights^2))
+  chance <- bins * stats::qbinom(c(0.025, 0.975), effective, 1 / bins) / effective
+  draw(graphics::plot.default, style,
+    x = 0:1, y = c(0, max(heights, chance)), type = "n", ylab = "Relative frequency",
+    xlab = paste("Out-of-bag cdf at the observed", response_name(object, response))
+  )
+  graphics::rect(0:(bins - 1) / bins, 0, 1:bins / bins, heights, col = "skyblue3", border = "white")
+  graphics::abline(h = c(1, chance), lty = c(1, 2, 2))
+  note("Dashes: 95% range of a bar for calibrated, independent rows")
+  pit
+}
+
+plot_importance <- function(object, style) {
+  importance <- utils::tail(sort(covariate_importance(object)), 20)
+  margins <- graphics::par("mai")
+  on.exit(graphics::par(mai = margins))
+  needed <- max(graphics::strwidth(names(importance), "inches")) + 0.4
+  graphics::par(mai = replace(margins, 2, min(needed, graphics::par("fin")[[1]] / 2)))
+  draw(graphics::barplot, style,
+    height = importance, horiz = TRUE, las = 1, col = "skyblue3", border = NA, xlab = "Importance"
+  )
+  rev(importance)
+}
+
+plot_contour <- function(object, row, response, style) {
+  if (is.null(response)) response <- 1:2
+  pair <- if (ncol(object$y) > 1) unique(vapply(response, response_name, "", object = object))
+  if (length(pair) != 2) abort("A contour needs two different responses of a joint density.")
+  order <- c(pair, setdiff(names(object$y), pair))
+  axes <- Map(function(name, size) {
+    ends <- predict(object, row, p = c(0.002, 0.998), response = name)
+    seq(ends[[1]], ends[[2]], length.out = size)
+  }, order, c(60, 60, 40)[seq_along(order)])
+  density <- array(predict(object, row, y = expand.grid(axes)), unname(lengths(axes)))
+  if (length(order) == 3) density <- rowSums(density, dims = 2) * diff(axes[[3]][1:2])
+  drawn <- list(x = axes[[1]], y = axes[[2]], z = density)
+  draw(graphics::image, style, x = drawn, col = heat_colours(), xlab = pair[[1]], ylab = pair[[2]])
+  graphics::contour(drawn, add = TRUE, nlevels = 6, col = "grey20")
+  graphics::box()
+  note(row_labels(object, row))
+  drawn
+}
+
+# Call a plotting function with defaults that the user's `style` overrides.
+draw <- function(plotter, style, ...) {
+  do.call(plotter, utils::modifyList(list(...), style), quote = TRUE)
+}
+
+note <- function(...) {
+  graphics::mtext(paste0(...), side = 3, line = 0.2, adj = 1, cex = 0.75, col = "grey30")
+}
+
+heat_colours <- function() {
+  grDevices::hcl.colors(64, "Blues 3", rev = TRUE)
+}
+
+response_name <- function(object, response) {
+  names(object$y)[[sum(read_margin(object, response), 1)]]
+}

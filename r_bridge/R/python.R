@@ -1,0 +1,55 @@
+# Run one operation of pygrfdens.r._operations. Python's warnings, errors and interrupts come back
+# as data, and are raised here as R conditions.
+python <- function(operation, ...) {
+  arguments <- pack(list(...))
+  reply <- reticulate::py_to_r(bridge()$request(operation, arguments, session$scheduler))
+  for (text in reply$warnings) {
+    warning(warningCondition(text, class = "grfdens_warning"))
+  }
+  if (reply$interrupted) {
+    signalCondition(structure(list(), class = c("interrupt", "condition")))
+    invokeRestart("abort")
+  }
+  if (!is.null(reply$error)) {
+    abort(reply$error)
+  }
+  unpack(reply$value)
+}
+
+# Python objects do not survive saveRDS() or the way back from mclapply(), so every fitted object
+# carries what it takes to make its Python twin again.
+twin <- function(object, remake) {
+  cache <- object$cache
+  if (is.null(cache$handle) || reticulate::py_is_null_xptr(cache$handle)) {
+    cache$handle <- remake()
+  }
+  cache$handle
+}
+
+new_cache <- function(handle = NULL) {
+  list2env(list(handle = handle), parent = emptyenv())
+}
+
+#' Run on a Dask cluster
+#'
+#' Sends the fits and predictions in `code` to the workers of a running Dask cluster. The results
+#' are the same as without it. The Python that R uses needs `dask[distributed]`, and every worker
+#' needs the same version of pygrfdens.
+#'
+#' @param scheduler The address of the scheduler, such as `"tcp://127.0.0.1:8786"`.
+#' @param code R code to evaluate.
+#' @return The value of `code`.
+#' @examples
+#' \dontrun{
+#' fit <- with_dask("tcp://127.0.0.1:8786", density_forest(eruptions ~ waiting, faithful))
+#' }
+#' @export
+with_dask <- function(scheduler, code) {
+  if (!is.character(scheduler) || !is_scalar(scheduler) || !nzchar(scheduler)) {
+    abort("`scheduler` must be one address, such as \"tcp://127.0.0.1:8786\".")
+  }
+  previous <- session$scheduler
+  session$scheduler <- scheduler
+  on.exit(session$scheduler <- previous)
+  code
+}

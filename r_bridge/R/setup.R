@@ -1,0 +1,91 @@
+#' Find or make the Python environment
+#'
+#' The estimation is done by the Python package pygrfdens. Call `setup_python(source)` once per
+#' machine to install it. After that grfdens finds it without being asked.
+#'
+#' The search order is: the Python already running in this R session, the one named by the
+#' environment variable `RETICULATE_PYTHON`, the environment made by this function, and then
+#' reticulate's own choice, which respects [reticulate::use_virtualenv()].
+#'
+#' @param source Where pip should get pygrfdens: the folder of a clone, a wheel or a `git+` URL.
+#'   `NULL` installs nothing.
+#' @param python The Python, 3.11 or later, from which to make the environment. It is made under
+#'   `tools::R_user_dir("grfdens")`.
+#' @return The path of the Python in use.
+#' @examples
+#' setup_python()
+#' \dontrun{
+#' setup_python("~/src/pygrfdens")
+#' }
+#' @export
+setup_python <- function(source = NULL, python = "python3") {
+  if (!is.null(source)) {
+    install_pygrfdens(source, python)
+  }
+  bridge()
+  reticulate::py_config()$python
+}
+
+session <- new.env(parent = emptyenv())
+
+own_environment <- function() {
+  file.path(tools::R_user_dir("grfdens"), "venv")
+}
+
+own_python <- function() {
+  program <- if (.Platform$OS.type == "windows") "Scripts/python.exe" else "bin/python"
+  file.path(own_environment(), program)
+}
+
+install_pygrfdens <- function(source, python) {
+  if (!is.character(source) || length(source) != 1) {
+    abort("`source` must be one path or URL.")
+  }
+  if (file.exists(source)) {
+    source <- normalizePath(source)
+  } else if (!grepl("://", source, fixed = TRUE)) {
+    abort("`source` must be a clone of pygrfdens, a wheel or a URL; '", source, "' does not exist.")
+  }
+  # R's library path can make another Python load the system's libpython.
+  library_path <- Sys.getenv("LD_LIBRARY_PATH", NA)
+  Sys.unsetenv("LD_LIBRARY_PATH")
+  on.exit(if (!is.na(library_path)) Sys.setenv(LD_LIBRARY_PATH = library_path))
+  run <- function(program, ..., failure) {
+    if (suppressWarnings(system2(program, shQuote(c(...)))) != 0) abort(failure)
+  }
+  if (!file.exists(own_python())) {
+    run(python, "-c", "import sys; sys.exit(sys.version_info < (3, 11))",
+      failure = paste0("'", python, "' is not Python 3.11 or later; name one as `python`.")
+    )
+    run(python, "-m", "venv", own_environment(), failure = "Python could not make an environment.")
+  }
+  run(own_python(), "-m", "pip", "install", "--quiet", source,
+    failure = "pip could not install pygrfdens; its reason is printed above."
+  )
+}
+
+# The module pygrfdens.r._bridge, imported on first use so that library(grfdens) starts no Python.
+bridge <- function() {
+  if (is.null(session$bridge)) {
+    chosen <- reticulate::py_available() || nzchar(Sys.getenv("RETICULATE_PYTHON"))
+    if (!chosen && file.exists(own_python())) {
+      reticulate::use_python(own_python(), required = TRUE)
+    }
+    session$bridge <- tryCatch(
+      reticulate::import("pygrfdens.r._bridge", convert = FALSE),
+      error = explain_missing_python
+    )
+  }
+  session$bridge
+}
+
+explain_missing_python <- function(error) {
+  where <- if (reticulate::py_available()) paste0(" from ", reticulate::py_config()$python)
+  abort(
+    "The Python package pygrfdens could not be loaded", where, ": ",
+    sub("\n.*", "", conditionMessage(error)), "\n",
+    "Restart R and run once: grfdens::setup_python(\"path/to/pygrfdens\")\n",
+    if (nzchar(Sys.getenv("RETICULATE_PYTHON"))) "RETICULATE_PYTHON is set, and comes first. ",
+    "To use your own Python that has pygrfdens, name it in RETICULATE_PYTHON."
+  )
+}

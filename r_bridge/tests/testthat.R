@@ -1,0 +1,4 @@
+library(testthat)
+library(grfdens)
+
+test_check("grfdens")

@@ -1,0 +1,72 @@
+test_that("the layout of new data does not matter", {
+  expected <- densities(fit)
+  expect_identical(densities(fit, cbind(extra = 1i, rev(new))), expected)
+  expect_identical(densities(fit, tibble::as_tibble(new)), expected)
+  expect_identical(densities(fit, transform(new, g = as.character(g), m = m + 0)), expected)
+  expect_identical(densities(fit, transform(new, g = factor(g, c("z", "a", "b")))), expected)
+  expect_equal(densities(fit, as.list(new[1, ])), expected[1, , drop = FALSE])
+  expect_identical(dim(densities(fit, new[0, ])), c(0L, 3L))
+  expect_identical(nrow(confint(fit, new[0, ], y = grid)), 0L)
+  expect_refusal(densities(fit, setNames(new, c("V ", "m", "g", "y"))), "did you mean 'V '")
+})
+
+test_that("an unseen level is missing, with one warning", {
+  warnings <- capture_warnings(unseen <- densities(fit, transform(new, g = "new")))
+  expect_length(warnings, 1)
+  expect_match(warnings, "'g'.*'new'")
+  expect_identical(unseen, densities(fit, transform(new, g = NA)))
+})
+
+test_that("missing, empty and constant covariates work", {
+  with_na <- densities(fit, transform(new, v = NA))
+  expect_true(all(is.finite(with_na)))
+  expect_identical(densities(fit, transform(new, v = NaN)), with_na)
+  padded <- cbind(train, empty = NA, constant = 1)
+  expect_gt(cor(predict(quick(y ~ ., padded), padded), train$y), 0.8)
+})
+
+test_that("times and large numbers act as their clean equivalents", {
+  rank <- rank(train$v)
+  answer <- function(x) {
+    data <- setNames(data.frame(x, train$y), c("\u00e9 x", "y"))
+    densities(quick(y ~ ., data), data[1:4, ])
+  }
+  expected <- answer(rank)
+  expect_identical(answer(1.7e12 + rank), expected)
+  expect_identical(answer(.Date(rank)), expected)
+  expect_identical(answer(.POSIXct(1.7e9 + rank, "Asia/Tokyo")), expected)
+  expect_identical(answer(as.difftime(rank, units = "mins")), expected)
+})
+
+test_that("numbers as text and ids draw a warning that names them", {
+  text <- transform(train, v = sub(".", ",", round(v, 1), fixed = TRUE))
+  expect_warning(quick(y ~ ., text), "'v' holds numbers as text", class = "grfdens_warning")
+  expect_warning(quick(y ~ ., cbind(train, who = paste0("r", 1:300))), "'who' looks like an id")
+})
+
+test_that("bad training data is refused with its name and count", {
+  expect_refusal(quick(y ~ ., transform(train, y = replace(y, 1:3, Inf))), "'y'.*3|3.*'y'")
+  expect_refusal(quick(g ~ v, train), "'g'")
+  expect_refusal(quick(cbind(y, g) ~ v, train), "'g'")
+  expect_refusal(quick(train[1:3], train$y[-1]), "299 rows")
+  expect_refusal(quick(y ~ ., train, weights = 1:3), "3 values for 300")
+  expect_refusal(quick(y ~ ., train, weights = c(-1, rep(1, 299))), "\\bweights.*negative")
+  expect_refusal(quick(y ~ ., train, weights = rep(0, 300)), "zero")
+  expect_refusal(quick(y ~ ., train, clusters = rep("a", 300)), "single cluster")
+  expect_refusal(density_forest(I(y - 5) ~ v, train, transform = "log"), "log")
+  expect_refusal(quick(y ~ ., train[1:3, ]), "at least")
+})
+
+test_that("small and degenerate tables work", {
+  expect_gt(cor(predict(density_forest(y ~ ., train[1:50, ], seed = 1), train), train$y), 0.5)
+  wide <- withr::with_seed(1, matrix(runif(30 * 50), 30))
+  expect_true(all(is.finite(densities(quick(wide, train$y[1:30]), wide[1:2, ]))))
+  same <- quick(y ~ x, data.frame(x = 1, y = train$y))
+  expect_equal(predict(same, list(x = 1)), mean(train$y), tolerance = 0.05)
+})
+
+test_that("absurd requests are refused, without a traceback", {
+  error <- expect_refusal(density_forest(y ~ ., train, n_basis = 1e6), "n_basis")
+  expect_false(grepl("Traceback|ValueError|\\.py", conditionMessage(error)))
+  expect_refusal(predict(fit, train[rep(1, 1e5), ], y = seq_len(1e6)), "limit|at most")
+})

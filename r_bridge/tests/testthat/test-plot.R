@@ -1,0 +1,33 @@
+withr::local_pdf(NULL)
+
+test_that("densities are drawn with their bands", {
+  expect_identical(plot(fit, new, y = grid, main = "Title"), confint(fit, new, y = grid))
+  expect_named(plot(fit, level = NULL), c("row", "y", "density"))
+  expect_refusal(plot(fit, train), "at most 8")
+  expect_refusal(plot(fit, new, type = "importance"), "`newdata` has no use")
+})
+
+test_that("a plot along a variable goes through the formula", {
+  logged <- quick(y ~ log(v) + factor(m), train)
+  drawn <- plot(logged, along = "v", at = list(m = 3))
+  expect_identical(drawn$density, predict(logged, list(v = drawn$along, m = 3), y = drawn$y))
+  expect_identical(unique(plot(logged, along = "m")$row), 1:3)
+  expect_refusal(plot(logged, along = "g"), "\"v\", \"m\"")
+  dated <- quick(y ~ day, data.frame(day = .Date(rank(train$v)), y = train$y))
+  expect_s3_class(plot(dated, along = "day")$along, "Date")
+})
+
+test_that("diagnostics are drawn", {
+  pit <- predict(fit, y = cbind(train$y), type = "cdf")[, 1]
+  expect_identical(plot(fit, type = "calibration"), pit)
+  expect_named(plot(fit, type = "importance"), c("v", "m", "g"))
+})
+
+test_that("a contour holds the mass of its two responses", {
+  three <- density_forest(cbind(Sepal.Length, Sepal.Width, Petal.Length) ~ Species, iris,
+    n_estimators = 80, n_basis = 2, seed = 1
+  )
+  drawn <- plot(three, response = c(3, 1))
+  expect_equal(sum(drawn$z) * diff(drawn$x[1:2]) * diff(drawn$y[1:2]), 1, tolerance = 0.03)
+  expect_refusal(plot(fit, type = "contour"), "two different responses")
+})

@@ -1,0 +1,93 @@
+area <- function(f, lower = -5, upper = 15) {
+  y <- seq(lower, upper, length.out = 20001)
+  values <- f(y)
+  sum(values[-1] + values[-length(y)]) / 2 * diff(y[1:2])
+}
+
+test_that("the summaries are those of the density", {
+  row <- new[2, ]
+  density <- function(y) predict(fit, row, y = y)[1, ]
+  mean <- predict(fit, row)
+  expect_equal(area(density), 1, tolerance = 1e-3)
+  expect_equal(area(function(y) y * density(y)), mean, tolerance = 1e-3)
+  expect_equal(
+    area(function(y) (y - mean)^2 * density(y)), predict(fit, row, type = "variance"),
+    tolerance = 1e-2
+  )
+  expect_equal(area(density, upper = mean), predict(fit, row, mean, "cdf")[[1]], tolerance = 1e-3)
+  expect_gte(density(predict(fit, row, type = "mode")), max(density(seq(0, 9, 0.01))) - 1e-6)
+  expect_equal(predict(fit, new, grid, "log_density"), log(densities(fit)))
+})
+
+test_that("quantiles, intervals and regions hold their mass", {
+  quantiles <- predict(fit, new, p = c(0.1, 0.9))
+  expect_equal(predict(fit, new, quantiles, "cdf"), cbind(rep(0.1, 4), 0.9), tolerance = 1e-6)
+  interval <- predict(fit, new, type = "interval", level = 0.8)
+  expect_equal(interval, cbind(lower = quantiles[, 1], upper = quantiles[, 2]))
+  region <- predict(fit, new, type = "region", level = 0.8)
+  expect_equal(rowsum(region$mass, region$row)[, 1], setNames(rep(0.8, 4), 1:4), tolerance = 1e-2)
+})
+
+test_that("bands are tidy, count from 1 and agree with se.fit", {
+  both <- predict(fit, new, y = grid, se.fit = TRUE)
+  band <- confint(fit, new, y = grid, level = 0.9, symmetric = TRUE)
+  expect_named(band, c("row", "y", "density", "std_error", "lower", "upper"))
+  expect_identical(band$row, rep(1:4, each = 3))
+  expect_equal(band$density, c(t(both$fit)))
+  expect_equal(band$std_error, c(t(both$se.fit)))
+  pointwise <- confint(fit, newdata = new, y = grid)
+  expect_gt(sum(confint(fit, new, y = grid, uniform = TRUE)$upper), sum(pointwise$upper))
+  expect_equal(confint(fit, new, of = "mean")$std_error, predict(fit, new, se.fit = TRUE)$se.fit)
+  expect_equal(confint(fit, new, y = 4, of = "cdf")$cdf, predict(fit, new, 4, "cdf")[, 1])
+  expect_equal(confint(fit, new, p = 0.5)$quantile, predict(fit, new, p = 0.5)[, 1])
+})
+
+test_that("an argument that would be ignored is refused", {
+  expect_refusal(predict(fit, new, y = 0.5, type = "quantile"), "give `p`")
+  expect_refusal(predict(fit, new, type = "cdf"), "needs values `y`")
+  expect_refusal(predict(fit, new, y = 1, level = 0.5), "confint")
+  expect_refusal(predict(fit, new, type = "mode", se.fit = TRUE), "`se.fit`")
+  expect_refusal(predict(fit, new, y = "1"), "numeric")
+})
+
+test_that("likelihoods are sums of log densities, out of bag by default", {
+  expect_equal(c(logLik(fit, new)), sum(log(diag(predict(fit, new, y = new$y)))))
+  expect_identical(logLik(fit, new[1:3], y = new$y), logLik(fit, new))
+  expect_equal(mean(logLik(fit, pointwise = TRUE)), summary(fit)$oob_score, tolerance = 1e-3)
+  expect_lt(c(logLik(fit)), c(logLik(fit, train)))
+  expect_output(print(summary(fit)), "[Oo]ut-of-bag")
+})
+
+test_that("draws follow the density and the seed", {
+  draws <- simulate(fit, 2000, seed = 1, newdata = new)
+  expect_equal(unname(rowMeans(draws)), predict(fit, new), tolerance = 0.03)
+  again <- function(seed) withr::with_seed(seed, simulate(fit, 2, newdata = new)$sim_2)
+  expect_identical(again(1), again(1))
+  expect_false(identical(again(1), again(2)))
+})
+
+test_that("weights point at similar rows, and importance at the real covariates", {
+  weights <- as.matrix(forest_weights(fit, new))
+  expect_equal(rowSums(weights), rep(1, 4))
+  expect_equal(c(weights %*% train$y), predict(fit, new), tolerance = 0.03)
+  expect_named(sort(covariate_importance(fit)), c("g", "m", "v"))
+})
+
+test_that("a joint density has points, marginals, moments and draws", {
+  data <- transform(train, z = y + withr::with_seed(2, rnorm(300)))
+  joint <- density_forest(cbind(y, z) ~ g, data, n_estimators = 160, seed = 1)
+  points <- data.frame(z = c(5, 7), y = c(5, 3))
+  both <- predict(joint, new, y = points, se.fit = TRUE)
+  expect_identical(predict(joint, new, y = cbind(points$y, points$z)), both$fit)
+  expect_true(all(both$fit[, 1] > both$fit[, 2]))
+  expect_equal(confint(joint, new, y = points)$std_error, c(t(both$se.fit)))
+  expect_equal(predict(joint, new)[, "z"], predict(joint, new, response = "z"), tolerance = 1e-3)
+  expect_gt(cov2cor(predict(joint, new, type = "variance")[1, , ])["y", "z"], 0.6)
+  expect_identical(dim(simulate(joint, 3, seed = 1, newdata = new)$sim_3), c(4L, 2L))
+  expect_equal(
+    logLik(joint, data[1:2, ], pointwise = TRUE),
+    log(diag(predict(joint, data[1:2, ], y = data[1:2, c("y", "z")])))
+  )
+  expect_refusal(predict(joint, new, p = 0.5), "response = \"y\"")
+  expect_refusal(predict(joint, new, response = 3), "one of: y, z")
+})
