@@ -161,6 +161,11 @@ def _finish(future: Future[Result]) -> Result:
     return future.result()
 
 
+def shares(n_rows: int, most: int) -> list[slice]:
+    """Chunks of at most `most` rows, and enough of them to keep several threads busy."""
+    return chunks(n_rows, min(most, max(-(-n_rows // 16), 256)))
+
+
 def chunks(n_rows: int, size: int) -> list[slice]:
     """Consecutive slices of at most `size` rows; a single empty one when there are no rows."""
     size = max(size, 1)

@@ -12,7 +12,9 @@ from .._types import Floats, Ints
 from .features import Additive, Scaling, level_codes
 from .trees import Directions, Nodes, Pace, add_trees, boost
 
-K = dict(depth=None, min_leaf=3.0, rate=0.08, share=0.5, ridge=3.0, clip=2.0, width=32, obl=0.5, steps=100, folds=6, trees=16, sdepth=4, srate=0.05, sleaf=20.0, adapt=1.0)
+_MAX_STEPS = 100
+_TREES_PER_STEP = 16
+_DIRECTIONS = 32
 _PATIENCE = 3
 _MAX_TRAINING_ROWS = 100_000
 _MAX_CHECKING_ROWS = 20_000
@@ -22,7 +24,9 @@ _PREDICTED_ROWS = 16_384
 def assign_folds(units: Ints, seed: int) -> Ints:
     """Each row's fold. A cluster is never split."""
     n_units = int(units.max()) + 1
-    return (generator(seed, Stream.FOLDS).permutation(n_units) % min(K["folds"], n_units))[units]
+    # On a small table each member needs nearly all rows, or held-out errors overstate new ones.
+    n_folds = min(10 if len(units) < 5000 else 6, n_units)
+    return (generator(seed, Stream.FOLDS).permutation(n_units) % n_folds)[units]
 
 
 @dataclass(frozen=True)
@@ -46,22 +50,22 @@ class Booster:
 
     @property
     def n_steps(self) -> int:
-        return (len(self.members[0].nodes.starts) - 1) // K["trees"]
+        return (len(self.members[0].nodes.starts) - 1) // _TREES_PER_STEP
 
-    def predict(self, covariates: Floats, folds: Ints | None = None) -> Floats:
-        """The members' mean or, given training rows' folds, the member that did not see each."""
+    def predict(self, covariates: Floats, folds: Ints) -> Floats:
+        """The member that did not see each row's fold; for fold −1, the members' mean."""
         total = np.zeros(len(covariates))
         for part in chunks(len(covariates), _PREDICTED_ROWS):
             scores = self.scaling.scores(covariates[part])
             codes = level_codes(covariates[part], self.n_levels)
             for fold, member in enumerate(self.members):
-                rows = slice(None) if folds is None else folds[part] == fold
+                rows = (folds[part] == fold) | (folds[part] < 0)
                 fitted = member.additive.predict(scores[rows], codes[rows])
                 features = member.additive.features(scores[rows], codes[rows])
                 n_trees = len(member.nodes.starts) - 1
                 add_trees(member.nodes, 0, n_trees, self.depth, features, fitted)
                 total[part][rows] += fitted
-        return self.offset + self.spread * total / (len(self.members) if folds is None else 1)
+        return self.offset + self.spread * total / np.where(folds < 0, len(self.members), 1)
 
 
 @dataclass(frozen=True)
@@ -93,13 +97,14 @@ def fit_booster(task: Task, runner: Runner, n_steps: int | None = None) -> Boost
     learners = list(threads.map(_Learner, (task, *inputs, pace), range(int(task.folds.max()) + 1)))
 
     losses, best = [sum(learner.loss() for learner in learners)], 0
-    limit = K["steps"] if n_steps is None else n_steps
+    limit = _MAX_STEPS if n_steps is None else n_steps
     with runner.bar("Fitting the scale" if task.for_scale else "Fitting the centre", limit) as tick:
         for step in range(1, limit + 1):
             losses.append(sum(threads.map(_advance, None, learners)))
             tick()
-            # A step must earn its place: 0.02% of the loss is about 0.0002 nats.
-            if n_steps is not None or losses[step] < losses[best] - 2e-4 * abs(losses[best]):
+            # A step must earn its place: about 0.0002 nats a row.
+            due = 2e-4 * (len(used) if task.for_scale else losses[best])
+            if n_steps is not None or losses[step] < losses[best] - due:
                 best = step
             elif step - best >= _PATIENCE:
                 break
@@ -121,9 +126,8 @@ def _standardise(target: Floats, for_scale: bool) -> tuple[float, float, Floats]
 
 def _pace(n_rows: int, for_scale: bool) -> Pace:
     if for_scale:
-        return Pace(K["sdepth"], K["sleaf"], K["srate"], K["share"], K["ridge"], K["clip"])
-    depth = K["depth"] or int(np.clip(np.log2(n_rows) - 4, 3, 9))
-    return Pace(depth, K["min_leaf"], K["rate"], K["share"], K["ridge"], K["clip"])
+        return Pace(depth=4, min_leaf=20.0, rate=0.05)
+    return Pace(depth=int(np.clip(np.log2(n_rows) - 4, 3, 9)), min_leaf=3.0, rate=0.08)
 
 
 class _Learner:
@@ -164,22 +168,22 @@ class _Learner:
     def directions(self) -> Directions:
         """Every feature alone, then more single features and pairs, favouring useful ones."""
         n_features = len(self.usefulness)
-        width = K["width"] * min(-(-(n_features + 8) // K["width"]), 4)
-        odds = self.usefulness ** K["adapt"] + 1e-12
+        width = _DIRECTIONS * min(-(-(n_features + 8) // _DIRECTIONS), 4)
+        odds = self.usefulness + 1e-12
         odds = 0.8 * odds / odds.sum() + 0.2 / n_features
         first, second = self.draw.choice(n_features, (2, width), p=odds)
         n_alone = min(n_features, width - 8)
         first[:n_alone] = self.draw.choice(n_features, n_alone, replace=False, p=odds)
         slope = np.tan(self.draw.uniform(0.1, 0.9, width) * np.pi / 2)
         slope *= self.draw.choice([-1, 1], width) * (first != second)
-        slope[: max(n_alone, int(width * (1 - K["obl"])))] = 0
+        slope[: max(n_alone, width // 2)] = 0
         return Directions(first.astype(np.uint32), second.astype(np.uint32), slope.astype("f4"))
 
 
 def _advance(_: None, learner: _Learner) -> float:
     """Add one step's trees, and return the held-out loss."""
     directions = learner.directions()
-    nodes = Nodes.empty(K["trees"] << (learner.pace.depth + 1), K["trees"])
+    nodes = Nodes.empty(_TREES_PER_STEP << (learner.pace.depth + 1), _TREES_PER_STEP)
     gains = np.zeros(len(directions.first))
     boost(
         learner.features,

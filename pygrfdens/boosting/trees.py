@@ -58,9 +58,9 @@ class Pace(NamedTuple):
     depth: int
     min_leaf: float
     rate: float
-    row_share: float
-    ridge: float
-    clip: float
+    row_share: float = 0.5
+    ridge: float = 3.0
+    clip: float = 2.0  # Huber's threshold, in mean absolute residuals
 
 
 @kernel
@@ -128,7 +128,9 @@ def boost(
 
 
 @kernel
-def _left_sums(projected: Singles, pulls: Singles, rows: Ints, cuts: Singles, sums: Singles) -> None:
+def _left_sums(
+    projected: Singles, pulls: Singles, rows: Ints, cuts: Singles, sums: Singles
+) -> None:
     """Per direction, the gradient and weight at or under its cut. Four rows per pass."""
     zero, last = np.float32(0.0), len(rows) - 1
     for k in range(len(cuts)):
@@ -167,7 +169,13 @@ def _grow(
     pull = weight = 0.0
     for row in rows:
         pull, weight = pull + pulls[row, 0], weight + pulls[row, 1]
-    spans[0, 0], spans[0, 1], spans[0, 2], totals[0, 0], totals[0, 1] = 0, len(rows), 0, pull, weight
+    spans[0, 0], spans[0, 1], spans[0, 2], totals[0, 0], totals[0, 1] = (
+        0,
+        len(rows),
+        0,
+        pull,
+        weight,
+    )
     index, n_nodes = 0, 1
     while index < n_nodes:
         start, stop, depth = spans[index, 0], spans[index, 1], spans[index, 2]
@@ -208,7 +216,11 @@ def _grow(
         nodes.slope[node], nodes.threshold[node] = directions.slope[chosen], cuts[chosen]
         nodes.child[node], middle = n_nodes, start + np.int64(n_left)
         spans[n_nodes, 0], spans[n_nodes, 1], spans[n_nodes, 2] = start, middle, depth + 1
-        spans[n_nodes + 1, 0], spans[n_nodes + 1, 1], spans[n_nodes + 1, 2] = middle, stop, depth + 1
+        spans[n_nodes + 1, 0], spans[n_nodes + 1, 1], spans[n_nodes + 1, 2] = (
+            middle,
+            stop,
+            depth + 1,
+        )
         totals[n_nodes, 0], totals[n_nodes, 1] = sums[0, chosen], sums[1, chosen]
         totals[n_nodes + 1, 0] = pull - sums[0, chosen]
         totals[n_nodes + 1, 1] = weight - sums[1, chosen]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from .._parallel import chunks
 from .._types import Floats, Ints
 from .sampling import Design
 from .traversal import Trees, add_leaf_means, find_leaves
@@ -17,9 +18,9 @@ def level_starts(n_levels: Ints) -> Ints:
     return np.concatenate([[0], np.cumsum(n_levels)]).astype(np.int64)
 
 
-def in_fours(columns: Floats) -> Floats:
+def in_fours(columns: Floats, least: int = 0) -> Floats:
     """Pad with zero columns to a multiple of four, which the compiled loops unroll."""
-    padded = np.zeros((len(columns), -(-columns.shape[1] // 4) * 4))
+    padded = np.zeros((len(columns), -(-max(columns.shape[1], least) // 4) * 4))
     padded[:, : columns.shape[1]] = columns
     return padded
 
@@ -49,11 +50,24 @@ class Forest:
         add_leaf_means(self.trees, leaves, outcomes, False, out)
         return out[:, 0]
 
-    def tree_means(self, leaves: Ints, outcomes: Floats) -> Floats:
+    def tree_means(self, leaves: Ints, outcomes: Floats, batch: slice = slice(None)) -> Floats:
         """Leaf means of `in_fours` outcomes, 0 in an empty leaf: shape (m, trees, columns)."""
+        first, leaves = batch.start or 0, leaves[batch]
+        trees = self.trees._replace(
+            node_starts=self.trees.node_starts[first:],
+            member_starts=self.trees.member_starts[first:],
+        )
         out = np.zeros((leaves.shape[1], len(leaves), outcomes.shape[1]))
-        add_leaf_means(self.trees, leaves, outcomes, True, out)
+        add_leaf_means(trees, leaves, outcomes, True, out)
         return out
+
+    def trees_without(self, units: Ints) -> Ints:
+        """The trees that drew none of `units`."""
+        trees = np.arange(self.design.n_trees)
+        for part in chunks(len(units), 64):
+            bits = self.trees.in_bag[trees[:, None], units[part] >> 3] >> (units[part] & 7)
+            trees = trees[~(bits & 1).any(axis=1)]
+        return trees
 
     def membership(self, n_rows: int) -> sparse.csr_array:
         """Shape (nodes, n): 1 / leaf size for each member of each leaf."""

@@ -221,7 +221,12 @@ def _fill_leaves(table: Table, rows: Ints, trees: Trees, tree: int) -> None:
         for position in range(len(block)):
             active[position] = position
         descend(
-            feature, trees.threshold[start:stop], child, routed, active[: len(block)], leaves[first:]
+            feature,
+            trees.threshold[start:stop],
+            child,
+            routed,
+            active[: len(block)],
+            leaves[first:],
         )
     for leaf in leaves:
         feature[leaf] -= 1

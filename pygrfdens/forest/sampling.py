@@ -57,6 +57,11 @@ def grouped_design(n_units: int, n_drawn: int, n_trees: int, seed: int) -> Desig
     return Design(n_units, n_drawn, min(n_units // 2, n_units - n_drawn), groups, seed)
 
 
+def plain_design(n_units: int, n_drawn: int, n_trees: int, seed: int) -> Design:
+    """Independent subsamples, for a forest that needs no jackknife."""
+    return Design(n_units, n_drawn, 0, np.zeros(n_trees, dtype=np.int64), seed)
+
+
 def paper_design(
     n_units: int, n_drawn: int, n_trees: int, n_deleted: int, n_sets: int, seed: int
 ) -> Design:

@@ -14,6 +14,8 @@ from .._compile import kernel
 from .._types import Floats, Ints
 
 _HUGE = np.finfo(np.float64).max
+# Among gains this close the first wins, so that rounding never decides a split.
+_NEARLY = 1 - 1e-9
 
 
 class Node(NamedTuple):
@@ -67,9 +69,9 @@ def best_cut(node: Node, sequence: Ints, values: Floats, tied: bool, to_beat: fl
         bits = np.float64(gains[i] * balance[i]).view(np.int64)
         top = bits if bits > top else top
     gain = np.int64(top).view(np.float64)
-    if top >= 0 and gain > to_beat:
+    if top >= 0 and gain * _NEARLY > to_beat:
         for i in range(first, stop):
-            if gains[i] * balance[i] == gain:
+            if gains[i] * balance[i] >= gain * _NEARLY:
                 return gain, np.int64(i) + 1
     return to_beat, np.int64(0)
 

@@ -63,7 +63,9 @@ def _cluster(scheduler: str | None) -> Iterator[None]:
     try:
         from distributed import Client
     except ImportError:
-        raise ImportError("with_dask() needs dask[distributed] in the Python that R uses.") from None
+        raise ImportError(
+            "with_dask() needs dask[distributed] in the Python that R uses."
+        ) from None
     # A connection kept between requests would starve, as R can hold the GIL in the meantime.
     client = Client(scheduler, timeout=_CONNECTION_TIMEOUT, set_as_default=False)
     with client, use_executor(client):

@@ -12,7 +12,7 @@ from .._compile import kernel
 from .._types import Floats, Ints
 
 # Highest total degree, by number of responses.
-MAX_DEGREE = {1: 30, 2: 10, 3: 6}
+MAX_DEGREE = {1: 30, 2: 10, 3: 8}
 
 # Bonnet's recurrence for the orthonormal family: φ[j+1] = _RISE[j] t φ[j] − _FALL[j] φ[j−1].
 _ORDERS = np.arange(128.0)

@@ -13,7 +13,7 @@ from .._types import Flags, Floats, Ints
 from .basis import Basis
 from .newton import Workspace, factor_hessian, newton, normalise, workspace
 from .quadrature import ladder, rule
-from .univariate import exponent
+from .univariate import cdf, exponent, quantile
 
 # Added in turn to the penalty of a row whose moments no density on the ladder matches.
 _RESCUE_PENALTIES = (0.0, 1e-7, 1e-5, 1e-3, 1e-1, 1e1, 1e3)
@@ -40,6 +40,13 @@ class Series(Rows):
             return exponent(self.theta, points[..., 0]) - self.log_normaliser[:, None]
         exponents = np.einsum("mgj,mj->mg", self.basis.at(points), self.theta)
         return exponents - self.log_normaliser[:, None]
+
+    def cdf(self, points: Floats) -> Floats:
+        """Of one response, at points of shape (m, g)."""
+        return cdf(self.theta, self.log_normaliser, self.resolution, points)
+
+    def quantile(self, levels: Floats) -> Floats:
+        return quantile(self.theta, self.log_normaliser, self.resolution, levels)
 
     def curvature(self) -> tuple[Floats, Floats]:
         """E φ, shape (m, J), and dθ/dμ = (V(θ) + penalty)⁻¹, shape (m, J, J)."""

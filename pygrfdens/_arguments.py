@@ -1,0 +1,55 @@
+"""Checks of single arguments, with errors that name them."""
+
+from __future__ import annotations
+
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+
+def is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
+def whole_number(name: str, value: Any, low: int, high: int, other: str = "") -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise ValueError(_refusal(name, f"a whole number from {low:,} to {high:,}", other, value))
+    return int(value)
+
+
+def number(name: str, value: Any, low: float, high: float, other: str = "") -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
+        raise ValueError(_refusal(name, f"a number from {low:g} to {high:g}", other, value))
+    return float(value)
+
+
+def probability(name: str, value: Any) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise ValueError(_refusal(name, "between 0 and 1, such as 0.95", "", value))
+    return float(value)
+
+
+def choice(name: str, value: Any, options: tuple[Any, ...]) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    if not any(type(value) is type(option) and value == option for option in options):
+        listed = ", ".join(map(repr, options[:-1]))
+        raise ValueError(_refusal(name, listed, repr(options[-1]), value))
+    return value
+
+
+def flag(name: str, value: Any) -> bool:
+    return choice(name, value, (True, False))
+
+
+def seed_from(random_state: Any) -> int:
+    """An integer stands for itself; a generator is drawn from; None gives a fresh seed."""
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**31 - 1))
+    if random_state is None or isinstance(random_state, np.random.Generator):
+        return int(np.random.default_rng(random_state).integers(2**53))
+    return whole_number("random_state", random_state, 0, 2**64 - 1, "a NumPy generator, or None")
+
+
+def _refusal(name: str, wanted: str, other: str, value: Any) -> str:
+    return f"{name} must be {wanted}{' or ' + other if other else ''}, not {value!r}."

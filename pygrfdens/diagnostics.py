@@ -1,0 +1,114 @@
+"""What a fitted model says about itself: out-of-bag scores, importance and a summary."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ._parallel import SERIAL, Runner, chunks
+from ._random import Stream, generator
+from ._types import Floats, Ints
+from .distribution.prediction import predict_densities
+from .fitted import Fitted
+from .model.densities import Densities
+from .model.sample import Query
+from .model.tuning import fit_marginal
+from .response.envelope import Envelope
+from .response.support import Bound
+
+_IMPORTANCE_ROWS = 4000
+_MAX_SHUFFLES = 5
+# Nats: a few shuffled rows far in a tail would otherwise decide the whole mean.
+_MAX_LOSS = 10.0
+
+
+def oob_score(fitted: Fitted, runner: Runner) -> float:
+    rows = np.flatnonzero(fitted.model.sample.inside)
+    return _score(fitted, predict_densities(fitted.model, fitted.model.sample.query(rows), runner))
+
+
+def _score(fitted: Fitted, densities: Densities) -> float:
+    sample = fitted.model.sample
+    rows = np.flatnonzero(sample.inside)
+    points = fitted.response[rows, None]
+    scores = [densities[part].log_pdf(points[part])[:, 0] for part in chunks(len(rows), 10_000)]
+    return float(np.average(np.concatenate(scores), weights=sample.weights[rows]))
+
+
+def marginal_score(fitted: Fitted, runner: Runner) -> float:
+    """The out-of-bag score of a density that ignores the covariates."""
+    model = fit_marginal(fitted.model, runner)
+    query = model.sample.query(np.flatnonzero(model.sample.inside))
+    return _score(fitted, model.predict(query, runner)[0])
+
+
+def importances(fitted: Fitted, runner: Runner) -> Floats:
+    """Each covariate's share of the out-of-bag log density that is lost by shuffling it."""
+    model = fitted.model
+    draw = generator(model.plan.seed, Stream.PERMUTATIONS)
+    rows = model.sample.scored_rows(_IMPORTANCE_ROWS // len(model.margins) ** 2, draw)
+    n_shuffles = min(-(-_IMPORTANCE_ROWS // len(rows)), _MAX_SHUFFLES)
+    donors = np.concatenate([draw.permutation(rows) for _ in range(n_shuffles)])
+    rows = np.tile(rows, n_shuffles)
+    job = (fitted, model.sample.query(rows), donors)
+    columns = [None, *range(len(model.n_levels))]
+    intact, *shuffled = runner.map(_shuffled_scores, job, columns, "Shuffling covariates")
+    losses = np.clip(intact - np.array(shuffled), -_MAX_LOSS, _MAX_LOSS)
+    losses = np.maximum(np.average(losses, axis=1, weights=model.sample.weights[rows]), 0)
+    return losses / (losses.sum() or 1.0)
+
+
+def _shuffled_scores(job: tuple[Fitted, Query, Ints], column: int | None) -> Floats:
+    fitted, query, donors = job
+    covariates = query.covariates.copy()
+    if column is not None:
+        covariates[:, column] = fitted.model.sample.covariates[donors, column]
+    densities = fitted.model.predict(replace(query, covariates=covariates), SERIAL)[0]
+    return densities.log_pdf(fitted.response[query.rows, None])[:, 0]
+
+
+def headline(fitted: Fitted) -> str:
+    plan = fitted.model.plan
+    return (
+        f"fitted to {len(fitted.used):,} rows: n_basis={plan.degree}, "
+        f"min_samples_leaf={plan.min_leaf}, penalty={plan.penalty:g}"
+    )
+
+
+def summary(fitted: Fitted, score: float, marginal: float) -> str:
+    model, plan, sample = fitted.model, fitted.model.plan, fitted.model.sample
+    names, n_rows = fitted.schema.names, len(fitted.used)
+    data = f"{n_rows:,} rows"
+    data += f" in {sample.n_units:,} clusters" if sample.n_units < len(sample) else ""
+    data += ", weighted" if np.ptp(sample.weights) or n_rows > len(sample) else ""
+    data += f", {len(names)} covariate(s) ({np.count_nonzero(model.n_levels)} categorical)"
+    lines = [("data", data)]
+    for support, margin in zip(fitted.supports, model.margins, strict=True):
+        steps = [
+            f"support {_bound(support.lower)} to {_bound(support.upper)}",
+            *["log scale"] * margin.logged,
+            *["centred", "scaled"][: len(margin.boosters)],
+            "linear map" if margin.bell is None else "bell-shaped map",
+        ]
+        lines.append((f"response {support.name}", ", ".join(steps)))
+    scheme = "theta" if plan.split_on_theta else "mu"
+    errors = "Algorithm 2" if plan.n_deleted_sets else "jackknife over groups of trees"
+    lines += [
+        (
+            "forest",
+            f"n_estimators={plan.n_trees}, min_samples_leaf={plan.min_leaf}, split={scheme}",
+        ),
+        ("series", f"n_basis={plan.degree}, penalty={plan.penalty:g}"),
+        ("standard errors", "half-sample refits" if model.is_centred else errors),
+        ("out-of-bag log density", f"{score:.3f}"),
+        ("marginal log density", f"{marginal:.3f} (covariates gain {score - marginal:.3f} nats)"),
+    ]
+    width = max(len(label) for label, _ in lines)
+    return "\n".join(["Density forest", *(f"  {label:{width}}  {text}" for label, text in lines)])
+
+
+def _bound(bound: Bound) -> str:
+    if isinstance(bound, float):
+        return f"{bound:g}"
+    return "open" if bound is None else "boundary" if isinstance(bound, Envelope) else "function"

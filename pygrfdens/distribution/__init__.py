@@ -1,0 +1,1 @@
+"""What `predict_density` returns."""

@@ -1,0 +1,178 @@
+"""The densities of one response."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from .. import plotting
+from .._arguments import choice, flag, probability
+from .._types import Floats
+from ..inference.bands import Band
+from ..model.densities import Densities
+from . import summaries
+from .prediction import Prediction, long_frame, read_numbers, require_size
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_QUANTITIES = {
+    "pdf": Densities.pdf,
+    "cdf": Densities.cdf,
+    "quantile": Densities.quantile,
+    "mean": summaries.mean,
+}
+_DEFAULT_POINTS, _DEFAULT_TAIL = 101, 0.002
+
+
+class ConditionalDensity(Prediction):
+    """The estimated distribution of y for each of m rows, in the units of y.
+
+    A `grid` is g values for all rows, or an (m, g) array that gives each row its own; results
+    have shape (m, g). Where it may be None, each row gets 101 points over nearly all its mass.
+    `len()` counts the rows, and `[]` selects some.
+    """
+
+    def pdf(self, grid: Any) -> Floats:
+        """The density, which is 0 outside the support."""
+        return self._evaluate(Densities.pdf, self._grid(grid))
+
+    def logpdf(self, grid: Any) -> Floats:
+        """The log density, accurate far into the tails."""
+        return self._evaluate(Densities.log_pdf, self._grid(grid))
+
+    def cdf(self, grid: Any) -> Floats:
+        """P(y ≤ grid | x)."""
+        return self._evaluate(Densities.cdf, self._grid(grid), cost=4)
+
+    def quantile(self, levels: Any) -> Floats:
+        """The inverse of `cdf`, at levels from 0 to 1 shaped like a grid."""
+        return self._evaluate(Densities.quantile, self._probabilities(levels), cost=10)
+
+    def mean(self) -> Floats:
+        """Shape (m,)."""
+        return self._summary(summaries.mean, summaries.NODES)[:, 0]
+
+    def var(self) -> Floats:
+        """Shape (m,)."""
+        return self._summary(summaries.variance, summaries.NODES)[:, 0]
+
+    def mode(self) -> Floats:
+        """Where each density is highest: shape (m,)."""
+        return self._summary(summaries.mode, summaries.NODES)[:, 0]
+
+    def sample(self, k: int = 1, random_state: Any = None) -> Floats:
+        """`k` draws from each density: shape (m, k)."""
+        return self._evaluate(Densities.quantile, self._levels(k, random_state), cost=10)
+
+    def prediction_interval(self, level: float = 0.9) -> Floats:
+        """The central interval in which y falls with probability `level`: shape (m, 2)."""
+        tail = (1 - probability("level", level)) / 2
+        return self.quantile([tail, 1 - tail])
+
+    def highest_density_region(self, level: float = 0.9) -> pl.DataFrame:
+        """The smallest set in which y falls with probability `level`.
+
+        One line for each of its intervals, with columns row, lower, upper and mass.
+        """
+        parts = self._by_rows(summaries.region, summaries.NODES, probability("level", level))
+        table = np.concatenate([part + np.array([rows.start, 0, 0, 0]) for rows, part in parts])
+        frame = pl.DataFrame(table, schema=["row", "lower", "upper", "mass"], orient="row")
+        return frame.cast({"row": pl.Int64})
+
+    def std_error(self, grid: Any = None, of: str = "pdf") -> Floats:
+        """The sampling error of "pdf", "cdf", "quantile" (at levels `grid`) or "mean" (no grid).
+
+        Shaped like the quantity itself. It does not include smoothing bias.
+        """
+        found = self._errors(*self._request(grid, of), None)[0]
+        return found[:, 0] if of == "mean" else found
+
+    def confidence_band(
+        self,
+        grid: Any = None,
+        level: float = 0.95,
+        uniform: bool = False,
+        of: str = "pdf",
+        symmetric: bool = False,
+    ) -> pl.DataFrame:
+        """Confidence limits, as a frame of row, y, density, std_error, lower and upper.
+
+        `uniform` makes each row's band hold over its whole grid at once. `of` is as in
+        `std_error`, and names the third column; a quantile's second column is `level`, and a mean
+        has none. `symmetric` gives the paper's estimate ± z × std_error, which can be negative.
+        """
+        function, points = self._request(grid, of)
+        band = Band(
+            probability("level", level), flag("uniform", uniform), flag("symmetric", symmetric), of
+        )
+        names = ["density" if of == "pdf" else of, "std_error", "lower", "upper"]
+        place = {} if of == "mean" else {"level" if of == "quantile" else "y": points}
+        return long_frame(
+            place | dict(zip(names, self._errors(function, points, band), strict=True))
+        )
+
+    def to_polars(self, grid: Any = None) -> pl.DataFrame:
+        """A frame of row, y and density."""
+        points = self._grid_or_default(grid)
+        require_size(*points.shape, 3)
+        return long_frame({"y": points, "density": self._evaluate(Densities.pdf, points)})
+
+    def to_arrow(self, grid: Any = None) -> pa.Table:
+        """`to_polars` as an Arrow table."""
+        return self.to_polars(grid).to_arrow()
+
+    def plot(
+        self,
+        grid: Any = None,
+        level: float | None = 0.95,
+        uniform: bool = False,
+        ax: Axes | None = None,
+        labels: Any = None,
+    ) -> Axes:
+        """Draw each row's density with its confidence band; `level=None` leaves the bands out."""
+        names = plotting.curve_labels(labels, len(self))
+        if level is None and uniform:
+            raise ValueError("uniform=True asks for a band, but level=None for none. Give a level.")
+        frame = (
+            self.to_polars(grid) if level is None else self.confidence_band(grid, level, uniform)
+        )
+        return plotting.curves(frame, self._names[0], names, level, ax)
+
+    def _request(self, grid: Any, of: str) -> tuple[Any, Floats]:
+        function = _QUANTITIES[choice("of", of, tuple(_QUANTITIES))]
+        if of == "mean":
+            if grid is not None:
+                raise ValueError("of='mean' takes no grid. Leave it out.")
+            return function, np.zeros((len(self), 1))
+        if of != "quantile":
+            return function, self._grid_or_default(grid)
+        if grid is None or not np.all(np.abs((levels := self._probabilities(grid)) - 0.5) < 0.5):
+            raise ValueError("of='quantile' needs levels strictly between 0 and 1 as its grid.")
+        return function, levels
+
+    def _grid(self, grid: Any, name: str = "grid") -> Floats:
+        values = read_numbers(name, grid)
+        if values.ndim > 2 or (values.ndim == 2 and len(values) != len(self)):
+            raise ValueError(
+                f"{name} has shape {values.shape}. Give a vector for all rows, or an array of "
+                f"shape ({len(self)}, g) that gives each row its own values."
+            )
+        values = np.atleast_2d(values)
+        require_size(len(self), values.shape[1])
+        return np.broadcast_to(values, (len(self), values.shape[1]))
+
+    def _grid_or_default(self, grid: Any) -> Floats:
+        if grid is not None:
+            return self._grid(grid)
+        lower, upper = self.quantile([_DEFAULT_TAIL, 1 - _DEFAULT_TAIL]).T
+        return np.linspace(lower, upper, _DEFAULT_POINTS, axis=1)
+
+    def _probabilities(self, levels: Any) -> Floats:
+        values = self._grid(levels, "levels")
+        if values.size and not 0 <= values.min() <= values.max() <= 1:
+            raise ValueError("levels must lie from 0 to 1, such as 0.5 for the median.")
+        return values

@@ -1,0 +1,137 @@
+"""The joint densities of two or three responses."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from .. import plotting
+from .._arguments import flag, probability, whole_number
+from .._types import Floats
+from ..data import materialise, read_response
+from ..data.frames import is_frame
+from ..inference.bands import Band
+from ..model.densities import Densities
+from ..series.tensor import N_NODES
+from . import summaries
+from .conditional import ConditionalDensity
+from .prediction import Prediction, long_frame, read_numbers, require_size
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_RESERVED = ("row", "density", "std_error", "lower", "upper")
+
+
+class JointDensity(Prediction):
+    """The estimated joint distribution of p responses for each of m rows.
+
+    `points` has shape (g, p) for all rows, or (m, g, p) to give each row its own, or is a frame
+    with the responses' columns; results have shape (m, g).
+    """
+
+    def pdf(self, points: Any) -> Floats:
+        """The joint density, which is 0 outside the support."""
+        return self._evaluate(Densities.pdf, self._points(points), self._model.basis.size // 4 + 1)
+
+    def logpdf(self, points: Any) -> Floats:
+        """The log of `pdf`."""
+        cost = self._model.basis.size // 4 + 1
+        return self._evaluate(Densities.log_pdf, self._points(points), cost)
+
+    def std_error(self, points: Any) -> Floats:
+        """The sampling error of `pdf`."""
+        return self._errors(Densities.pdf, self._points(points), None)[0]
+
+    def confidence_band(
+        self, points: Any, level: float = 0.95, uniform: bool = False, symmetric: bool = False
+    ) -> pl.DataFrame:
+        """A frame of row, the responses, density, std_error, lower and upper."""
+        grid, level = self._points(points), probability("level", level)
+        band = Band(level, flag("uniform", uniform), flag("symmetric", symmetric), "pdf")
+        found = zip(_RESERVED[1:], self._errors(Densities.pdf, grid, band), strict=True)
+        return long_frame(self._columns(grid) | dict(found))
+
+    def marginal(self, response: int | str) -> ConditionalDensity:
+        """The densities of one response, given by name or by position from 0."""
+        axis = self._axis(response)
+        names = (self._names[axis],)
+        return ConditionalDensity(
+            self._model, self._query, self._densities, names, self._runner, axis
+        )
+
+    def mean(self) -> Floats:
+        """Shape (m, p)."""
+        return np.column_stack([self.marginal(axis).mean() for axis in range(len(self._names))])
+
+    def cov(self) -> Floats:
+        """Shape (m, p, p)."""
+        return self._summary(summaries.covariance, 10 * summaries.NODES)
+
+    def sample(self, k: int = 1, random_state: Any = None) -> Floats:
+        """`k` draws from each density: shape (m, k, p)."""
+        levels = self._levels(k, random_state, len(self._names))
+        return self._evaluate(Densities.draw, levels, N_NODES ** (len(self._names) - 1))
+
+    def to_polars(self, points: Any) -> pl.DataFrame:
+        """A frame of row, the responses and density."""
+        grid = self._points(points)
+        return long_frame(self._columns(grid) | {"density": self.pdf(grid)})
+
+    def to_arrow(self, points: Any) -> pa.Table:
+        """`to_polars` as an Arrow table."""
+        return self.to_polars(points).to_arrow()
+
+    def plot(self, row: int = 0, responses: Any = (0, 1), ax: Axes | None = None) -> Axes:
+        """Draw one row's contours for two responses; a third is integrated out."""
+        one = self[whole_number("row", row, 0, len(self) - 1)]
+        axes = [self._axis(response) for response in responses]
+        if len(axes) != 2 or axes[0] == axes[1]:
+            raise ValueError(f"responses must be two different responses, not {responses!r}.")
+        lines = [np.linspace(*one.marginal(axis).quantile([0.002, 0.998])[0], 60) for axis in axes]
+        weights = np.ones(1)
+        for axis in set(range(len(self._names))) - set(axes):
+            edges = one.marginal(axis).quantile(np.linspace(0.001, 0.999, 61))[0]
+            lines, weights, axes = (
+                [*lines, (edges[1:] + edges[:-1]) / 2],
+                np.diff(edges),
+                [*axes, axis],
+            )
+        points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)[..., np.argsort(axes)]
+        heights = one.pdf(points.reshape(-1, len(axes))).reshape(60, 60, -1) @ weights
+        return plotting.contours(lines[0], lines[1], heights, [self._names[a] for a in axes], ax)
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if not name.startswith("_") and hasattr(ConditionalDensity, name):
+            raise AttributeError(
+                f"{name} has no meaning for several responses. Ask a marginal, as in "
+                f"densities.marginal({self._names[0]!r}).{name}."
+            )
+        raise AttributeError(f"'JointDensity' object has no attribute {name!r}")
+
+    def _axis(self, response: int | str) -> int:
+        if isinstance(response, str) and response in self._names:
+            return self._names.index(response)
+        other = f"one of {list(self._names)}"
+        return whole_number("response", response, 0, len(self._names) - 1, other)
+
+    def _columns(self, grid: Floats) -> dict[str, Floats]:
+        names = [f"{name}_value" if name in _RESERVED else name for name in self._names]
+        return {name: grid[..., axis] for axis, name in enumerate(names)}
+
+    def _points(self, points: Any) -> Floats:
+        if is_frame(points) or isinstance(points, dict):
+            frame = materialise(points, argument="points")
+            points = read_response(frame, list(self._names), len(frame))[0]
+        values, width = read_numbers("points", points), len(self._names)
+        if values.shape[-1:] != (width,) or values.shape[:-2] not in ((), (len(self),)):
+            raise ValueError(
+                f"points has shape {values.shape}. Give (g, {width}) for all rows, or "
+                f"({len(self)}, g, {width}) to give each row its own."
+            )
+        values = np.atleast_2d(values)
+        require_size(len(self), values.shape[-2])
+        return np.broadcast_to(values, (len(self), *values.shape[-2:]))

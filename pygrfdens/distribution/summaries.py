@@ -1,0 +1,115 @@
+"""Moments, modes and highest-density regions of rows of densities."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from .._types import Floats, Ints
+from ..model.densities import Densities
+from ..series import tensor
+from ..series.basis import legendre
+from ..series.quadrature import gauss
+
+# About how many nodes a row's rule has, for sizing chunks.
+NODES = 600
+_ZOOMS, _BISECTIONS = 8, 45
+
+
+def _rules(densities: Densities) -> Iterator[tuple[Ints, Densities, Floats, Floats]]:
+    """For the rows of each resolution: their numbers, densities, ascending y and probabilities."""
+    for resolution in np.unique(densities.series.resolution):
+        rows = np.flatnonzero(densities.series.resolution == resolution)
+        own = densities[rows]
+        points, values, weights = own.maps[0].nodes(int(resolution) // 4)
+        mass = weights * np.exp(own.series.log_density(points[..., None]))
+        yield rows, own, values, mass / mass.sum(axis=1, keepdims=True)
+
+
+def mean_and_variance(densities: Densities) -> Floats:
+    out = np.empty((len(densities), 2))
+    for rows, _, values, mass in _rules(densities):
+        out[rows, 0] = np.sum(values * mass, axis=1)
+        out[rows, 1] = np.sum((values - out[rows, :1]) ** 2 * mass, axis=1)
+    return out
+
+
+def mean(densities: Densities, _: Floats) -> Floats:
+    return mean_and_variance(densities)[:, :1]
+
+
+def variance(densities: Densities, _: Floats) -> Floats:
+    return mean_and_variance(densities)[:, 1:]
+
+
+def mode(densities: Densities, _: Floats) -> Floats:
+    out = np.empty((len(densities), 1))
+    for rows, own, values, _mass in _rules(densities):
+        each = np.arange(len(rows))
+        for _zoom in range(_ZOOMS):
+            top = np.argmax(own.log_pdf(values), axis=1)
+            best = values[each, top, None]
+            # Nodes can repeat, so the bracket is the nearest different node on each side.
+            lower = np.where(values < best, values, values[:, :1]).max(axis=1)
+            upper = np.where(values > best, values, values[:, -1:]).min(axis=1)
+            values = np.linspace(lower, upper, 17, axis=1)
+        out[rows] = best
+    return out
+
+
+def region(densities: Densities, levels: Floats) -> Floats:
+    """Lines of (row, lower, upper, mass), for the intervals where the density is highest."""
+    lines = [np.empty((0, 4))]
+    for rows, own, values, _ in _rules(densities):
+        heights = np.maximum(own.log_pdf(values), -1e300)
+        masses = np.diff(own.cdf(values))
+        low, high = (
+            np.minimum(heights[:, :-1], heights[:, 1:]),
+            np.maximum(heights[:, :-1], heights[:, 1:]),
+        )
+        rise = np.maximum(high - low, 1e-300)
+        ceiling = heights.max(axis=1, keepdims=True)
+        floor = ceiling - 60
+        for _step in range(_BISECTIONS):
+            cut = (floor + ceiling) / 2
+            held = np.sum(masses * (np.clip(high - cut, 0, rise) / rise), axis=1, keepdims=True)
+            enough = held >= levels[rows]
+            floor, ceiling = np.where(enough, cut, floor), np.where(enough, ceiling, cut)
+
+        # A sunken node at each end closes the intervals that reach the edge of the support.
+        heights = np.pad(heights - floor, ((0, 0), (1, 1)), constant_values=-1.0)
+        values = np.pad(values, ((0, 0), (1, 1)), mode="edge")
+        row, node = np.nonzero(np.diff(heights >= 0))
+        share = heights[row, node] / (heights[row, node] - heights[row, node + 1])
+        ends = (values[row, node] + share * (values[row, node + 1] - values[row, node])).reshape(
+            -1, 2
+        )
+        mass = np.diff(own[row[::2]].cdf(ends))
+        lines.append(np.column_stack([rows[row[::2]], ends, mass])[mass[:, 0] > 1e-9])
+    table = np.concatenate(lines)
+    return table[np.argsort(table[:, 0], kind="stable")]
+
+
+def covariance(densities: Densities, _: Floats) -> Floats:
+    """Of several responses: shape (m, p, p)."""
+    n_responses = len(densities.maps)
+    nodes, weights = gauss(tensor.N_NODES)
+    at_nodes = legendre(nodes, tensor.N_NODES - 1)
+    out, deviations = np.empty((len(densities), n_responses, n_responses)), []
+    for axis, own in enumerate(densities.maps):
+        centre, out[:, axis, axis] = mean_and_variance(densities.marginal(axis)).T
+        # y(u) is steep at the ends, so Gauss's rule is applied to its Legendre projection.
+        points, values, spans = own.nodes(tensor.N_NODES)
+        terms = legendre(points.ravel(), tensor.N_NODES - 1).reshape(*points.shape, tensor.N_NODES)
+        projection = np.einsum("mq,mqj->mj", (values - centre[:, None]) * spans, terms)
+        deviations.append(np.einsum("mj,qj->mq", projection, at_nodes) * weights)
+    heights = tensor.on_grid(tensor.coefficients(densities.series))
+    heights = np.exp(heights.T - densities.series.log_normaliser).T
+    for one, other in combinations(range(n_responses), 2):
+        pair = np.moveaxis(heights, (one + 1, other + 1), (1, 2))
+        pair = pair @ weights if n_responses == 3 else pair
+        out[:, one, other] = np.einsum("mi,mij,mj->m", deviations[one], pair, deviations[other])
+        out[:, other, one] = out[:, one, other]
+    return out

@@ -1,0 +1,309 @@
+"""The scikit-learn estimator."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+from sklearn.utils import Tags
+
+from . import diagnostics, plotting, storage
+from ._parallel import Runner
+from ._types import Floats
+from .data import materialise, read_weights
+from .distribution.conditional import ConditionalDensity
+from .distribution.joint import JointDensity
+from .distribution.prediction import predict_densities
+from .fitted import Fitted, fit
+from .model.sample import Query
+from .model.weights import forest_weights
+from .profiles import profile
+from .settings import read_runner
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PAPER = {
+    "n_basis": 8,
+    "n_estimators": 2240,
+    "max_samples": 0.2,
+    "min_samples_leaf": 10,
+    "min_split_fraction": 0.05,
+    "mean_features": 5,
+    "split": "theta",
+    "support": (0, 1),
+    "transform": None,
+    "center": False,
+    "penalty": 0,
+}
+
+
+class DensityForest(BaseEstimator):
+    """Conditional densities f(y | x) by a generalized random forest, with standard errors.
+
+    An honest forest estimates the Legendre moments of y given x, and an exponential series turns
+    them into a density (Zincenko, arXiv:2309.13251). Settings left at "auto" are chosen by
+    out-of-bag log density. `DensityForest.paper()` is the estimator as published.
+
+    Parameters
+    ----------
+    n_basis : int or "auto"
+        Legendre terms J, at most 30. With 2 or 3 responses, the total degree: at most 10 or 8.
+    n_estimators : int or "auto"
+        Trees, N. "auto" falls from 2,000 on small tables to 200 on the largest.
+    max_samples : int or float
+        Rows per tree, s, as a count or a fraction. Half choose the splits, half fill the leaves.
+        With clusters, that share of the clusters is drawn.
+    min_samples_leaf : int or "auto"
+        Least number of split-choosing rows in a child, k.
+    min_split_fraction : float
+        Least share of the parent's rows in a child, α.
+    mean_features : float or "auto"
+        Mean of the Poisson number of covariates tried at a split.
+    split : "mu" or "theta"
+        Whether splits seek differences in the moments or in the series' coefficients.
+    parent_node : dict, (d, 2) array, pair or None
+        The box of covariates that trees start from, as in {"age": (20, 60)}.
+    support : "auto" or (lower, upper)
+        Bounds of y, in its units. Each is a number, None for no bound, a function of X, "min" or
+        "max", or a `QuadraticBoundary`. With several responses, also a list of pairs.
+    transform : "auto", "log" or None
+        Whether to fit on the log scale. With several responses, also a list.
+    center : "auto", True or False
+        Whether to subtract a cross-fitted conditional mean (and divide by a scale, if it helps).
+    penalty : float or "auto"
+        λ in the roughness penalty λ Σ j² (θⱼ − θ₀ⱼ)² / 2, where θ₀ fits all rows together.
+    jackknife : "groups" or "paper"
+        "paper" is Algorithm 2 as published, whose errors are many times too large.
+    n_deleted, n_deleted_sets : int or None
+        D and N_σ of jackknife="paper"; by default n / 20 and N / 4.
+    n_jobs : int or None
+        Threads; None or -1 for all cores. Results do not depend on it.
+    random_state : int, NumPy generator or None
+    progress : "auto", True or False
+        Whether work that takes over two seconds shows a bar; "auto" in terminals and notebooks.
+
+    Attributes
+    ----------
+    n_basis_, n_estimators_, min_samples_leaf_, mean_features_, penalty_, transform_, center_
+        The settings in force. With several responses the last two are tuples.
+    n_features_in_, feature_names_in_
+        The number of covariates and, if X had them, their names.
+    """
+
+    def __init__(
+        self,
+        *,
+        n_basis: int | str = "auto",
+        n_estimators: int | str = "auto",
+        max_samples: float = 0.5,
+        min_samples_leaf: int | str = "auto",
+        min_split_fraction: float = 0.05,
+        mean_features: float | str = "auto",
+        split: str = "mu",
+        parent_node: Any = None,
+        support: Any = "auto",
+        transform: Any = "auto",
+        center: bool | str = "auto",
+        penalty: float | str = "auto",
+        jackknife: str = "groups",
+        n_deleted: int | None = None,
+        n_deleted_sets: int | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.n_basis = n_basis
+        self.n_estimators = n_estimators
+        self.max_samples = max_samples
+        self.min_samples_leaf = min_samples_leaf
+        self.min_split_fraction = min_split_fraction
+        self.mean_features = mean_features
+        self.split = split
+        self.parent_node = parent_node
+        self.support = support
+        self.transform = transform
+        self.center = center
+        self.penalty = penalty
+        self.jackknife = jackknife
+        self.n_deleted = n_deleted
+        self.n_deleted_sets = n_deleted_sets
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.progress = progress
+
+    @classmethod
+    def paper(cls, **overrides: Any) -> Self:
+        """The published estimator, for y in [0, 1], with any settings overridden."""
+        return cls(**_PAPER | overrides)
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, clusters: Any = None) -> Self:
+        """Fit to a frame or array X. A failed or interrupted fit keeps the earlier model.
+
+        `y`, `sample_weight` and `clusters` are each a vector or the name of a column of X, which
+        is then no covariate. `y` may also be 2 or 3 columns or names. Rows of one cluster may be
+        dependent.
+        """
+        settings = self.get_params(deep=False)
+        return self._adopt(fit(settings, X, y, sample_weight, clusters, self._runner))
+
+    def predict_density(self, X: Any) -> Any:
+        """A `ConditionalDensity` for the rows of X or, for several responses, a `JointDensity`."""
+        return self._densities(self._state.query(X))
+
+    def predict(self, X: Any) -> Floats:
+        """The conditional mean: shape (m,), or (m, p) for several responses."""
+        return self.predict_density(X).mean()
+
+    def score_samples(self, X: Any, y: Any) -> Floats:
+        """Each row's log density at its y: shape (m,)."""
+        X = materialise(X, self._state.schema.names)
+        query = self._state.query(X)
+        observed = self._state.observed(X, y, len(query))
+        points = observed if observed.shape[1] == 1 else observed[:, None]
+        return self._densities(query).logpdf(points)[:, 0]
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The mean log density; higher is better."""
+        X = materialise(X, self._state.schema.names)
+        scores = self.score_samples(X, y)
+        if not len(scores):
+            raise ValueError("X has no rows, so there is no mean to take.")
+        weights = read_weights(X, sample_weight, len(scores))
+        weights = np.ones(len(scores)) if weights is None else weights
+        return float(np.average(scores[weights > 0], weights=weights[weights > 0]))
+
+    def forest_weights(self, X: Any) -> sparse.csr_array:
+        """Each training row's weight ωᵢ(x) for each row of X: sparse (m, n), rows summing to 1."""
+        state = self._state
+        weights = forest_weights(state.model, state.query(X), self._runner)
+        entries = (weights.data, np.flatnonzero(state.used)[weights.indices], weights.indptr)
+        return sparse.csr_array(entries, (weights.shape[0], len(state.used)))
+
+    def oob_density(self) -> Any:
+        """The training rows' densities, each from the trees and centre that never saw it."""
+        return self._densities(self._state.training_query())
+
+    @property
+    def oob_score_(self) -> float:
+        """The mean out-of-bag log density, computed on first use."""
+        return self._once(diagnostics.oob_score)
+
+    @property
+    def feature_importances_(self) -> Floats:
+        """Shares of the out-of-bag log density lost by shuffling each covariate; on first use."""
+        return self._once(diagnostics.importances).copy()
+
+    def summary(self) -> str:
+        """The data, the chosen settings, and the out-of-bag score against the marginal density."""
+        score, marginal = self.oob_score_, self._once(diagnostics.marginal_score)
+        return diagnostics.summary(self._state, score, marginal)
+
+    def plot_along(
+        self, covariate: str | int, at: Any = None, response: Any = None, ax: Axes | None = None
+    ) -> Axes:
+        """A heat map of f(y | x) along one covariate, with the others typical or as in `at`."""
+        values, query = profile(self._state, covariate, at)
+        densities, axis = self._single(self._densities(query), response)
+        quantiles = densities.quantile([0.005, 0.1, 0.5, 0.9, 0.995])
+        grid = np.linspace(quantiles.min(), quantiles.max(), 200)
+        schema = self._state.schema
+        names = schema.names[schema.position(covariate)], self._state.response_names[axis]
+        return plotting.heat_map(values, grid, densities.pdf(grid), quantiles[:, 1:4], names, ax)
+
+    def plot_calibration(self, response: Any = None, ax: Axes | None = None) -> Axes:
+        """A histogram of the out-of-bag cdf at each observed y, which is flat if all is well."""
+        state, sample = self._state, self._state.model.sample
+        rows = np.flatnonzero(sample.inside)
+        densities, axis = self._single(self._densities(sample.query(rows)), response)
+        levels = densities.cdf(state.response[rows, axis, None])[:, 0]
+        return plotting.calibration(levels, sample.weights[rows], state.response_names[axis], ax)
+
+    def plot_importance(self, ax: Axes | None = None) -> Axes:
+        """Bars of the 25 largest `feature_importances_`."""
+        return plotting.importance(self.feature_importances_, self._state.schema.names, ax)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model to one file, which `load` and R open. A failure keeps any earlier file."""
+        storage.write(path, self.get_params(deep=False), self._state)
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        text = super().__repr__(N_CHAR_MAX)
+        is_fitted = self.__sklearn_is_fitted__()
+        return f"{text}  # {diagnostics.headline(self._state)}" if is_fitted else text
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_fitted" in vars(self)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.estimator_type = "density_estimator"
+        tags.input_tags.allow_nan = True
+        tags.target_tags.required = tags.target_tags.multi_output = True
+        return tags
+
+    @property
+    def _state(self) -> Fitted:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError("This DensityForest is not fitted yet. Call fit(X, y) first.")
+        return vars(self)["_fitted"]
+
+    @property
+    def _runner(self) -> Runner:
+        return read_runner(self.n_jobs, self.progress)
+
+    def _adopt(self, state: Fitted) -> Self:
+        plan, margins = state.model.plan, state.model.margins
+        transforms = tuple("log" if margin.logged else None for margin in margins)
+        centred = tuple(bool(margin.boosters) for margin in margins)
+        attributes = {name: v for name, v in vars(self).items() if name != "feature_names_in_"}
+        attributes.update(
+            _fitted=state,
+            _computed={},
+            n_basis_=plan.degree,
+            n_estimators_=plan.n_trees,
+            min_samples_leaf_=plan.min_leaf,
+            mean_features_=plan.mean_features,
+            penalty_=plan.penalty,
+            transform_=transforms if len(margins) > 1 else transforms[0],
+            center_=centred if len(margins) > 1 else centred[0],
+            n_features_in_=len(state.schema.names),
+        )
+        if state.schema.named:
+            attributes["feature_names_in_"] = np.array(state.schema.names, dtype=object)
+        # One assignment, so that neither Ctrl-C nor another thread sees half of a model.
+        self.__dict__ = attributes
+        return self
+
+    def _once(self, diagnostic: Any) -> Any:
+        state, computed = self._state, vars(self)["_computed"]
+        if diagnostic.__name__ not in computed:
+            computed[diagnostic.__name__] = diagnostic(state, self._runner)
+        return computed[diagnostic.__name__]
+
+    def _densities(self, query: Query) -> Any:
+        state, runner = self._state, self._runner
+        kind = ConditionalDensity if len(state.supports) == 1 else JointDensity
+        densities = predict_densities(state.model, query, runner)
+        return kind(state.model, query, densities, state.response_names, runner)
+
+    def _single(self, densities: Any, response: Any) -> tuple[ConditionalDensity, int]:
+        """The one response that a plot shows, and its position."""
+        names = self._state.response_names
+        if len(names) == 1 and response in (None, 0, names[0]):
+            return densities, 0
+        if len(names) == 1 or response is None:
+            raise ValueError(f"response must be one of {list(names)}, not {response!r}.")
+        return densities.marginal(response), names.index(
+            response
+        ) if response in names else response
+
+
+def load(path: str | os.PathLike[str]) -> DensityForest:
+    """Open a model written by `DensityForest.save` or by R's `save_forest`."""
+    settings, state = storage.read(path, DensityForest().get_params())
+    return DensityForest(**settings)._adopt(state)

@@ -1,0 +1,75 @@
+"""From standard errors to confidence limits."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+import numpy as np
+from scipy import special
+
+from .._parallel import chunks
+from .._types import Floats
+from .errors import Errors
+
+_N_DRAWS = 4000
+
+
+@dataclass(frozen=True)
+class Band:
+    """`symmetric` asks for the paper's interval: the estimate ± a normal quantile × the error."""
+
+    level: float
+    uniform: bool
+    symmetric: bool
+    of: str
+
+    def limits(self, estimate: Floats, errors: Errors) -> tuple[Floats, Floats]:
+        freedom = np.minimum(np.inf if self.symmetric else errors.freedom, 1e9)
+        freedom = np.broadcast_to(freedom, estimate.shape)
+        multiple = special.stdtrit(freedom, (1 + self.level) / 2)
+        if self.uniform:
+            multiple = np.maximum(multiple, _sup_t(errors, freedom, self.level)[:, None])
+        reach = multiple * errors.std_error
+        if self.symmetric or self.of in ("quantile", "mean"):
+            return estimate - reach, estimate + reach
+        if self.of == "cdf":
+            centre = estimate + (1 - 2 * estimate) * _lean(estimate * (1 - estimate), reach)
+            return np.maximum(centre - reach, 0), np.minimum(centre + reach, 1)
+        centre = estimate + _lean(estimate, reach)
+        return np.maximum(centre - reach, 0), centre + reach
+
+
+def _lean(estimate: Floats, reach: Floats) -> Floats:
+    """The shift that makes an interval symmetric in the square root of the estimate.
+
+    An estimate that is too low also has too small an error, so plain intervals miss from below.
+    """
+    return reach * (np.minimum(reach, 2 * estimate) / np.maximum(4 * estimate, 1e-300))
+
+
+@cache
+def _normals(size: int) -> Floats:
+    """Fixed, so that a band is the same on every call."""
+    return np.random.default_rng(size).standard_normal((size, _N_DRAWS))
+
+
+def _sup_t(errors: Errors, freedom: Floats, level: float) -> Floats:
+    """Each row's quantile of the largest |t| over its grid."""
+    normals = _normals(errors.slopes.shape[2])
+    spectrum, axes = np.linalg.eigh(errors.covariance)
+    loadings = errors.slopes @ (axes * np.sqrt(np.maximum(spectrum, 0))[:, None])
+    loadings /= np.maximum(np.linalg.norm(loadings, axis=2, keepdims=True), 1e-300)
+    multiples = np.zeros(len(loadings))
+    for row, own in enumerate(loadings):
+        if (counted := errors.std_error[row] > 0).any():
+            parts = (np.abs(own[part] @ normals).max(axis=0) for part in chunks(len(own), 256))
+            largest = np.max(list(parts), axis=0)
+            typical = float(np.round(np.median(freedom[row, counted]), 1))
+            multiples[row] = np.quantile(largest / _chi(typical), level)
+    return multiples
+
+
+@lru_cache(maxsize=512)
+def _chi(freedom: float) -> Floats:
+    return np.sqrt(special.chdtri(freedom, (np.arange(_N_DRAWS) + 0.5) / _N_DRAWS) / freedom)

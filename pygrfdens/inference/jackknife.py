@@ -1,0 +1,180 @@
+"""The delete-D jackknife of μ̂(x), read off the trees that are already grown."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse, special
+
+from .._parallel import chunks
+from .._types import Floats, Ints
+from ..model.model import Model
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """For each row, covariances of μ̂ between groups of trees and of single trees within them."""
+
+    between: Floats  # (m, J, J)
+    within: Floats  # (m, J, J)
+    n_groups: Floats  # (m,), as are the next: only trees that speak for the row count
+    n_trees: Floats
+    inverse_size: Floats  # mean of 1 / group size, so that within × this is the noise in between
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The default: groups of trees that share a deleted set, less their Monte Carlo noise."""
+
+    model: Model
+    pooled_shifts: Floats  # (groups, J): what each deletion does through the penalty's target
+
+    @classmethod
+    def of(cls, model: Model) -> Groups:
+        design = model.forest.design
+        if not design.n_deleted:
+            raise ValueError(
+                f"Standard errors need rows or clusters that trees leave out, but each tree "
+                f"draws all {design.n_units}. Fit with max_samples=0.5, or with more clusters."
+            )
+        if design.n_groups < 2:
+            raise ValueError(
+                f"Standard errors need groups of trees, and n_estimators={design.n_trees} gives "
+                "none. Fit with 2000 or so."
+            )
+        shifts = np.zeros((design.n_groups, model.basis.size))
+        for group, seed in enumerate(design.group_seeds() if model.plan.penalty else ()):
+            kept = np.ones(design.n_units)
+            kept[design.deleted_units(seed)] = 0.0
+            totals = np.einsum("i,ij->j", kept[model.sample.units], model.outcomes)
+            shifts[group] = (model.as_moments(totals) - model.pooled_moments) * (totals[0] > 0)
+        return cls(model, shifts @ model.pool.influence().T)
+
+    @property
+    def inflation(self) -> float:
+        design = self.model.forest.design
+        return (design.n_units - design.n_deleted) / design.n_deleted
+
+    def scatter(self, leaves: Ints) -> Scatter:
+        model, design = self.model, self.model.forest.design
+        n_rows, width, size = leaves.shape[1], model.outcomes.shape[1], model.basis.size
+        sums, squares = np.empty((n_rows, design.n_groups, width)), np.zeros((n_rows, width, width))
+        starts = np.searchsorted(design.groups, np.arange(design.n_groups + 1))
+        for group, (start, stop) in enumerate(pairwise(starts)):
+            means = model.forest.tree_means(leaves, model.outcomes, slice(start, stop))
+            sums[:, group] = np.ones(stop - start) @ means
+            squares += means.transpose(0, 2, 1) @ means
+        counts = np.add.reduceat(leaves >= 0, starts[:-1], axis=0, dtype=np.int32).T
+        present, inverse = counts > 0, 1 / np.maximum(counts, 1)
+        n_groups, n_trees, totals = present.sum(axis=1), counts.sum(axis=1), sums.sum(axis=1)
+
+        # μ̂ is a ratio of sums over trees; this is its derivative in one tree's means.
+        slope = np.zeros((n_rows, width, size))
+        slope[:, 0], slope[:, 1 : 1 + size] = -model.as_moments(totals), np.eye(size)
+        reached = totals[:, 0] > 0
+        slope *= (reached * n_trees / np.where(reached, totals[:, 0], 1))[:, None, None]
+        deviations = (sums @ slope) * inverse[..., None]
+        within = slope.transpose(0, 2, 1) @ squares @ slope
+        within -= (deviations * counts[..., None]).transpose(0, 2, 1) @ deviations
+        within /= np.maximum(n_trees - n_groups, 1)[:, None, None]
+
+        deviations += self.pooled_shifts * present[..., None]
+        deviations -= deviations.sum(axis=1, keepdims=True) / np.maximum(n_groups, 1)[:, None, None]
+        deviations *= present[..., None]
+        between = deviations.transpose(0, 2, 1) @ deviations
+        between /= np.maximum(n_groups - 1, 1)[:, None, None]
+        unjudged = ~reached | (n_groups < 2)
+        if unjudged.any():
+            between[unjudged], within[unjudged] = self._pooled_covariance() / self.inflation, 0.0
+        inverse_size = (inverse * present).sum(axis=1) / np.maximum(n_groups, 1)
+        return Scatter(between, within, np.maximum(n_groups, 2.0), n_trees * 1.0, inverse_size)
+
+    def _pooled_covariance(self) -> Floats:
+        """Of the pooled moments, which stand in for a row that no filled leaf speaks for."""
+        model = self.model
+        weights = model.outcomes[:, :1]
+        deviations = model.outcomes[:, 1 : 1 + model.basis.size] - weights * model.pooled_moments
+        by_unit = np.column_stack([np.bincount(model.sample.units, own) for own in deviations.T])
+        return by_unit.T @ by_unit / weights.sum() ** 2
+
+    def variance(self, leaves: Ints, slopes: Floats) -> tuple[Floats, Floats, Floats]:
+        """For slopes T̂ of shape (m, g, J): variances, their degrees of freedom, and a covariance
+        of μ̂, shape (m, J, J), that gives their correlations."""
+        scatter = self.scatter(leaves)
+        between, precision = _steadied(scatter)
+        total = _quadratic(slopes, between)
+        noise = np.maximum(_quadratic(slopes, scatter.within), 0) * scatter.inverse_size[:, None]
+        group_freedom = ((scatter.n_groups - 1) * precision)[:, None]
+        tree_freedom = np.maximum(scatter.n_trees - scatter.n_groups, 1)[:, None]
+        scale = np.maximum(np.maximum(total, noise), 1e-300)
+        total, noise = np.maximum(total / scale, 0), noise / scale
+        doubt = np.sqrt(2 / group_freedom + 2 * noise**2 / tree_freedom)
+        # The forest's own Monte Carlo error counts too: it is a mean over finitely many groups.
+        variance = self.inflation * positive_mean(total - noise, doubt)
+        variance += total / scatter.n_groups[:, None]
+        freedom = np.maximum(2 * (variance / (self.inflation * doubt)) ** 2, 1.0)
+        return np.where(scale > 1e-300, variance * scale, 0.0), freedom, between
+
+
+def positive_mean(estimate: Floats, doubt: Floats) -> Floats:
+    """The mean of a normal with this centre and spread, given that it is positive."""
+    return estimate + doubt * np.sqrt(2 / np.pi) / special.erfcx(-estimate / (doubt * np.sqrt(2)))
+
+
+def _steadied(scatter: Scatter) -> tuple[Floats, Floats]:
+    """Shrink `between`, which rests on few groups, towards a multiple of `within`, which rests on
+    all trees, as far as chance explains their difference (after Ledoit and Wolf).
+
+    Also returns the factor by which that multiplies the degrees of freedom.
+    """
+    between, size = scatter.between, scatter.between.shape[1]
+    level = np.trace(scatter.within + between, axis1=1, axis2=2) / size
+    target = scatter.within + (1e-9 * level + 1e-24)[:, None, None] * np.eye(size)
+    ratio = np.linalg.solve(target, between)
+    mean = np.trace(ratio, axis1=1, axis2=2) / size
+    seen = np.einsum("mij,mji->m", ratio, ratio) - size * mean**2
+    by_chance = (size**2 + size - 2) * mean**2 / (scatter.n_groups - 1)
+    share = np.clip(by_chance / np.maximum(seen, 1e-300), 0, 1)
+    share *= scatter.n_trees - scatter.n_groups > 2 * size
+    steadied = between + share[:, None, None] * (mean[:, None, None] * target - between)
+    return steadied, 1 / (1 - share + share / size)
+
+
+def _quadratic(slopes: Floats, covariance: Floats) -> Floats:
+    return np.einsum("mgj,mgj->mg", slopes @ covariance, slopes)
+
+
+@dataclass(frozen=True)
+class Published:
+    """The paper's σ̂_fe, on the subsamples of its Algorithm 2."""
+
+    model: Model
+    avoiding: sparse.csr_array  # (deleted sets, trees): 1 where the tree drew none of the set
+
+    @classmethod
+    def of(cls, model: Model) -> Published:
+        forest, design = model.forest, model.forest.design
+        trees = [forest.trees_without(design.deleted_units(seed)) for seed in design.group_seeds()]
+        bounds = np.cumsum([0, *map(len, trees)])
+        entries = (np.ones(bounds[-1]), np.concatenate(trees), bounds)
+        return cls(model, sparse.csr_array(entries, (len(trees), design.n_trees)))
+
+    def variance(self, leaves: Ints, slopes: Floats) -> tuple[Floats, Floats, Floats]:
+        model, design = self.model, self.model.forest.design
+        covariance = np.zeros((leaves.shape[1], model.basis.size, model.basis.size))
+        for rows in chunks(leaves.shape[1], 32):
+            means = model.forest.tree_means(np.ascontiguousarray(leaves[:, rows]), model.outcomes)
+            for own, out in zip(means, covariance[rows], strict=True):
+                totals = self.avoiding @ own
+                estimates = model.as_moments(totals[totals[:, 0] > 0])
+                if len(estimates) < 2:
+                    raise ValueError(
+                        "jackknife='paper' found fewer than 2 deleted sets with a filled leaf for "
+                        "some row. Raise n_deleted_sets, or use jackknife='groups'."
+                    )
+                out[:] = np.cov(estimates, rowvar=False, bias=True)
+        covariance *= (design.n_units - design.n_deleted) / design.n_deleted
+        variance = np.maximum(_quadratic(slopes, covariance), 0)
+        return variance, np.full(variance.shape, np.inf), covariance

@@ -1,0 +1,126 @@
+"""A fitted model, and the way from a query to its densities."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._parallel import Runner, chunks, shares
+from .._types import Flags, Floats, Ints
+from ..forest.ensemble import Forest, in_fours
+from ..response.margin import Margin, place
+from ..response.unit_map import UnitMap
+from ..series.basis import Basis
+from ..series.pooling import Pool
+from .densities import Densities
+from .sample import Query, Sample
+
+# Leaf numbers held at once by one task.
+_LEAVES_PER_TASK = 2_000_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Every setting, as a number. `n_deleted_sets` is 0 unless Algorithm 2 draws the trees."""
+
+    degree: int
+    penalty: float
+    split_degree: int
+    split_on_theta: bool
+    n_trees: int
+    n_drawn: int
+    min_leaf: int
+    min_fraction: float
+    mean_features: float
+    n_deleted: int
+    n_deleted_sets: int
+    seed: int
+
+
+class Located(NamedTuple):
+    leaves: Ints  # (trees, m); −1 where a tree may not speak for the row
+    maps: tuple[UnitMap, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    sample: Sample
+    n_levels: Ints
+    margins: tuple[Margin, ...]
+    cube: Floats  # (n, p): the training responses under their cross-fitted maps
+    forest: Forest
+    plan: Plan
+
+    @property
+    def basis(self) -> Basis:
+        return Basis(len(self.margins), self.plan.degree)
+
+    @property
+    def is_centred(self) -> bool:
+        return any(margin.boosters for margin in self.margins)
+
+    @property
+    def rows_per_task(self) -> int:
+        terms = self.basis.size
+        return min(
+            _LEAVES_PER_TASK // self.plan.n_trees + 1, 200_000 // terms ** len(self.margins) + 16
+        )
+
+    @cached_property
+    def outcomes(self) -> Floats:
+        """What leaves average: the weight, then the weight times φ(u), padded `in_fours`."""
+        outcomes = in_fours(np.ones((len(self.cube), 1)), 1 + self.basis.size)
+        for rows in chunks(len(outcomes), 65_536):
+            outcomes[rows, 1 : 1 + self.basis.size] = self.basis.at(self.cube[rows])
+        outcomes *= (self.sample.weights * self.sample.inside)[:, None]
+        return outcomes
+
+    @cached_property
+    def pooled_moments(self) -> Floats:
+        return self.as_moments(self.outcomes.sum(axis=0))
+
+    @cached_property
+    def pool(self) -> Pool:
+        return Pool.fit(self.basis, self.pooled_moments, self.plan.penalty, self.sample.n_units)
+
+    def as_moments(self, totals: Floats) -> Floats:
+        """Sums of `outcomes` as weighted means of φ."""
+        return totals[..., 1 : 1 + self.basis.size] / np.maximum(totals[..., :1], 1e-300)
+
+    def locate(self, query: Query) -> Located:
+        is_new = query.rows < 0
+        folds = np.where(is_new, -1, self.sample.folds[query.rows])
+        placements = [place(margin.boosters, query.covariates, folds) for margin in self.margins]
+        left_out = np.where(is_new, -1, self.sample.units[query.rows])
+        leaves = self.forest.leaves(np.hstack([query.covariates, *placements]), left_out)
+        leaves[:, ~(is_new | self.sample.inside[query.rows])] = -1
+        return Located(leaves, unit_maps(self.margins, placements, query.limits))
+
+    def moments(self, leaves: Ints) -> tuple[Floats, Flags]:
+        """μ̂(x), and the rows that reach no filled leaf and so get the pooled moments."""
+        totals = self.forest.total_means(leaves, self.outcomes)
+        stranded = totals[:, 0] == 0
+        return np.where(stranded[:, None], self.pooled_moments, self.as_moments(totals)), stranded
+
+    def predict(self, query: Query, runner: Runner) -> tuple[Densities, int]:
+        """The densities, and how many of them reached no filled leaf."""
+        _ = self.pool  # once, before the threads race to it
+        tasks = [query[rows] for rows in shares(len(query), self.rows_per_task)]
+        parts, stranded = zip(*runner.map(_predict, self, tasks, "Predicting"), strict=True)
+        return Densities.join(parts), sum(stranded)
+
+
+def unit_maps(
+    margins: tuple[Margin, ...], placements: list[Floats], limits: Floats
+) -> tuple[UnitMap, ...]:
+    pairs = enumerate(zip(margins, placements, strict=True))
+    return tuple(margin.unit_map(placement, limits[:, axis]) for axis, (margin, placement) in pairs)
+
+
+def _predict(model: Model, query: Query) -> tuple[Densities, int]:
+    leaves, maps = model.locate(query)
+    moments, stranded = model.moments(leaves)
+    return Densities(model.pool.solve(moments), maps), int(stranded.sum())

@@ -1,0 +1,91 @@
+"""How one response is placed on [0, 1]: what is learnt from the sample, for any later row."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Floats, Ints
+from ..boosting.crossfit import Booster
+from .bell import Bell, fit_bell
+from .unit_map import SIGNS, UnitMap
+
+# The conditional scale stays within this many powers of e of the typical one.
+_SCALE_REACH = 4.0
+_SPACINGS = 4
+
+
+@dataclass(frozen=True)
+class Margin:
+    """Without a bell, the map is linear between the edges, as in the paper."""
+
+    logged: bool
+    sample_range: Floats  # (2,) on the working scale, as are the next
+    tail_lengths: Floats  # (2,)
+    bell: Bell | None
+    offset: float
+    spread: float
+    residual_range: Floats  # (2,) in the bell's units
+    boosters: tuple[Booster, ...]  # none; the centre; or the centre and the log scale
+
+    def unit_map(self, placement: Floats, limits: Floats) -> UnitMap:
+        """The maps of rows with this `place` result and these bounds."""
+        is_open = np.isinf(limits)
+        edges = np.where(is_open, self.sample_range, limits)
+        # A row's own bound may lie past the whole sample; the open end then gives way.
+        shortfall = np.maximum(0.1 * np.ptp(self.sample_range) - np.diff(edges), 0.0)
+        edges += SIGNS * shortfall * is_open
+        if self.bell is None:
+            centre, scale, lengths = edges[:, :1], np.diff(edges), self.tail_lengths
+        else:
+            centre, scale = _centre_and_scale(placement)
+            centre = np.clip(centre + scale * self.offset, edges[:, :1], edges[:, 1:])
+            scale = scale * self.spread
+            # Past every residual seen, the lighter tail takes over and keeps the mean sensible.
+            seen = np.clip(centre + scale * self.residual_range, edges[:, :1], edges[:, 1:])
+            room, edges = np.abs(edges - seen), np.where(is_open, seen, edges)
+            own = scale * self.bell.mills_ratio((edges - centre) / scale, SIGNS)
+            lengths = np.minimum(own, self.tail_lengths + room)
+        lengths = np.minimum(lengths, 1.0 if self.logged else np.inf) * is_open
+        return UnitMap(self.logged, self.bell, centre, scale, edges, lengths)
+
+
+def place(boosters: tuple[Booster, ...], covariates: Floats, folds: Ints) -> Floats:
+    """Each row's conditional centre and log scale, as far as fitted: shape (m, len(boosters))."""
+    placement = np.empty((len(covariates), len(boosters)))
+    if boosters:
+        placement[:, 0] = boosters[0].predict(covariates, folds)
+    if len(boosters) == 2:
+        log_scale = boosters[1].predict(np.hstack([covariates, placement[:, :1]]), folds)
+        placement[:, 1] = np.clip(log_scale - boosters[1].offset, -_SCALE_REACH, _SCALE_REACH)
+    return placement
+
+
+def fit_margin(
+    working: Floats,
+    weights: Floats,
+    logged: bool,
+    curved: bool,
+    boosters: tuple[Booster, ...],
+    placement: Floats,
+) -> Margin:
+    distinct = np.unique(working)
+    ends, count = distinct[[0, -1]], min(_SPACINGS, len(distinct) - 1)
+    # The last spacings are tiny at a hard edge and wide in a long tail.
+    lengths = 1.5 * np.abs(ends - distinct[[count, -1 - count]]) / max(count, 1)
+    if not curved:
+        return Margin(logged, ends, lengths, None, 0.0, 1.0, SIGNS.copy(), ())
+    centre, scale = _centre_and_scale(placement)
+    residuals = (working - centre[:, 0]) / scale[:, 0]
+    least_spread = 1e-9 * (float(np.median(np.diff(distinct))) * len(distinct) if count else 1.0)
+    bell, offset, spread = fit_bell(residuals, weights, least_spread)
+    extremes = (np.array([residuals.min(), residuals.max()]) - offset) / spread
+    reach = SIGNS * np.maximum(SIGNS * extremes, 1.0)
+    return Margin(logged, ends, lengths, bell, offset, spread, reach, boosters)
+
+
+def _centre_and_scale(placement: Floats) -> tuple[Floats, Floats]:
+    both = np.zeros((len(placement), 2))
+    both[:, : placement.shape[1]] = placement
+    return both[:, :1], np.exp(both[:, 1:])

@@ -1,0 +1,152 @@
+"""Each row's increasing map from one response to [0, 1].
+
+On the working scale z (y or log y), a core between two edges is mapped linearly or through a
+bell's cdf. An end without a declared bound gets a power-law tail that meets the core's density.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._rows import Rows
+from .._types import Floats
+from ..series.quadrature import gauss
+from .bell import Bell
+
+# Tails fall as |y|⁻⁵, also under the log, so that the mean and variance exist.
+_TAIL_INDEX = 4.0
+_TAIL_NODES = 12
+SIGNS = np.array([-1.0, 1.0])
+
+
+def working_scale(values: Floats, logged: bool) -> Floats:
+    """y, or log y with −inf for y ≤ 0."""
+    if not logged:
+        return values
+    with np.errstate(divide="ignore"):
+        return np.log(np.maximum(values, 0.0))
+
+
+class _Masses(NamedTuple):
+    """Columns of shape (m, 1), before division by `total`."""
+
+    start: Floats
+    core: Floats
+    tails: tuple[Floats, Floats]
+    total: Floats
+
+
+@dataclass(frozen=True)
+class UnitMap(Rows):
+    logged: bool
+    bell: Bell | None
+    centre: Floats  # (m, 1)
+    scale: Floats  # (m, 1)
+    edges: Floats  # (m, 2)
+    lengths: Floats  # (m, 2): each tail's mass over its density at the edge; 0 at a bound
+
+    def forward(self, values: Floats) -> tuple[Floats, Floats]:
+        """u and log du/dy at values of shape (m, g); the latter is −inf outside the support."""
+        return self.from_working(working_scale(values, self.logged))
+
+    def from_working(self, working: Floats) -> tuple[Floats, Floats]:
+        """`forward` for values already on the working scale."""
+        masses = self._masses
+        inside = np.clip(working, self.edges[:, :1], self.edges[:, 1:])
+        level, log_slope = self._core(inside)
+        level += masses.tails[0] - masses.start
+        log_slope -= np.log(masses.total) + (inside if self.logged else 0.0)
+        for side, sign in enumerate(SIGNS):
+            rows, columns = np.nonzero(working > inside if side else working < inside)
+            distance = np.abs(working[rows, columns] - inside[rows, columns])
+            with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+                reach = np.expm1(distance) if self.logged else distance
+                decay = np.log1p(reach / (_TAIL_INDEX * self.lengths[rows, side]))
+                # Below the edge the tail is a power law in 1 / y.
+                stretch = 2 * distance if self.logged and not side else 0.0
+                fall = np.where(np.isinf(decay), np.inf, (_TAIL_INDEX + 1) * decay - stretch)
+            level[rows, columns] -= (
+                sign * masses.tails[side][rows, 0] * np.expm1(-_TAIL_INDEX * decay)
+            )
+            log_slope[rows, columns] -= fall
+            level[rows, columns] = np.where(
+                np.isinf(decay), side * masses.total[rows, 0], level[rows, columns]
+            )
+        return np.clip(level / masses.total, 0.0, 1.0), log_slope
+
+    def inverse(self, points: Floats) -> Floats:
+        """The response at points u of shape (m, g)."""
+        masses = self._masses
+        working = self._core_inverse((points * masses.total - masses.tails[0]) / masses.core)
+        for side, sign in enumerate(SIGNS):
+            beyond, tail = np.abs(side - points) * masses.total, masses.tails[side]
+            share = np.divide(beyond, tail, out=np.ones_like(beyond), where=beyond < tail)
+            working += sign * self._tail_distance(side, share)
+        return self._in_units(working)
+
+    def nodes(self, n_panels: int) -> tuple[Floats, Floats, Floats]:
+        """An ascending quadrature rule that follows the tails: u, y and du, each (m, nodes)."""
+        masses = self._masses
+        shares, weights = _graded_rule(n_panels)
+        pieces = [
+            (
+                masses.tails[0] + shares * masses.core,
+                self._core_inverse(shares),
+                weights * masses.core,
+            )
+        ]
+        # With this substitution y and y² times du are polynomials.
+        roots, weights = gauss(_TAIL_NODES)
+        shares, weights = roots**_TAIL_INDEX, weights * _TAIL_INDEX * roots ** (_TAIL_INDEX - 1)
+        for side, sign in enumerate(SIGNS):
+            tail, order = masses.tails[side], slice(None, None, -int(sign))
+            level = side * masses.total - sign * tail * shares[order]
+            working = self.edges[:, side, None] + sign * self._tail_distance(side, shares[order])
+            pieces.insert(2 * side, (level, working, tail * weights[order]))
+        level, working, weights = (np.hstack(parts) for parts in zip(*pieces, strict=True))
+        return level / masses.total, self._in_units(working), weights / masses.total
+
+    @cached_property
+    def _masses(self) -> _Masses:
+        levels, log_slopes = self._core(self.edges)
+        lower, upper = np.hsplit(np.exp(log_slopes) * self.lengths, 2)
+        core = np.diff(levels)
+        return _Masses(levels[:, :1], core, (lower, upper), lower + core + upper)
+
+    def _core(self, working: Floats) -> tuple[Floats, Floats]:
+        residuals = (working - self.centre) / self.scale
+        if self.bell is None:
+            return residuals, np.zeros_like(residuals) - np.log(self.scale)
+        return self.bell.cdf(residuals), self.bell.log_pdf(residuals) - np.log(self.scale)
+
+    def _core_inverse(self, shares: Floats) -> Floats:
+        levels = np.clip(self._masses.start + shares * self._masses.core, 0.0, 1.0)
+        residuals = levels if self.bell is None else self.bell.quantile(levels)
+        lower, upper = np.hsplit(self.edges, 2)
+        working = np.clip(self.centre + self.scale * residuals, lower, upper)
+        return np.where(shares <= 0, lower, np.where(shares >= 1, upper, working))
+
+    def _tail_distance(self, side: int, share: Floats) -> Floats:
+        """How far past the edge `share` of the tail's mass still lies beyond."""
+        with np.errstate(divide="ignore"):
+            reach = _TAIL_INDEX * self.lengths[:, side, None] * (share ** (-1 / _TAIL_INDEX) - 1)
+        return np.log1p(reach) if self.logged else reach
+
+    def _in_units(self, working: Floats) -> Floats:
+        return np.exp(working) if self.logged else working
+
+
+@cache
+def _graded_rule(n_panels: int) -> tuple[Floats, Floats]:
+    """Gauss panels on [0, 1] that shrink towards the ends, where a bell's inverse is steep."""
+    near = 5.0 ** np.arange(-16, 0) / n_panels
+    edges = np.concatenate([[0], near, np.arange(1, n_panels) / n_panels, 1 - near[::-1], [1]])
+    nodes, weights = gauss(8)
+    widths = np.diff(edges)[:, None]
+    shares = (edges[:-1, None] + widths * nodes).ravel()
+    # The ends carry no weight, but a mode may lie there.
+    return np.concatenate([[0], shares, [1]]), np.pad((widths * weights).ravel(), 1)

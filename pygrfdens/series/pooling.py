@@ -1,0 +1,40 @@
+"""The roughness penalty, which pulls each row's θ towards that of the whole sample.
+
+The pooled θ₀ rests on all rows, so it bears a far lighter penalty. Penalising θ − θ₀ is the same
+as penalising θ and adding λ j² θ₀ⱼ to the moments.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Floats
+from .basis import Basis
+from .solve import Series, solve
+
+# The pooled penalty is λ times this over the number of independent units.
+_POOLED_UNITS = 30.0
+
+
+@dataclass(frozen=True)
+class Pool:
+    series: Series  # one row: θ₀
+    penalty: float
+
+    @classmethod
+    def fit(cls, basis: Basis, moments: Floats, penalty: float, n_units: int) -> Pool:
+        return cls(solve(basis, moments[None], penalty * min(_POOLED_UNITS / n_units, 1)), penalty)
+
+    @property
+    def _pull(self) -> Floats:
+        return self.penalty * self.series.basis.roughness
+
+    def solve(self, moments: Floats) -> Series:
+        start = np.repeat(self.series.theta, len(moments), axis=0)
+        return solve(self.series.basis, moments + self._pull * start, self.penalty, start)
+
+    def influence(self) -> Floats:
+        """How every row's shifted moments move with the pooled moments: shape (J, J)."""
+        return self._pull[:, None] * self.series.curvature()[1][0]

@@ -1,0 +1,46 @@
+"""The model file: JSON and plain arrays in a checksummed zip archive."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from typing import Any
+
+from ..fitted import Fitted
+from ..response.support import SIDES
+from . import archive, codec, settings, validation
+
+
+def write(path: str | os.PathLike[str], given: dict[str, Any], fitted: Fitted) -> None:
+    for support in fitted.supports:
+        for side, bound in zip(SIDES, (support.lower, support.upper), strict=True):
+            if callable(bound):
+                raise ValueError(
+                    f"The {side} end of support is the function "
+                    f"{getattr(bound, '__name__', bound)}, which a model file cannot hold. Fit "
+                    "with a number or QuadraticBoundary(), or pickle the model."
+                )
+    arrays: codec.Arrays = {}
+    stored = {name: settings.encode(name, value) for name, value in given.items()}
+    archive.write(path, {"settings": stored, "fitted": codec.encode(fitted, "", arrays)}, arrays)
+
+
+def read(path: str | os.PathLike[str], names: Iterable[str]) -> tuple[dict[str, Any], Fitted]:
+    """The settings, which must be among `names`, and the validated model."""
+    try:
+        manifest, arrays = archive.read(path)
+        given = {name: settings.decode(value) for name, value in manifest["settings"].items()}
+        validation.require(set(given) <= set(names), "settings")
+        fitted = codec.decode(manifest["fitted"], Fitted, arrays)
+        validation.check(fitted)
+    except archive.TooNew as error:
+        raise ValueError(
+            f"{os.fspath(path)!r} has format version {error}, and this pygrfdens reads up to "
+            f"{archive.VERSION}. Upgrade pygrfdens."
+        ) from None
+    except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError) as error:
+        raise ValueError(
+            f"{os.fspath(path)!r} is damaged or is not a pygrfdens model file ({error}). "
+            "Copy it again, or save the model again."
+        ) from None
+    return given, fitted
