@@ -50,7 +50,7 @@ class Groups:
             kept[design.deleted_units(seed)] = 0.0
             totals = np.einsum("i,ij->j", kept[model.sample.units], model.outcomes)
             shifts[group] = (model.as_moments(totals) - model.pooled_moments) * (totals[0] > 0)
-        return cls(model, shifts @ model.pool.influence().T)
+        return cls(model, shifts @ model.pool.influence.T)
 
     @property
     def inflation(self) -> float:

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._parallel import Runner, chunks, shares
 from .._types import Flags, Floats, Ints
@@ -90,6 +91,26 @@ class Model:
         """Sums of `outcomes` as weighted means of φ."""
         return totals[..., 1 : 1 + self.basis.size] / np.maximum(totals[..., :1], 1e-300)
 
+    def left_out(self, query: Query) -> Floats:
+        """How the pooled moments change without each row's own unit: shape (m, J)."""
+        changes, known = np.zeros((len(query), self.basis.size)), query.rows >= 0
+        if known.any():
+            members = self._members[self.sample.units[query.rows[known]]]
+            own, total = members @ self.outcomes, self._total_weight
+            excess = own[:, 1 : 1 + self.basis.size] - own[:, :1] * self.pooled_moments
+            changes[known] = -excess / np.maximum(total - own[:, :1], 1e-9 * total)
+        return changes
+
+    @cached_property
+    def _members(self) -> sparse.csr_array:
+        """Shape (units, n): 1 for each row of a unit."""
+        units = self.sample.units
+        return sparse.csr_array((np.ones(len(units)), (units, np.arange(len(units)))))
+
+    @cached_property
+    def _total_weight(self) -> float:
+        return float(self.outcomes[:, 0].sum())
+
     def locate(self, query: Query) -> Located:
         is_new = query.rows < 0
         folds = np.where(is_new, -1, self.sample.folds[query.rows])
@@ -123,4 +144,4 @@ def unit_maps(
 def _predict(model: Model, query: Query) -> tuple[Densities, int]:
     leaves, maps = model.locate(query)
     moments, stranded = model.moments(leaves)
-    return Densities(model.pool.solve(moments), maps), int(stranded.sum())
+    return Densities(model.pool.solve(moments, model.left_out(query)), maps), int(stranded.sum())

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -75,7 +75,7 @@ class Jury:
 
 
 def series_scores(model: Model, jury: Jury, runner: Runner) -> Callable[[int, float], Floats]:
-    """The jury's log densities for any lower degree and any penalty, from one pass of the forest."""
+    """The jury's log densities for any lower degree and penalty, from one pass of the forest."""
     threads, pooled = Runner(runner.n_jobs, local=True), model.pooled_moments
     rows = [jury.rows[part] for part in shares(len(jury.rows), model.rows_per_task)]
     evidence = list(threads.map(_evidence, model, [model.sample.query(own) for own in rows]))
@@ -89,14 +89,22 @@ def series_scores(model: Model, jury: Jury, runner: Runner) -> Callable[[int, fl
     return scores
 
 
-def _evidence(model: Model, query: Query) -> tuple[Floats, Floats, Floats]:
+class _Evidence(NamedTuple):
+    moments: Floats
+    left_out: Floats
+    cube: Floats
+    log_jacobian: Floats
+
+
+def _evidence(model: Model, query: Query) -> _Evidence:
     leaves, maps = model.locate(query)
     working = model.sample.working[query.rows]
-    log_jacobian = sum(own.from_working(working[:, [axis]])[1] for axis, own in enumerate(maps))
-    return model.moments(leaves)[0], model.cube[query.rows, None], np.asarray(log_jacobian)
+    slopes = [own.from_working(working[:, [axis]])[1] for axis, own in enumerate(maps)]
+    cube = model.cube[query.rows, None]
+    return _Evidence(model.moments(leaves)[0], model.left_out(query), cube, np.sum(slopes, axis=0))
 
 
-def _score(pool: Pool, evidence: tuple[Floats, Floats, Floats]) -> Floats:
-    moments, cube, log_jacobian = evidence
-    series = pool.solve(moments[:, : pool.series.basis.size])
-    return (series.log_density(cube) + log_jacobian)[:, 0]
+def _score(pool: Pool, evidence: _Evidence) -> Floats:
+    terms = slice(pool.series.basis.size)
+    series = pool.solve(evidence.moments[:, terms], evidence.left_out[:, terms])
+    return (series.log_density(evidence.cube) + evidence.log_jacobian)[:, 0]

@@ -7,6 +7,7 @@ as penalising θ and adding λ j² θ₀ⱼ to the moments.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -31,10 +32,13 @@ class Pool:
     def _pull(self) -> Floats:
         return self.penalty * self.series.basis.roughness
 
-    def solve(self, moments: Floats) -> Series:
+    def solve(self, moments: Floats, left_out: Floats) -> Series:
+        """`left_out` is how the pooled moments change without each row's own unit."""
+        moments = moments + np.einsum("jk,mk->mj", self.influence, left_out)
         start = np.repeat(self.series.theta, len(moments), axis=0)
         return solve(self.series.basis, moments + self._pull * start, self.penalty, start)
 
+    @cached_property
     def influence(self) -> Floats:
         """How every row's shifted moments move with the pooled moments: shape (J, J)."""
         return self._pull[:, None] * self.series.curvature()[1][0]
