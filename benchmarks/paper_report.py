@@ -8,7 +8,18 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
-from paper_studies import CENTRE, CURVE, DESIGNS, POINTS, STRONG_POINTS, Record, Study
+from paper_studies import (
+    CENTRE,
+    CURVE,
+    DESIGNS,
+    JOINT_POINTS,
+    JOINT_ROWS,
+    POINTS,
+    STRONG_POINTS,
+    Record,
+    Study,
+    joint_log_density,
+)
 from scipy import integrate, stats
 
 Results = dict[Study, Record]
@@ -184,6 +195,36 @@ def clusters(results: Results) -> str:
     header = ["design", "n", "s", "original se", "ratio with clusters", "ratio without"]
     note = f"Every row four times, with s and the leaf size scaled to match. {_count(results)}"
     return markdown("Repeated rows", note, header, rows)
+
+
+def defaults(results: Results) -> str:
+    rows = []
+    for study, record in results.items():
+        is_strong = study.design == "sine"
+        true = stats.norm(1.5, 0.55).pdf(STRONG_POINTS) if is_strong else truth(study, POINTS)
+        covered = covers(record["interval"], true).mean(axis=0)
+        bands = _figures(covered.mean(), covered.min(), se_ratio(record).mean())
+        error = "" if is_strong else f"{mise(study, record):.4f}"
+        name, centred = "strong signal" if is_strong else study.design, record["chosen"][:, 0].mean()
+        rows.append([name, str(study.n), error, *bands, f"{centred:.0%}"])
+    header = ["design", "n", "MISE", "mean coverage", "least", "se / sd", "fits with a centre"]
+    note = f"95% intervals at seven values of y, at the centre point. {_count(results)}"
+    return markdown("Default settings", note, header, rows)
+
+
+def joint(results: Results) -> str:
+    ((study, record),) = results.items()
+    rows = np.repeat(JOINT_ROWS, len(JOINT_POINTS), axis=0)
+    true = np.exp(joint_log_density(rows, np.tile(JOINT_POINTS, (len(JOINT_ROWS), 1))))
+    shares = record["gains"][:, 0] / record["gains"][:, 1]
+    figures = shares.mean(), shares.min(), se_ratio(record).mean(), covers(record["interval"], true).mean()
+    header = ["share of the true gain", "least share", "se / sd", "coverage"]
+    note = (
+        f"Standard normal pairs with correlation 1.6x₁ − 0.8, n={study.n}. The gain is in log "
+        "density of new rows, over the true independent margins; errors are at five points for "
+        f"each of three x. {_count(results)}"
+    )
+    return markdown("Two responses", note, header, [_figures(*figures)])
 
 
 def figure(results: Results, path: Path) -> None:

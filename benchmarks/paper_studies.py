@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 
 import pygrfdens
 from pygrfdens.baselines import KernelDensityRatio, TruncatedMLE
@@ -16,6 +17,8 @@ POINTS = np.arange(1, 8) / 8
 CURVE = np.linspace(0.15, 0.85, 71)
 # At the centre, the strong signal's y is normal with mean 1.5 and standard deviation 0.55.
 STRONG_POINTS = 1.5 + 0.55 * np.linspace(-1.5, 1.5, 7)
+JOINT_ROWS = np.array([[0.2, 0.5, 0.5], [0.5, 0.5, 0.5], [0.8, 0.5, 0.5]])
+JOINT_POINTS = np.array([[0, 0], [1, 1], [1, -1], [-0.5, 0.5], [-1, 0]])
 REPEATS = 4
 
 Record = dict[str, np.ndarray]
@@ -44,7 +47,9 @@ def run_block(study: Study, replications: range) -> Record:
 def replicate(study: Study, index: int) -> Record:
     # The estimator is not in the seed, so that all are compared on the same samples.
     rng = np.random.default_rng([index, study.n, *study.design.encode()])
-    if study.kind == "strong":
+    if study.kind == "joint":
+        return _joint(study.n, rng)
+    if study.design == "sine":
         X = rng.random((study.n, 4))
         noise = (0.3 + 0.5 * X[:, 2]) * rng.standard_normal(study.n)
         y = 3 * X[:, 0] + 2 * np.sin(2 * np.pi * X[:, 1]) + noise
@@ -54,7 +59,42 @@ def replicate(study: Study, index: int) -> Record:
         return _baseline(KernelDensityRatio(columns=[0, 1, 2]).fit(X, y))
     if study.kind == "mle":
         return _baseline(TruncatedMLE(DESIGNS[study.design]).fit(X, y))
-    return _forest(study, X, y, seed=int(rng.integers(2**31)))
+    seed = int(rng.integers(2**31))
+    return _defaults(study, X, y, seed) if study.kind == "defaults" else _forest(study, X, y, seed)
+
+
+def _defaults(study: Study, X: np.ndarray, y: np.ndarray, seed: int) -> Record:
+    model = pygrfdens.DensityForest(n_jobs=1, random_state=seed, progress=False).fit(X, y)
+    density = model.predict_density(CENTRE)
+    band = density.confidence_band(STRONG_POINTS if study.design == "sine" else POINTS)
+    chosen = [model.center_, model.n_basis_, model.min_samples_leaf_, model.penalty_]
+    return _from_band(band) | {"curve": density.pdf(CURVE)[0], "chosen": np.array(chosen)}
+
+
+def _from_band(band: pl.DataFrame) -> Record:
+    return {
+        "points": band["density"].to_numpy(),
+        "se": band["std_error"].to_numpy(),
+        "interval": band.select("lower", "upper").to_numpy(),
+    }
+
+
+def joint_log_density(X: np.ndarray, Y: np.ndarray) -> np.ndarray:
+    """Of standard normal pairs with correlation 1.6 x₁ − 0.8."""
+    rho, (a, b) = 1.6 * X[:, 0] - 0.8, Y.T
+    form = (a**2 - 2 * rho * a * b + b**2) / (1 - rho**2)
+    return -form / 2 - np.log(2 * np.pi * np.sqrt(1 - rho**2))
+
+
+def _joint(n: int, rng: np.random.Generator) -> Record:
+    X, Y = rng.random((2 * n, 3)), rng.standard_normal((2 * n, 2))
+    rho = 1.6 * X[:, 0] - 0.8
+    Y[:, 1] = rho * Y[:, 0] + np.sqrt(1 - rho**2) * Y[:, 1]
+    model = pygrfdens.DensityForest(n_jobs=1, random_state=rng, progress=False).fit(X[:n], Y[:n])
+    independent = np.mean(-np.sum(Y[n:] ** 2, axis=1) / 2 - np.log(2 * np.pi))
+    scores = np.array([model.score(X[n:], Y[n:]), joint_log_density(X[n:], Y[n:]).mean()])
+    band = model.predict_density(JOINT_ROWS).confidence_band(JOINT_POINTS)
+    return _from_band(band) | {"gains": scores - independent}
 
 
 def _baseline(model: KernelDensityRatio | TruncatedMLE) -> Record:

@@ -161,9 +161,9 @@ def _finish(future: Future[Result]) -> Result:
     return future.result()
 
 
-def shares(n_rows: int, most: int) -> list[slice]:
+def shares(n_rows: int, most: int, count: int = 16) -> list[slice]:
     """Chunks of at most `most` rows, and enough of them to keep several threads busy."""
-    return chunks(n_rows, min(most, max(-(-n_rows // 16), 256)))
+    return chunks(n_rows, min(most, max(-(-n_rows // count), 256)))
 
 
 def chunks(n_rows: int, size: int) -> list[slice]:

@@ -13,7 +13,7 @@ from ._arguments import choice, is_auto, number, seed_from, whole_number
 from ._parallel import Runner
 from ._types import Floats
 from .data import Schema
-from .model.tuning import Wishes
+from .model.plan import Wishes
 from .response.boundary import QuadraticBoundary
 from .response.support import SIDES
 from .series.basis import MAX_DEGREE

@@ -4,21 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from .._parallel import Runner, chunks
+from .._parallel import Runner, chunks, shares
 from .._types import Floats, Ints
 from ..boosting.crossfit import Booster, Task, fit_booster
 from ..forest.growing import Growth, grow, sorted_table
 from ..forest.sampling import grouped_design, paper_design, plain_design
-from ..response.margin import Margin, fit_margin, place
+from ..response.margin import Margin, fit_margin, narrowed, place_one
 from ..series.basis import Basis
 from ..series.quadrature import ladder, rule
-from .model import Model, Plan, unit_maps
+from .model import Model
+from .plan import Plan
 from .sample import Sample
 
 _PLACED_ROWS = 8192
+_MAPPED_ROWS = 65_536
+
+
+class Placed(NamedTuple):
+    """A response's margin, and the training rows' cross-fitted centres and log scales."""
+
+    margin: Margin
+    placement: Floats
 
 
 @dataclass(frozen=True)
@@ -27,58 +37,52 @@ class Builder:
     n_levels: Ints
     runner: Runner
 
-    def placement(self, boosters: tuple[Booster, ...]) -> Floats:
-        """The training rows' cross-fitted centres and log scales."""
-        threads = Runner(self.runner.n_jobs if boosters else 1, local=True)
-        parts = [self.sample[rows] for rows in chunks(len(self.sample), _PLACED_ROWS)]
-        return np.concatenate(list(threads.map(_place, boosters, parts)))
+    def uncentred(self, axis: int, logged: bool, curved: bool) -> Placed:
+        return self._placed(axis, logged, curved, (), np.empty((len(self.sample), 0)))
 
-    def next_booster(
-        self, axis: int, boosters: tuple[Booster, ...], seed: int, n_steps: int | None = None
-    ) -> tuple[Booster, ...]:
+    def boosted(self, axis: int, placed: Placed, seed: int, n_steps: int | None = None) -> Placed:
         """Add a centre or, after a centre, a scale."""
-        sample, target = self.sample, self.sample.working[:, axis]
-        covariates, n_levels = sample.covariates, self.n_levels
-        if boosters:
-            centre = self.placement(boosters)
-            target = np.abs(target - centre[:, 0])
-            covariates, n_levels = np.hstack([covariates, centre]), np.append(n_levels, 0)
-        task = Task(
-            covariates, n_levels, target, sample.weights, sample.folds, bool(boosters), seed
-        )
-        return (*boosters, fit_booster(task, self.runner, n_steps))
+        sample, (margin, placement) = self.sample, placed
+        for_scale, target, covariates = bool(margin.boosters), sample.working[:, axis], sample.covariates
+        if for_scale:
+            target, covariates = np.abs(target - placement[:, 0]), np.hstack([covariates, placement])
+        n_levels = np.pad(self.n_levels, (0, int(for_scale)))
+        task = Task(covariates, n_levels, target, sample.weights, sample.folds, for_scale, seed)
+        booster = fit_booster(task, self.runner, n_steps)
+        threads = Runner(self.runner.n_jobs, local=True)
+        parts = threads.map(_place, (booster, task), shares(len(sample), _PLACED_ROWS, 4))
+        placement = np.column_stack([placement, np.concatenate(list(parts))])
+        return self._placed(axis, margin.logged, True, (*margin.boosters, booster), placement)
 
-    def margin(
-        self, axis: int, logged: bool, curved: bool, boosters: tuple[Booster, ...] = ()
-    ) -> tuple[Margin, Floats]:
-        """A response's margin, and the training rows' placement under it."""
-        placement, working = self.placement(boosters), self.sample.working[:, axis]
-        margin = fit_margin(working, self.sample.weights, logged, curved, boosters, placement)
-        return margin, placement
+    def _placed(
+        self, axis: int, logged: bool, curved: bool, boosters: tuple[Booster, ...], placement: Floats
+    ) -> Placed:
+        working, weights = self.sample.working[:, axis], self.sample.weights
+        return Placed(fit_margin(working, weights, logged, curved, boosters, placement), placement)
 
-    def model(
-        self, placed: Sequence[tuple[Margin, Floats]], plan: Plan, for_errors: bool = True
-    ) -> Model:
-        sample = self.sample
-        margins, placements = tuple(m for m, _ in placed), [p for _, p in placed]
+    def model(self, placed: Sequence[Placed], plan: Plan, is_pilot: bool = False) -> Model:
+        sample, margins = self.sample, []
         cube = np.empty(sample.working.shape)
-        for rows in chunks(len(sample), 65_536):
-            maps = unit_maps(margins, [p[rows] for p in placements], sample.limits[rows])
-            for axis, own in enumerate(maps):
-                points = sample.working[rows, axis, None]
-                cube[rows, axis] = own.from_working(points)[0][:, 0]
+        for axis, (margin, placement) in enumerate(placed):
+            working = sample.working[:, axis]
+            for rows in chunks(len(sample), _MAPPED_ROWS):
+                own = margin.unit_map(placement[rows], sample.limits[rows, axis])
+                cube[rows, axis] = own.from_working(working[rows, None])[0][:, 0]
+            margins.append(
+                margin if is_pilot else narrowed(margin, sample.covariates, working, placement)
+            )
 
         # The centre and scale join the covariates: the shape often changes along them.
-        n_added = sum(placement.shape[1] for placement in placements)
+        added = np.hstack([own.placement for own in placed])
         table = sorted_table(
-            np.hstack([sample.covariates, *placements]) if n_added else sample.covariates,
-            np.pad(self.n_levels, (0, n_added)),
+            np.hstack([sample.covariates, added]) if added.size else sample.covariates,
+            np.pad(self.n_levels, (0, added.shape[1])),
             sample.weights,
             np.where(sample.inside, sample.units, -1),
             self.runner,
         )
         sizes = (sample.n_units, plan.n_drawn, plan.n_trees)
-        if not for_errors or n_added:
+        if is_pilot or added.size:
             design = plain_design(*sizes, plan.seed)
         elif plan.n_deleted_sets:
             design = paper_design(*sizes, plan.n_deleted, plan.n_deleted_sets, plan.seed)
@@ -88,19 +92,20 @@ class Builder:
         nodes = rule(basis, ladder(basis)[0]) if plan.split_on_theta else None
         growth = Growth(plan.min_leaf, plan.min_fraction, plan.mean_features, nodes)
         forest = grow(table, basis.at(cube), design, growth, self.runner)
-        return Model(sample, self.n_levels, margins, cube, forest, plan)
+        return Model(sample, self.n_levels, tuple(margins), cube, forest, plan)
 
     def imitate(self, model: Model, seed: int, n_trees: int) -> Model:
         """`model` fitted afresh to this sample, with every choice that tuning made kept."""
         placed = []
         for axis, margin in enumerate(model.margins):
-            boosters: tuple[Booster, ...] = ()
+            own = self.uncentred(axis, margin.logged, margin.bell is not None and not margin.boosters)
             for booster in margin.boosters:
-                boosters = self.next_booster(axis, boosters, seed, booster.n_steps)
-            placed.append(self.margin(axis, margin.logged, margin.bell is not None, boosters))
+                own = self.boosted(axis, own, seed, booster.n_steps)
+            placed.append(own)
         n_drawn = min(model.plan.n_drawn, self.sample.n_units)
         return self.model(placed, replace(model.plan, seed=seed, n_trees=n_trees, n_drawn=n_drawn))
 
 
-def _place(boosters: tuple[Booster, ...], sample: Sample) -> Floats:
-    return place(boosters, sample.covariates, sample.folds)
+def _place(job: tuple[Booster, Task], rows: slice) -> Floats:
+    booster, task = job
+    return place_one(booster, task.covariates[rows], task.folds[rows], task.for_scale)

@@ -17,28 +17,11 @@ from ..response.unit_map import UnitMap
 from ..series.basis import Basis
 from ..series.pooling import Pool
 from .densities import Densities
+from .plan import Plan
 from .sample import Query, Sample
 
 # Leaf numbers held at once by one task.
 _LEAVES_PER_TASK = 2_000_000
-
-
-@dataclass(frozen=True)
-class Plan:
-    """Every setting, as a number. `n_deleted_sets` is 0 unless Algorithm 2 draws the trees."""
-
-    degree: int
-    penalty: float
-    split_degree: int
-    split_on_theta: bool
-    n_trees: int
-    n_drawn: int
-    min_leaf: int
-    min_fraction: float
-    mean_features: float
-    n_deleted: int
-    n_deleted_sets: int
-    seed: int
 
 
 class Located(NamedTuple):
@@ -111,14 +94,20 @@ class Model:
     def _total_weight(self) -> float:
         return float(self.outcomes[:, 0].sum())
 
-    def locate(self, query: Query) -> Located:
+    def locate(self, query: Query, placements: list[Floats] | None = None) -> Located:
+        """Giving the rows' `placements`, if known, saves running the boosters."""
         is_new = query.rows < 0
-        folds = np.where(is_new, -1, self.sample.folds[query.rows])
-        placements = [place(margin.boosters, query.covariates, folds) for margin in self.margins]
+        if placements is None:
+            folds = np.where(is_new, -1, self.sample.folds[query.rows])
+            placements = [place(own.boosters, query.covariates, folds) for own in self.margins]
         left_out = np.where(is_new, -1, self.sample.units[query.rows])
         leaves = self.forest.leaves(np.hstack([query.covariates, *placements]), left_out)
         leaves[:, ~(is_new | self.sample.inside[query.rows])] = -1
-        return Located(leaves, unit_maps(self.margins, placements, query.limits))
+        maps = [
+            margin.unit_map(placements[axis], query.limits[:, axis], is_new)
+            for axis, margin in enumerate(self.margins)
+        ]
+        return Located(leaves, tuple(maps))
 
     def moments(self, leaves: Ints) -> tuple[Floats, Flags]:
         """μ̂(x), and the rows that reach no filled leaf and so get the pooled moments."""
@@ -132,13 +121,6 @@ class Model:
         tasks = [query[rows] for rows in shares(len(query), self.rows_per_task)]
         parts, stranded = zip(*runner.map(_predict, self, tasks, "Predicting"), strict=True)
         return Densities.join(parts), sum(stranded)
-
-
-def unit_maps(
-    margins: tuple[Margin, ...], placements: list[Floats], limits: Floats
-) -> tuple[UnitMap, ...]:
-    pairs = enumerate(zip(margins, placements, strict=True))
-    return tuple(margin.unit_map(placement, limits[:, axis]) for axis, (margin, placement) in pairs)
 
 
 def _predict(model: Model, query: Query) -> tuple[Densities, int]:

@@ -15,12 +15,19 @@ from .._types import Floats, Ints
 from ..series.basis import Basis
 from ..series.pooling import Pool
 from .model import Model
-from .sample import Query
+from .sample import Sample
 
 Option = TypeVar("Option")
 
-# By number of responses, as each row's solve costs more.
-_SCORED_ROWS = {1: 4000, 2: 2000, 3: 600}
+# Scores need θ to a few digits only.
+_ROUGH_TOLERANCE = 1e-3
+
+
+class Lead(NamedTuple):
+    """What a richer option must gain: so many paired standard errors, plus so many nats."""
+
+    errors: float
+    nats: float
 
 
 @dataclass(frozen=True)
@@ -32,53 +39,55 @@ class Jury:
     units: Ints
 
     @classmethod
-    def draw(cls, model: Model, times: int = 1) -> Jury:
-        sample, draw = model.sample, generator(model.plan.seed, Stream.SCORED_ROWS)
-        rows = sample.scored_rows(times * _SCORED_ROWS[len(model.margins)], draw)
+    def draw(cls, sample: Sample, most: int, seed: int) -> Jury:
+        rows = sample.scored_rows(most, generator(seed, Stream.SCORED_ROWS))
         units = np.unique(sample.units[rows], return_inverse=True)[1]
         return cls(rows, sample.weights[rows] / sample.weights[rows].sum(), units)
 
     def mean(self, scores: Floats) -> float:
         return float(np.sum(self.shares * scores))
 
-    def within_noise(self, scores: Floats, best: Floats, errors: float) -> bool:
-        """Whether `scores` fall short of `best` by at most so many paired standard errors."""
+    def within_noise(self, scores: Floats, best: Floats, lead: Lead) -> bool:
         shortfall = self.mean(best - scores)
         by_unit = np.bincount(self.units, self.shares * (best - scores - shortfall))
-        return shortfall <= errors * np.sqrt(np.sum(by_unit**2)) + 1e-9
+        return shortfall <= lead.errors * np.sqrt(np.sum(by_unit**2)) + lead.nats
 
-    def simplest(self, scores: Sequence[Floats], errors: float) -> int:
+    def simplest(self, scores: Sequence[Floats], lead: Lead) -> int:
         """The first that is within noise of the best."""
         best = max(scores, key=self.mean)
-        return next(i for i, own in enumerate(scores) if self.within_noise(own, best, errors))
+        return next(i for i, own in enumerate(scores) if self.within_noise(own, best, lead))
 
     def climb(
         self,
         options: Sequence[Option],
         start: Option,
         score: Callable[[Option], Floats],
-        errors: float,
+        lead: Lead,
     ) -> Option:
         """Walk uphill over options listed simplest first, then back while within noise."""
-        at = options.index(start) if start in options else 0
         if len(options) == 1:
             return options[0]
-        for step in (1, -1):
+        at = first = options.index(start)
+        for step in (-1, 1):
             while 0 <= at + step < len(options) and (
-                self.mean(score(options[at + step])) > self.mean(score(options[at])) + 1e-9
+                self.mean(score(options[at + step]) - score(options[at])) > max(step, 0) * lead.nats / 2
             ):
                 at += step
+            if at != first:
+                break
         best = score(options[at])
-        while at and self.within_noise(score(options[at - 1]), best, errors):
+        while at and self.within_noise(score(options[at - 1]), best, lead):
             at -= 1
         return options[at]
 
 
-def series_scores(model: Model, jury: Jury, runner: Runner) -> Callable[[int, float], Floats]:
+def series_scores(
+    model: Model, placements: Sequence[Floats], jury: Jury, runner: Runner
+) -> Callable[[int, float], Floats]:
     """The jury's log densities for any lower degree and penalty, from one pass of the forest."""
     threads, pooled = Runner(runner.n_jobs, local=True), model.pooled_moments
-    rows = [jury.rows[part] for part in shares(len(jury.rows), model.rows_per_task)]
-    evidence = list(threads.map(_evidence, model, [model.sample.query(own) for own in rows]))
+    tasks = [jury.rows[part] for part in shares(len(jury.rows), model.rows_per_task, 4)]
+    evidence = list(threads.map(_evidence, (model, placements), tasks))
 
     @cache
     def scores(degree: int, penalty: float) -> Floats:
@@ -96,15 +105,16 @@ class _Evidence(NamedTuple):
     log_jacobian: Floats
 
 
-def _evidence(model: Model, query: Query) -> _Evidence:
-    leaves, maps = model.locate(query)
-    working = model.sample.working[query.rows]
+def _evidence(job: tuple[Model, Sequence[Floats]], rows: Ints) -> _Evidence:
+    model, placements = job
+    query, working = model.sample.query(rows), model.sample.working[rows]
+    leaves, maps = model.locate(query, [placement[rows] for placement in placements])
     slopes = [own.from_working(working[:, [axis]])[1] for axis, own in enumerate(maps)]
-    cube = model.cube[query.rows, None]
+    cube = model.cube[rows, None]
     return _Evidence(model.moments(leaves)[0], model.left_out(query), cube, np.sum(slopes, axis=0))
 
 
 def _score(pool: Pool, evidence: _Evidence) -> Floats:
     terms = slice(pool.series.basis.size)
-    series = pool.solve(evidence.moments[:, terms], evidence.left_out[:, terms])
+    series = pool.solve(evidence.moments[:, terms], evidence.left_out[:, terms], _ROUGH_TOLERANCE)
     return (series.log_density(evidence.cube) + evidence.log_jacobian)[:, 0]

@@ -15,38 +15,25 @@ import numpy as np
 from .._parallel import Runner
 from .._random import Stream, generator
 from .._types import Floats, Ints
-from ..boosting.crossfit import Booster
-from ..response.margin import Margin
-from .building import Builder
-from .model import Model, Plan
+from ..response.bell import even_quantiles, robust_spread
+from .building import Builder, Placed
+from .model import Model
+from .plan import Wishes
 from .sample import Sample
-from .search import Jury, series_scores
+from .search import Jury, Lead, series_scores
 
-K = dict(form=1.0, leaf=0.5, degree=0.5, pen=0.0, split=4, feat=1.0, pilot=20000)
-# Candidates by number of responses, simplest first, and the degree that pilots use.
-_DEGREES = {1: (2, 3, 4, 6, 8, 12, 16, 24), 2: (2, 3, 4, 6, 8), 3: (2, 3, 4, 5)}
+K = dict(form=Lead(1.0,.002), leaf=Lead(.5,.001), degree=Lead(.5,.001), pen=Lead(0,1e-4), pilot=20000)
+# By number of responses: candidate degrees, the one that pilots use, and their jury's size.
+_DEGREES = {1: (2, 4, 6, 8, 12, 16, 24), 2: (2, 3, 4, 6, 8), 3: (2, 3, 4)}
 _PILOT_DEGREE = {1: 8, 2: 4, 3: 3}
+_JURY_ROWS = {1: 4000, 2: 2000, 3: 800}
+# Simplest first.
 _PENALTIES = (1.0, 0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5)
 _LEAF_SIZES = (3000, 1200, 500, 200, 80, 30, 12, 5, 2)
-_FIRST_PENALTY, _FIRST_LEAF = 3e-3, 12
+_FIRST_PENALTY, _FIRST_LEAF = 0.01, 12
 _LEAST_UNITS_TO_CENTRE = 30
-
-
-@dataclass(frozen=True)
-class Wishes:
-    """The user's settings, with None for each that is left to tuning."""
-
-    degree: int | None
-    penalty: float | None
-    min_leaf: int | None
-    mean_features: float | None
-    n_trees: int | None
-    center: bool | None
-    split_on_theta: bool
-    n_drawn: int
-    min_fraction: float
-    deletion: tuple[int, int]
-    seed: int
+# In interquartile ranges. A linear map of a longer sample leaves the series a spike to fit.
+_LONGEST_LINEAR_RANGE = 20
 
 
 @dataclass(frozen=True)
@@ -58,13 +45,6 @@ class Reading:
     limits: Floats  # (n, 2)
 
 
-@dataclass(frozen=True)
-class _Form:
-    reading: Reading
-    curved: bool
-    boosters: tuple[Booster, ...] = ()
-
-
 def fit_model(
     sample: Sample,
     n_levels: Ints,
@@ -73,157 +53,22 @@ def fit_model(
     runner: Runner,
 ) -> Model:
     """`readings` lists each response's candidate scales; `sample` supplies all else."""
-    tuner = _Tuner(sample, n_levels, wishes, runner)
-    return tuner.fit([tuner.choose_form(own) for own in readings])
-
-
-@dataclass(frozen=True)
-class _Tuner:
-    sample: Sample
-    n_levels: Ints
-    wishes: Wishes
-    runner: Runner
-
-    def choose_form(self, readings: Sequence[Reading]) -> _Form:
-        forms = list(self._forms(readings))
-        if len(forms) == 1:
-            return forms[0]
-        scores = []
-        with self.runner.bar("Choosing the map", len(forms)) as advance:
-            for form in forms:
-                pilot = _Pilot(self, [form])
-                jury, score = pilot.trial(pilot.first_leaf)
-                scores.append(score)
-                advance()
-        return forms[jury.simplest(scores, K["form"])]
-
-    def fit(self, forms: Sequence[_Form]) -> Model:
-        wishes, degrees = self.wishes, _DEGREES[len(forms)]
-        pilot = cache(lambda: _Pilot(self, forms))
-        leaf = wishes.min_leaf or pilot().choose_leaf()
-        builder = self.builder(forms)
-        plan = self.plan(len(forms), wishes.degree or degrees[-1], leaf)
-        model = builder.model(_margins(builder, forms), plan)
-        if wishes.degree is not None and wishes.penalty is not None:
-            return model
-        # Large subsamples leave too few trees out of bag to judge by.
-        judged = (
-            model if plan.n_drawn <= 0.7 * self.sample.n_units else pilot().model(leaf, plan.degree)
-        )
-        jury = Jury.draw(judged, 2)
-        scores = series_scores(judged, jury, self.runner)
-        degree, penalty = wishes.degree or degrees[-2], _FIRST_PENALTY
-        options = degrees if wishes.degree is None else (degree,)
-        penalty = jury.climb(self.penalties, penalty, lambda p: scores(degree, p), K["pen"])
-
-        def best_penalty(degree: int) -> float:
-            return jury.climb(self.penalties, penalty, lambda p: scores(degree, p), K["pen"])
-
-        degree = jury.climb(options, degree, lambda d: scores(d, best_penalty(d)), K["degree"])
-        return replace(model, plan=replace(plan, degree=degree, penalty=best_penalty(degree)))
-
-    @property
-    def penalties(self) -> tuple[float, ...]:
-        return _PENALTIES if self.wishes.penalty is None else (self.wishes.penalty,)
-
-    def plan(self, n_responses: int, degree: int, leaf: int) -> Plan:
-        wishes, n_features = self.wishes, len(self.n_levels)
-        features = wishes.mean_features
-        return Plan(
-            degree=degree,
-            penalty=wishes.penalty or 0.0,
-            # Higher terms are mostly noise to a split, unless the user asks for them.
-            split_degree=(wishes.degree or K["split"]) if n_responses == 1 else min(degree, 2),
-            split_on_theta=wishes.split_on_theta,
-            n_trees=wishes.n_trees or _default_trees(len(self.sample)),
-            n_drawn=wishes.n_drawn,
-            min_leaf=leaf,
-            min_fraction=wishes.min_fraction,
-            mean_features=K["feat"] * min(n_features, 20 + n_features**0.5)
-            if features is None
-            else features,
-            n_deleted=wishes.deletion[0],
-            n_deleted_sets=wishes.deletion[1],
-            seed=wishes.seed,
-        )
-
-    def builder(self, forms: Sequence[_Form]) -> Builder:
-        working = np.column_stack([form.reading.working for form in forms])
-        limits = np.stack([form.reading.limits for form in forms], axis=1)
-        sample = replace(self.sample, working=working, limits=limits)
-        return Builder(sample, self.n_levels, self.runner)
-
-    def _forms(self, readings: Sequence[Reading]) -> Iterator[_Form]:
-        """Simplest first. Only the last reading, the likeliest, is centred."""
-        center = self.wishes.center
-        for reading in readings if center is not True else ():
-            yield _Form(reading, curved=False)
-            # Declared bounds without a centre are the paper's map, and stay linear.
-            if center is None or np.isinf(reading.limits).any():
-                yield _Form(reading, curved=True)
-        if center or (center is None and self.sample.n_units >= _LEAST_UNITS_TO_CENTRE):
-            form = _Form(readings[-1], curved=True)
-            builder = self.builder([form])
-            for _ in ("centre", "scale"):
-                boosters = builder.next_booster(0, form.boosters, self.wishes.seed)
-                yield (form := replace(form, boosters=boosters))
-
-
-class _Pilot:
-    """Small forests on at most `_PILOT_ROWS` rows."""
-
-    def __init__(self, tuner: _Tuner, forms: Sequence[_Form]) -> None:
-        self.tuner, whole = tuner, tuner.builder(forms)
-        n_units = max(whole.sample.n_units * K["pilot"] // len(whole.sample), 20)
-        rows = whole.sample.draw_units(n_units, generator(tuner.wishes.seed, Stream.PILOT))
-        sample = whole.sample.part(rows)
-        if sample.inside.sum() < 100:
-            sample = whole.sample
-        self.builder = Builder(sample, tuner.n_levels, Runner(tuner.runner.n_jobs, local=True))
-        self.placed = _margins(self.builder, forms)
-        # The best leaf size grows more slowly than the sample.
-        self.growth = (len(whole.sample) / len(sample)) ** 0.5
-        self.share = min(tuner.wishes.n_drawn / whole.sample.n_units, 0.7)
-        most = max(self.share * sample.inside.sum() / 6, _LEAF_SIZES[-1])
-        self.leaves = [round(leaf * self.growth) for leaf in _LEAF_SIZES if leaf <= most]
-        self.first_leaf = tuner.wishes.min_leaf or min(
-            round(_FIRST_LEAF * self.growth), self.leaves[0]
-        )
-
-    def model(self, leaf: int, degree: int) -> Model:
-        sample = self.builder.sample
-        plan = replace(
-            self.tuner.plan(len(self.placed), degree, max(round(leaf / self.growth), 1)),
-            n_trees=int(np.clip(500_000 // len(sample), 128, 400)),
-            n_drawn=max(int(self.share * sample.n_units), 2),
-        )
-        return self.builder.model(self.placed, plan, for_errors=False)
-
-    def trial(self, leaf: int) -> tuple[Jury, Floats]:
-        """Out-of-bag log densities under the best penalty for this leaf size."""
-        degree = self.tuner.wishes.degree or _PILOT_DEGREE[len(self.placed)]
-        model = self.model(leaf, degree)
-        jury = Jury.draw(model)
-        scores = series_scores(model, jury, self.builder.runner)
-        penalty = jury.climb(self.tuner.penalties, _FIRST_PENALTY, lambda p: scores(degree, p), 0)
-        return jury, scores(degree, penalty)
-
-    def choose_leaf(self) -> int:
-        trial = cache(self.trial)
-        jury = trial(self.first_leaf)[0]
-        return jury.climb(self.leaves, self.first_leaf, lambda leaf: trial(leaf)[1], K["leaf"])
-
-
-def _margins(builder: Builder, forms: Sequence[_Form]) -> list[tuple[Margin, Floats]]:
-    return [
-        builder.margin(axis, form.reading.logged, form.curved, form.boosters)
-        for axis, form in enumerate(forms)
-    ]
-
-
-def _default_trees(n_rows: int) -> int:
-    """Many where trees are cheap, since standard errors need more of them than densities do."""
-    return int(np.clip(round(2000 * (2000 / n_rows) ** 0.5, -2), 200, 2000))
+    base = Builder(sample, n_levels, runner)
+    chosen, placed = zip(*(_choose_map(base, own, wishes) for own in readings), strict=True)
+    builder, degrees = _reading(base, chosen), _DEGREES[len(placed)]
+    pilot = cache(lambda: _Pilot(builder, placed, wishes))
+    leaf = wishes.min_leaf or pilot().choose_leaf()
+    plan = wishes.plan(sample.covariates.shape, len(placed), wishes.degree or degrees[-1], leaf)
+    model = builder.model(placed, plan)
+    if wishes.degree is not None and wishes.penalty is not None:
+        return model
+    if plan.n_drawn <= 0.7 * sample.n_units and plan.n_trees >= 50:
+        degree, penalty = _choose_series(model, placed, wishes, runner)
+    else:
+        # Too few trees leave any one row out to judge by.
+        stand_in = pilot().model(leaf, plan.degree)
+        degree, penalty = _choose_series(stand_in, pilot().placed, wishes, runner)
+    return replace(model, plan=replace(plan, degree=degree, penalty=penalty))
 
 
 def fit_marginal(model: Model, runner: Runner) -> Model:
@@ -233,9 +78,112 @@ def fit_marginal(model: Model, runner: Runner) -> Model:
         [Reading(margin.logged, sample.working[:, axis], sample.limits[:, axis])]
         for axis, margin in enumerate(model.margins)
     ]
-    n_drawn = max(sample.n_units // 2, 2)
-    wishes = Wishes(
-        None, None, len(sample), 1.0, 64, False, False, n_drawn, 0.0, (0, 0), model.plan.seed
-    )
+    n_drawn, seed = max(sample.n_units // 2, 2), model.plan.seed
+    wishes = Wishes(None, None, len(sample), 1.0, 64, False, False, n_drawn, 0.0, (0, 0), seed)
     blank = replace(sample, covariates=np.zeros((len(sample), 1)))
     return fit_model(blank, np.zeros(1, dtype=np.int64), readings, wishes, runner)
+
+
+def _reading(base: Builder, readings: Sequence[Reading]) -> Builder:
+    working = np.column_stack([reading.working for reading in readings])
+    limits = np.stack([reading.limits for reading in readings], axis=1)
+    return replace(base, sample=replace(base.sample, working=working, limits=limits))
+
+
+def _maps(
+    base: Builder, readings: Sequence[Reading], wishes: Wishes
+) -> Iterator[tuple[Reading, Placed]]:
+    """The candidates, simplest first. Only the last reading, the likeliest, is centred."""
+    center = wishes.center
+    for reading in readings if center is not True else ():
+        builder, quantiles = _reading(base, [reading]), even_quantiles(reading.working, base.sample.weights)
+        # Declared bounds without a centre are the paper's map, and stay linear.
+        may_curve = center is None or np.isinf(reading.limits).any()
+        is_long = np.ptp(reading.working) > _LONGEST_LINEAR_RANGE * robust_spread(quantiles)
+        if not (may_curve and is_long):
+            yield reading, builder.uncentred(0, reading.logged, curved=False)
+        if may_curve:
+            yield reading, builder.uncentred(0, reading.logged, curved=True)
+    if center or (center is None and base.sample.n_units >= _LEAST_UNITS_TO_CENTRE):
+        builder = _reading(base, readings[-1:])
+        placed = builder.uncentred(0, readings[-1].logged, curved=False)
+        for _ in ("centre", "scale"):
+            placed = builder.boosted(0, placed, wishes.seed)
+            yield readings[-1], placed
+
+
+def _choose_map(base: Builder, readings: Sequence[Reading], wishes: Wishes) -> tuple[Reading, Placed]:
+    candidates, scores = list(_maps(base, readings, wishes)), []
+    if len(candidates) == 1:
+        return candidates[0]
+    with base.runner.bar("Choosing the map", len(candidates)) as advance:
+        for reading, placed in candidates:
+            pilot = _Pilot(_reading(base, [reading]), [placed], wishes)
+            scores.append(pilot.trial(pilot.first_leaf))
+            advance()
+    if K.get("v"): print([round(pilot.jury.mean(s),4) for s in scores])
+    return candidates[pilot.jury.simplest(scores, K["form"])]
+
+
+def _choose_series(
+    model: Model, placed: Sequence[Placed], wishes: Wishes, runner: Runner
+) -> tuple[int, float]:
+    n_responses = len(placed)
+    jury = Jury.draw(model.sample, 2 * _JURY_ROWS[n_responses], wishes.seed)
+    scores = series_scores(model, [own.placement for own in placed], jury, runner)
+    degrees = _DEGREES[n_responses] if wishes.degree is None else (wishes.degree,)
+    penalties = _PENALTIES if wishes.penalty is None else (wishes.penalty,)
+
+    def best_penalty(degree: int, start: float) -> float:
+        return jury.climb(penalties, start, lambda penalty: scores(degree, penalty), K["pen"])
+
+    first = wishes.degree or _PILOT_DEGREE[n_responses]
+    penalty = best_penalty(first, _FIRST_PENALTY)
+    top = jury.climb(degrees, first, lambda degree: scores(degree, penalty), K["degree"])
+    # A symmetric density gains nothing from one more term, so the walk down can stop too soon.
+    lower = [scores(degree, penalty) for degree in degrees if degree <= top]
+    degree = degrees[jury.simplest(lower, K["degree"])]
+    if K.get("v"): print([(d,round(jury.mean(scores(d,best_penalty(d,penalty))),4),best_penalty(d,penalty)) for d in degrees])
+    return degree, best_penalty(degree, penalty)
+
+
+class _Pilot:
+    """Small forests on at most `_PILOT_ROWS` rows."""
+
+    def __init__(self, whole: Builder, placed: Sequence[Placed], wishes: Wishes) -> None:
+        everyone, draw = whole.sample, generator(wishes.seed, Stream.PILOT)
+        rows = everyone.draw_units(max(everyone.n_units * K["pilot"] // len(everyone), 20), draw)
+        if everyone.inside[rows].sum() < 100:
+            rows = np.arange(len(everyone))
+        sample = everyone.part(rows)
+        self.wishes, self.placed = wishes, [Placed(own.margin, own.placement[rows]) for own in placed]
+        self.builder = Builder(sample, whole.n_levels, Runner(whole.runner.n_jobs, local=True))
+        self.jury = Jury.draw(sample, _JURY_ROWS[len(placed)], wishes.seed)
+        self.share = min(wishes.n_drawn / everyone.n_units, 0.7)
+        # The best leaf size grows more slowly than the sample.
+        self.growth = (len(everyone) / len(sample)) ** 0.5
+        most = max(self.share * sample.inside.sum() / 6, _LEAF_SIZES[-1])
+        self.leaves = [round(leaf * self.growth) for leaf in _LEAF_SIZES if leaf <= most]
+        self.first_leaf = wishes.min_leaf or min(round(_FIRST_LEAF * self.growth), self.leaves[0])
+
+    def model(self, leaf: int, degree: int) -> Model:
+        sample, leaf = self.builder.sample, max(round(leaf / self.growth), 1)
+        plan = replace(
+            self.wishes.plan(sample.covariates.shape, len(self.placed), degree, leaf),
+            n_trees=int(np.clip(400_000 // len(sample), 64, 400)),
+            n_drawn=max(int(self.share * sample.n_units), 2),
+        )
+        return self.builder.model(self.placed, plan, is_pilot=True)
+
+    def trial(self, leaf: int) -> Floats:
+        """Out-of-bag log densities under the best penalty for this leaf size."""
+        degree = self.wishes.degree or _PILOT_DEGREE[len(self.placed)]
+        placements = [own.placement for own in self.placed]
+        scores = series_scores(self.model(leaf, degree), placements, self.jury, self.builder.runner)
+        penalties = _PENALTIES[::2] if self.wishes.penalty is None else (self.wishes.penalty,)
+        best = self.jury.climb(penalties, _FIRST_PENALTY, lambda p: scores(degree, p), K["pen"])
+        return scores(degree, best)
+
+    def choose_leaf(self) -> int:
+        if K.get("v"): print([(k,round(self.jury.mean(self.trial(k)),4)) for k in self.leaves])
+        return self.jury.climb(self.leaves, self.first_leaf, cache(self.trial), K["leaf"])

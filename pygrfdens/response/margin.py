@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._types import Floats, Ints
+from .._types import Flags, Floats, Ints
 from ..boosting.crossfit import Booster
 from .bell import Bell, fit_bell
 from .unit_map import SIGNS, UnitMap
@@ -14,6 +14,7 @@ from .unit_map import SIGNS, UnitMap
 # The conditional scale stays within this many powers of e of the typical one.
 _SCALE_REACH = 4.0
 _SPACINGS = 4
+_COMPARED_ROWS = 500
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,9 @@ class Margin:
     spread: float
     residual_range: Floats  # (2,) in the bell's units
     boosters: tuple[Booster, ...]  # none; the centre; or the centre and the log scale
+    narrowing: float = 1.0  # a new row's residuals over cross-fitted ones
 
-    def unit_map(self, placement: Floats, limits: Floats) -> UnitMap:
+    def unit_map(self, placement: Floats, limits: Floats, is_new: Flags | bool = False) -> UnitMap:
         """The maps of rows with this `place` result and these bounds."""
         is_open = np.isinf(limits)
         edges = np.where(is_open, self.sample_range, limits)
@@ -40,6 +42,7 @@ class Margin:
             centre, scale, lengths = edges[:, :1], np.diff(edges), self.tail_lengths
         else:
             centre, scale = _centre_and_scale(placement)
+            scale = scale * np.where(is_new, self.narrowing, 1.0).reshape(-1, 1)
             centre = np.clip(centre + scale * self.offset, edges[:, :1], edges[:, 1:])
             scale = scale * self.spread
             # Past every residual seen, the lighter tail takes over and keeps the mean sensible.
@@ -54,12 +57,16 @@ class Margin:
 def place(boosters: tuple[Booster, ...], covariates: Floats, folds: Ints) -> Floats:
     """Each row's conditional centre and log scale, as far as fitted: shape (m, len(boosters))."""
     placement = np.empty((len(covariates), len(boosters)))
-    if boosters:
-        placement[:, 0] = boosters[0].predict(covariates, folds)
-    if len(boosters) == 2:
-        log_scale = boosters[1].predict(np.hstack([covariates, placement[:, :1]]), folds)
-        placement[:, 1] = np.clip(log_scale - boosters[1].offset, -_SCALE_REACH, _SCALE_REACH)
+    for column, booster in enumerate(boosters):
+        known = np.hstack([covariates, placement[:, :column]])
+        placement[:, column] = place_one(booster, known, folds, for_scale=column > 0)
     return placement
+
+
+def place_one(booster: Booster, covariates: Floats, folds: Ints, for_scale: bool) -> Floats:
+    """A scale's booster sees the centre as a last covariate."""
+    fitted = booster.predict(covariates, folds)
+    return np.clip(fitted - booster.offset, -_SCALE_REACH, _SCALE_REACH) if for_scale else fitted
 
 
 def fit_margin(
@@ -83,6 +90,24 @@ def fit_margin(
     extremes = (np.array([residuals.min(), residuals.max()]) - offset) / spread
     reach = SIGNS * np.maximum(SIGNS * extremes, 1.0)
     return Margin(logged, ends, lengths, bell, offset, spread, reach, boosters)
+
+
+def narrowed(margin: Margin, covariates: Floats, working: Floats, placement: Floats) -> Margin:
+    """Allow for a new row's centre, the mean of all folds' models, erring less than any one.
+
+    One model's squared error is that of the mean plus the models' variance. On training rows they
+    agree more than on new ones, so the allowance errs on the side of wide densities.
+    """
+    if not margin.boosters:
+        return margin
+    rows = slice(None, None, 1 + len(working) // _COMPARED_ROWS)
+    centre, scale = _centre_and_scale(placement[rows])
+    booster, folds = margin.boosters[0], np.zeros(len(centre), dtype=np.int64)
+    fits = [booster.predict(covariates[rows], folds + k) for k in range(len(booster.members))]
+    # Medians, so that heavy tails decide nothing; 0.6745 is a standard normal's.
+    error = np.median(np.abs(working[rows, None] - centre) / scale) / 0.6745
+    disagreement = np.median(np.std(fits, axis=0) / scale[:, 0]) / max(error, 1e-300)
+    return replace(margin, narrowing=float(np.sqrt(1 - min(disagreement, 0.6) ** 2)))
 
 
 def _centre_and_scale(placement: Floats) -> tuple[Floats, Floats]:

@@ -6,6 +6,7 @@ mismatch of the moments and whose Hessian is V(θ) plus the ridge.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ _MAX_STEPS = 60
 _MAX_HALVINGS = 30
 # Past this size the iterates are running after moments that no density has.
 _MAX_COEFFICIENT = 2e3
+_LOG_2 = math.log(2)
+_TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 
 
 class Workspace(NamedTuple):
@@ -40,28 +43,42 @@ def workspace(n_terms: int, n_nodes: int) -> Workspace:
 
 
 @vector_kernel
+def _exp(exponent: float) -> float:
+    """exp on [−700, 700]. Unlike the C library's, loops over it vectorise."""
+    twos = np.floor(exponent * (1 / _LOG_2) + 0.5)
+    rest, total = exponent - twos * _LOG_2, 0.0
+    for coefficient in _TAYLOR:
+        total = total * rest + coefficient
+    return total * np.int64((np.int64(twos) + 1023) << 52).view(np.float64)
+
+
+@vector_kernel
 def normalise(values: Floats, weights: Floats, theta: Floats, mass: Floats) -> tuple[float, float]:
-    """Fill `mass` with each node's probability; return log Z and the range of θ'φ."""
+    """Fill `mass` with each node's probability; return log Z and a bound on θ'φ's range."""
     n_terms, n_nodes = values.shape
     for node in range(n_nodes):
         mass[node] = 0.0
-    for term in range(n_terms):
-        coefficient = theta[term]
+    for a in range(0, n_terms, 2):
+        b = a + 1 if a + 1 < n_terms else a
+        first, second = theta[a], theta[b] if b > a else 0.0
         for node in range(n_nodes):
-            mass[node] += coefficient * values[term, node]
-    top = bottom = mass[0]
+            mass[node] += first * values[a, node] + second * values[b, node]
+    # Whole nats are near enough, and an integer maximum is vectorised.
+    highest = lowest = np.int32(mass[0])
     for node in range(n_nodes):
-        top = mass[node] if mass[node] > top else top
-        bottom = mass[node] if mass[node] < bottom else bottom
+        whole = np.int32(mass[node])
+        highest = whole if whole > highest else highest
+        lowest = whole if whole < lowest else lowest
+    top, bottom = float(highest), float(lowest)
     total = 0.0
     for node in range(n_nodes):
         # The floor keeps later products out of the slow subnormal range.
         exponent = mass[node] - top
-        mass[node] = weights[node] * np.exp(exponent if exponent > -200.0 else -200.0)
+        mass[node] = weights[node] * _exp(exponent if exponent > -200.0 else -200.0)
         total += mass[node]
     for node in range(n_nodes):
         mass[node] *= 1.0 / total
-    return top + np.log(total), top - bottom
+    return top + np.log(total), top - bottom + 2.0
 
 
 @vector_kernel
@@ -76,10 +93,19 @@ def factor_hessian(values: Floats, ridge: Floats, work: Workspace) -> bool:
         mean[term] = total
         for node in range(n_nodes):
             centred[term, node] = mass[node] * (values[term, node] - total)
-        for other in range(term + 1):
-            entry = 0.0
+        # Four sums at once share their reads and hide each other's latency.
+        for i in range(0, term + 1, 4):
+            j, k, last = min(i + 1, term), min(i + 2, term), min(i + 3, term)
+            a = b = c = d = 0.0
             for node in range(n_nodes):
-                entry += centred[term, node] * values[other, node]
+                own = centred[term, node]
+                a += own * values[i, node]
+                b += own * values[j, node]
+                c += own * values[k, node]
+                d += own * values[last, node]
+            factor[term, last], factor[term, k], factor[term, j], factor[term, i] = d, c, b, a
+        for other in range(term + 1):
+            entry = factor[term, other]
             for earlier in range(other):
                 entry -= factor[term, earlier] * factor[other, earlier]
             if other < term:
@@ -129,11 +155,13 @@ def newton(
     for _ in range(_MAX_STEPS):
         length = 1.0
         for _ in range(_MAX_HALVINGS):
-            value = 0.0
+            value = norm = 0.0
             for term in range(size):
                 trial[term] = theta[term] + length * step[term]
                 value += trial[term] * (0.5 * ridge[term] * trial[term] - moments[term])
-            value += normalise(values, weights, trial, work.mass)[0]
+                norm += abs(trial[term])
+            # A wilder step would overflow the whole nats that `normalise` counts.
+            value += normalise(values, weights, trial, work.mass)[0] if norm < 1e7 else np.nan
             # Near the optimum, rounding hides the decrease and a full step is safe.
             if value <= objective - 0.1 * length * decrement + 1e-11:
                 break

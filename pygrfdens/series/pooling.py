@@ -13,7 +13,7 @@ import numpy as np
 
 from .._types import Floats
 from .basis import Basis
-from .solve import Series, solve
+from .solve import TOLERANCE, Series, solve
 
 # The pooled penalty is λ times this over the number of independent units.
 _POOLED_UNITS = 30.0
@@ -32,11 +32,11 @@ class Pool:
     def _pull(self) -> Floats:
         return self.penalty * self.series.basis.roughness
 
-    def solve(self, moments: Floats, left_out: Floats) -> Series:
+    def solve(self, moments: Floats, left_out: Floats, tolerance: float = TOLERANCE) -> Series:
         """`left_out` is how the pooled moments change without each row's own unit."""
         moments = moments + np.einsum("jk,mk->mj", self.influence, left_out)
         start = np.repeat(self.series.theta, len(moments), axis=0)
-        return solve(self.series.basis, moments + self._pull * start, self.penalty, start)
+        return solve(self.series.basis, moments + self._pull * start, self.penalty, start, tolerance)
 
     @cached_property
     def influence(self) -> Floats:

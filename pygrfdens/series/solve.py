@@ -17,7 +17,8 @@ from .univariate import cdf, exponent, quantile
 
 # Added in turn to the penalty of a row whose moments no density on the ladder matches.
 _RESCUE_PENALTIES = (0.0, 1e-7, 1e-5, 1e-3, 1e-1, 1e1, 1e3)
-_DECREMENT_TOLERANCE = 1e-11
+# Of the squared Newton decrement, before one last step.
+TOLERANCE = 1e-9
 # Largest gap in log Z between two rules, by number of responses.
 _NORMALISER_TOLERANCE = {1: 1e-8, 2: 1e-6, 3: 1e-5}
 # Nats by which θ'φ may at worst rise between the nodes of the checking rule.
@@ -77,7 +78,7 @@ class Series(Rows):
         return Series(self.basis, theta, log_normaliser, self.resolution, self.penalty)
 
 
-def solve(basis: Basis, moments: Floats, penalty: float, start: Floats | None = None) -> Series:
+def solve(basis: Basis, moments: Floats, penalty: float, start: Floats | None = None, tolerance: float = TOLERANCE) -> Series:
     """θ̂ for each row of `moments`, under the roughness penalty λ Σ j² θⱼ² / 2."""
     n_rows = len(moments)
     moments = np.array(moments, order="C")
@@ -93,7 +94,7 @@ def solve(basis: Basis, moments: Floats, penalty: float, start: Floats | None = 
             if not len(open_rows):
                 break
             log_normaliser[open_rows], done = _attempt(
-                basis, coarse, fine, moments, ridge, open_rows, theta
+                basis, coarse, fine, moments, ridge, tolerance, open_rows, theta
             )
             resolution[open_rows], used[open_rows] = fine, penalty + extra
             open_rows = open_rows[~done]
@@ -103,13 +104,13 @@ def solve(basis: Basis, moments: Floats, penalty: float, start: Floats | None = 
 
 
 def _attempt(
-    basis: Basis, coarse: int, fine: int, moments: Floats, ridge: Floats, rows: Ints, theta: Floats
+    basis: Basis, coarse: int, fine: int, moments: Floats, ridge: Floats, tolerance: float, rows: Ints, theta: Floats
 ) -> tuple[Floats, Flags]:
     """Solve `rows` on the coarse rule. Returns log Z on the fine one, and where both agree."""
     solving, checking = rule(basis, coarse), rule(basis, fine)
     work = workspace(*solving.values.shape)
     converged = np.empty(len(rows), dtype=np.bool_)
-    _newton_rows(solving.values, solving.weights, moments, ridge, rows, theta, work, converged)
+    _newton_rows(solving.values, solving.weights, moments, ridge, tolerance, rows, theta, work, converged)
     rough, _ = _normalisers(solving.values, solving.weights, theta[rows])
     exact, height = _normalisers(checking.values, checking.weights, theta[rows])
     # Bernstein's inequality bounds how far a polynomial can rise between nodes.
@@ -124,6 +125,7 @@ def _newton_rows(
     weights: Floats,
     moments: Floats,
     ridge: Floats,
+    tolerance: float,
     rows: Ints,
     theta: Floats,
     work: Workspace,
@@ -136,7 +138,7 @@ def _newton_rows(
             for term in range(theta.shape[1]):
                 warm |= theta[row, term] != 0.0
             converged[index] = newton(
-                values, weights, moments[row], ridge, _DECREMENT_TOLERANCE, theta[row], work
+                values, weights, moments[row], ridge, tolerance, theta[row], work
             )
             if not converged[index]:
                 for term in range(theta.shape[1]):
