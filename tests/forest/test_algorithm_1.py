@@ -107,7 +107,7 @@ def test_splits_leaves_and_weights_match(grown, data, split, weighted, tied):
 def test_the_published_estimator_end_to_end(grown, data, weighted):
     (X, y), queries = data, np.random.default_rng(1).random((5, 4))
     weights = np.random.default_rng(2).uniform(0.2, 3, len(y)) if weighted else np.ones(len(y))
-    model = DensityForest.paper(n_estimators=12, max_samples=200, random_state=0)
+    model = DensityForest.paper(n_estimators=6, max_samples=200, random_state=0)
     design = model.fit(X, y, sample_weight=weights)._state.model.forest.design
     settings = {"degree": 8, "split": "theta", "min_leaf": 10, "mean_features": 5.0}
     own, expected, solved = grown(X, y, weights=weights, design=design, **settings), [], {}

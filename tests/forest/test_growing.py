@@ -125,6 +125,14 @@ def test_timestamps_split_like_their_ranks(grown, data, step):
         np.testing.assert_array_equal(large.forest.leaves(large.X[rows])[tree], expected)
 
 
+@pytest.mark.parametrize("weight", [1e-8, 1e-40])
+def test_rows_of_negligible_weight_attract_no_split(grown, data, weight):
+    X, y = data
+    weights = np.where(X[:, 3] > 0.7, weight, 1.0)
+    own = grown(X, 0.7 * (X[:, 2] > 0.5) + 0.3 * y, weights=weights, mean_features=99.0)
+    assert [split_arrays(own, tree)[0, 0] % 4 for tree in own.trees] == [2] * 8
+
+
 def test_threads_change_nothing(grown, data):
     one, two = (grown(*data, split="theta", n_trees=40, n_jobs=n).forest for n in (1, 2))
     for first, second in zip(one.trees, two.trees, strict=True):

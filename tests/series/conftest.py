@@ -1,4 +1,4 @@
-"""The series written with NumPy's polynomials and integrated by QUADPACK, apart from the package."""
+"""The series in NumPy's polynomials, under SciPy's adaptive integrator."""
 
 import numpy as np
 import pytest
