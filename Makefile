@@ -10,8 +10,9 @@ demo: .venv-demo/installed
 
 test: test-python test-r
 
+# Plain pytest skips the tests that need R where there is none; here they fail.
 test-python: .venv/installed
-	$(WITH_PYTHON) "$(BIN)/python" -m pytest -n 2
+	PYGRFDENS_REQUIRE_R=1 $(WITH_PYTHON) "$(BIN)/python" -m pytest -n 2
 
 test-r: .venv/installed
 	$(WITH_PYTHON) bash .ci/check-r.sh

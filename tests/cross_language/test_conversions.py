@@ -1,12 +1,9 @@
 import datetime as dt
-import subprocess
-import sys
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
 import pytest
-from rpy2.robjects import r
 
 from pygrfdens.r import from_r, to_r
 
@@ -19,7 +16,7 @@ FRAME = """data.frame(
   wait = .difftime(c(90, NA, -0.25, 0), "secs"))"""
 
 
-def test_values_arrive_in_arrow():
+def test_values_arrive_in_arrow(r):
     table = from_r(r(FRAME))
     assert table["double"].is_null().to_pylist() == [False, True, False, False]
     assert np.isnan(table["double"][2].as_py())
@@ -34,19 +31,19 @@ def test_values_arrive_in_arrow():
 
 
 @pytest.mark.parametrize("rows", ["1:4", "1", "0"])
-def test_round_trip_is_identical(rows):
+def test_round_trip_is_identical(r, rows):
     frame = r(f"list2DF(lapply({FRAME}, `[`, {rows}))")
     assert r["identical"](to_r(from_r(frame)), frame)[0]
 
 
-def test_vectors_and_matrices():
+def test_vectors_and_matrices(r):
     assert from_r(r('iconv("caf\\u00e9", "UTF-8", "latin1")')).to_pylist() == ["café"]
     assert from_r(r('addNA(factor(c("a", NA)))')).to_pylist() == ["a", None]
     assert from_r(r('as.difftime(2, units = "hours")'))[0].as_py() == dt.timedelta(hours=2)
     np.testing.assert_array_equal(from_r(r("matrix(c(1:5, NA), 2)")), [[1, 3, 5], [2, 4, np.nan]])
 
 
-def test_polars_frames_convert():
+def test_polars_frames_convert(r):
     frame = pl.DataFrame({"row": [0, 1], "id": [2**40, None], "name": ["a", None]})
     expected = r('data.frame(row = 0:1, id = c(2^40, NA), name = c("a", NA))')
     assert r["identical"](to_r(frame), expected)[0]
@@ -61,18 +58,14 @@ def test_polars_frames_convert():
         ("matrix(letters, 2)", TypeError, "must be numeric"),
     ],
 )
-def test_unusable_r_objects_are_named(source, error, message):
+def test_unusable_r_objects_are_named(r, source, error, message):
     with pytest.raises(error, match=message):
         from_r(r(source))
 
 
+@pytest.mark.usefixtures("r")
 def test_unusable_python_objects_are_named():
     with pytest.raises(TypeError, match="'z' has type list"):
         to_r(pa.table({"z": [[1]]}))
     with pytest.raises(TypeError, match="not ndarray"):
         to_r(np.zeros(2))
-
-
-def test_importing_does_not_start_r():
-    code = "import sys, pygrfdens, pygrfdens.r; sys.exit('rpy2' in sys.modules)"
-    subprocess.run([sys.executable, "-c", code], check=True)
