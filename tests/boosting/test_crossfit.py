@@ -8,11 +8,11 @@ N = 600
 FOLDS, NEW = np.arange(N) % 3, np.full(N, -1)
 
 
-def boosted(X, target, weights=None, n_levels=None, for_scale=False, n_steps=None, n_jobs=1):
+def boosted(X, target, weights=None, n_levels=None, for_scale=False, like=None, n_jobs=1):
     weights = np.ones(N) if weights is None else weights
     n_levels = np.array(n_levels or [0] * X.shape[1])
     return fit_booster(
-        Task(X, n_levels, target, weights, FOLDS, for_scale, 0), Runner(n_jobs), n_steps
+        Task(X, n_levels, target, weights, FOLDS, for_scale, 0), Runner(n_jobs), like
     )
 
 
@@ -37,19 +37,22 @@ def test_folds_are_balanced_and_keep_clusters_whole(rng):
 @pytest.mark.parametrize("for_scale", [False, True])
 def test_a_rows_own_fold_never_trains_its_model(rng, for_scale):
     X = np.c_[rng.random((N, 2)), rng.integers(12, size=N)]
-    target = np.exp(2 * X[:, 0] + X[:, 2] % 2) * rng.exponential(size=N)
+    target = np.exp(np.cos(9 * X[:, 0]) + X[:, 2] % 2) * rng.exponential(size=N)
     # Shuffling within the fold keeps the overall location and spread, which all folds share.
     shuffled, own = target.copy(), FOLDS == 0
     shuffled[own] = rng.permutation(target[own])
-    options = {"n_levels": [0, 0, 12], "for_scale": for_scale, "n_steps": 3}
-    before, after = (boosted(X, t, **options).predict(X, FOLDS) for t in (target, shuffled))
+    options = {"n_levels": [0, 0, 12], "for_scale": for_scale}
+    first = boosted(X, target, **options)
+    second = boosted(X, shuffled, like=first, **options)
+    before, after = first.predict(X, FOLDS), second.predict(X, FOLDS)
+    assert first.n_steps > 0
     np.testing.assert_allclose(after[own], before[own], rtol=1e-6)
     assert distance(after[~own], before[~own]) > 0.2 * before.std()
 
 
 def test_a_new_row_gets_the_mean_of_the_folds_models(rng):
     X = rng.random((N, 2))
-    booster = boosted(X, X[:, 0] ** 2 + rng.random(N), n_steps=2)
+    booster = boosted(X, np.cos(9 * X[:, 0]) + rng.random(N))
     members = [booster.predict(X, np.full(N, fold)) for fold in range(3)]
     np.testing.assert_allclose(booster.predict(X, NEW), np.mean(members, axis=0))
 
