@@ -205,7 +205,10 @@ def defaults(results: Results) -> str:
         covered = covers(record["interval"], true).mean(axis=0)
         bands = _figures(covered.mean(), covered.min(), se_ratio(record).mean())
         error = "" if is_strong else f"{mise(study, record):.4f}"
-        name, centred = "strong signal" if is_strong else study.design, record["chosen"][:, 0].mean()
+        name, centred = (
+            "strong signal" if is_strong else study.design,
+            record["chosen"][:, 0].mean(),
+        )
         rows.append([name, str(study.n), error, *bands, f"{centred:.0%}"])
     header = ["design", "n", "MISE", "mean coverage", "least", "se / sd", "fits with a centre"]
     note = f"95% intervals at seven values of y, at the centre point. {_count(results)}"
@@ -217,7 +220,12 @@ def joint(results: Results) -> str:
     rows = np.repeat(JOINT_ROWS, len(JOINT_POINTS), axis=0)
     true = np.exp(joint_log_density(rows, np.tile(JOINT_POINTS, (len(JOINT_ROWS), 1))))
     shares = record["gains"][:, 0] / record["gains"][:, 1]
-    figures = shares.mean(), shares.min(), se_ratio(record).mean(), covers(record["interval"], true).mean()
+    figures = (
+        shares.mean(),
+        shares.min(),
+        se_ratio(record).mean(),
+        covers(record["interval"], true).mean(),
+    )
     header = ["share of the true gain", "least share", "se / sd", "coverage"]
     note = (
         f"Standard normal pairs with correlation 1.6x₁ − 0.8, n={study.n}. The gain is in log "

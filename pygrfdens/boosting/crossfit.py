@@ -16,8 +16,11 @@ _MAX_STEPS = 100
 _TREES_PER_STEP = 16
 _DIRECTIONS = 32
 _PATIENCE = 3
-_MAX_TRAINING_ROWS = 100_000
-_MAX_CHECKING_ROWS = 20_000
+# About the nats a row that each step must earn.
+_LEAST_GAIN = 2e-4
+_FEW_STEPS = 8
+_SHALLOW = Pace(depth=3, min_leaf=3.0, rate=0.12)
+_SMALL_TABLE, _MAX_ROWS = 5000, 120_000
 _PREDICTED_ROWS = 16_384
 
 
@@ -25,7 +28,7 @@ def assign_folds(units: Ints, seed: int) -> Ints:
     """Each row's fold. A cluster is never split."""
     n_units = int(units.max()) + 1
     # On a small table each member needs nearly all rows, or held-out errors overstate new ones.
-    n_folds = min(10 if len(units) < 5000 else 6, n_units)
+    n_folds = min(10 if len(units) < _SMALL_TABLE else 6, n_units)
     return (generator(seed, Stream.FOLDS).permutation(n_units) % n_folds)[units]
 
 
@@ -44,9 +47,13 @@ class Booster:
     n_levels: Ints
     scaling: Scaling
     members: tuple[Member, ...]
-    depth: int
+    pace: Pace
     offset: float
     spread: float
+
+    @property
+    def depth(self) -> int:
+        return self.pace.depth
 
     @property
     def n_steps(self) -> int:
@@ -81,35 +88,50 @@ class Task:
     seed: int
 
 
-def fit_booster(task: Task, runner: Runner, n_steps: int | None = None) -> Booster:
-    """Boost for `n_steps`, or for as long as it helps."""
+def fit_booster(task: Task, runner: Runner, like: Booster | None = None) -> Booster:
+    """Boost for as long as it helps, or exactly as `like` was boosted."""
     used = np.flatnonzero(task.weights > 0)
-    if len(used) > _MAX_TRAINING_ROWS + _MAX_CHECKING_ROWS:
-        draw = generator(task.seed, Stream.BOOSTING)
-        used = np.sort(draw.choice(used, _MAX_TRAINING_ROWS + _MAX_CHECKING_ROWS, replace=False))
-    covariates, weights, folds = task.covariates[used], task.weights[used], task.folds[used]
+    if len(used) > _MAX_ROWS:
+        used = np.sort(generator(task.seed, Stream.BOOSTING).choice(used, _MAX_ROWS, replace=False))
+    n_folds, weights = int(task.folds.max()) + 1, task.weights[used]
     offset, spread, target = _standardise(task.target[used], task.for_scale)
-    task = replace(task, target=target, weights=weights / weights.mean(), folds=folds)
+    covariates = task.covariates[used]
+    task = replace(task, target=target, weights=weights / weights.mean(), folds=task.folds[used])
     scaling = Scaling.fit(covariates, task.n_levels)
     inputs = (scaling.scores(covariates), level_codes(covariates, task.n_levels))
-    pace = _pace(len(used), task.for_scale)
     threads = Runner(runner.n_jobs, local=True)
-    learners = list(threads.map(_Learner, (task, *inputs, pace), range(int(task.folds.max()) + 1)))
 
+    def attempt(pace: Pace) -> tuple[float, Booster]:
+        learners = list(threads.map(_Learner, (task, *inputs, pace), range(n_folds)))
+        loss, n_steps = _boost_together(learners, task, runner, like.n_steps if like else None)
+        members = tuple(Member(one.additive, Nodes.join(one.steps[:n_steps])) for one in learners)
+        return loss, Booster(task.n_levels, scaling, members, pace, offset, spread)
+
+    loss, booster = attempt(like.pace if like else _pace(len(used), task.for_scale))
+    if not like and not task.for_scale and booster.n_steps <= _FEW_STEPS:
+        # Deep trees that stop so soon have found mostly noise, which shallow ones resist.
+        shallow_loss, shallow = attempt(_SHALLOW)
+        return shallow if shallow_loss < loss else booster
+    return booster
+
+
+def _boost_together(
+    learners: list[_Learner], task: Task, runner: Runner, n_steps: int | None
+) -> tuple[float, int]:
+    """The held-out loss at the step to keep, and that step."""
+    threads = Runner(runner.n_jobs, local=True)
     losses, best = [sum(learner.loss() for learner in learners)], 0
     limit = _MAX_STEPS if n_steps is None else n_steps
     with runner.bar("Fitting the scale" if task.for_scale else "Fitting the centre", limit) as tick:
         for step in range(1, limit + 1):
             losses.append(sum(threads.map(_advance, None, learners)))
             tick()
-            # A step must earn its place: about 0.0002 nats a row.
-            due = 2e-4 * (len(used) if task.for_scale else losses[best])
-            if n_steps is not None or losses[step] < losses[best] - due:
+            due = _LEAST_GAIN * (len(task.target) if task.for_scale else losses[best])
+            if n_steps is not None or losses[step] < losses[best] - due * (step - best):
                 best = step
             elif step - best >= _PATIENCE:
                 break
-    members = tuple(Member(one.additive, Nodes.join(one.steps[:best])) for one in learners)
-    return Booster(task.n_levels, scaling, members, pace.depth, offset, spread)
+    return losses[best], best
 
 
 def _standardise(target: Floats, for_scale: bool) -> tuple[float, float, Floats]:
@@ -120,14 +142,17 @@ def _standardise(target: Floats, for_scale: bool) -> tuple[float, float, Floats]
     if for_scale:
         typical = target.mean() or 1.0
         return float(np.log(typical)), 1.0, target / typical
-    spread = target.std() or 1.0
+    spread = reach * (target / reach).std() or 1.0
     return float(middle), float(spread), (target - middle) / spread
 
 
 def _pace(n_rows: int, for_scale: bool) -> Pace:
+    is_small = n_rows < _SMALL_TABLE
     if for_scale:
-        return Pace(depth=4, min_leaf=20.0, rate=0.05)
-    return Pace(depth=int(np.clip(np.log2(n_rows) - 4, 3, 9)), min_leaf=3.0, rate=0.08)
+        return Pace(depth=4, min_leaf=20.0, rate=0.05 if is_small else 0.1)
+    return Pace(
+        depth=int(np.clip(np.log2(n_rows) - 4, 3, 9)), min_leaf=3.0, rate=0.08 if is_small else 0.1
+    )
 
 
 class _Learner:

@@ -51,7 +51,8 @@ class Scaling:
                 logged.append(is_log_scaled(values))
                 scaled = np.log(values) if logged[-1] else values
                 body = np.clip(scaled, *np.quantile(scaled, [0.01, 0.99]))
-                spread = body.std() or scaled.std() or 1.0
+                unit = np.ptp(body) or np.ptp(scaled) or 1.0
+                spread = unit * ((body / unit).std() or (scaled / unit).std()) or 1.0
                 limits.append([values.min(), values.max(), body.mean(), spread])
         return cls(
             np.array(columns, dtype=np.int64),

@@ -39,11 +39,12 @@ def best_cut(node: Node, sequence: Ints, values: Floats, tied: bool, to_beat: fl
         total = 0.0
         for i in range(len(sequence) - 1, 0, -1):
             total += node.weights[rows[sequence[i]]]
-            balance[i - 1] = 1.0 / total
-        total = 0.0
+            balance[i - 1] = total
+        # The right child's sum is found by subtraction; the floor keeps its rounding harmless.
+        floor, total = 1e-15 * (total + node.weights[rows[sequence[0]]]), 0.0
         for i in range(stop):
             total += node.weights[rows[sequence[i]]]
-            balance[i] += 1.0 / total
+            balance[i] = 1.0 / total + 1.0 / (balance[i] + floor)
     for i in range(stop):
         gains[i] = 0.0
     # Labels sum to zero, so the right child's sum is minus the left's.

@@ -15,9 +15,9 @@ from ..model.densities import Densities
 from ..model.model import Model
 from ..model.sample import Query
 from .jackknife import Groups, Published
-from .refits import Refit, refit_halves
+from .refits import refit_halves
 
-_STEP = 1e-6
+_STEP = 1e-5
 _LEAST_FREEDOM, _AMPLE_FREEDOM = 4.0, 12.0
 _LEAST_TREES = 100
 
@@ -44,8 +44,7 @@ class Quantity:
             return self(replace(densities, series=series.moved(shift)), grid)
 
         steps = _STEP * np.eye(series.basis.size)
-        base = moved(0 * steps[0])
-        return np.dstack([(moved(step) - base) / _STEP for step in steps]) @ response
+        return np.dstack([(moved(step) - moved(-step)) / (2 * _STEP) for step in steps]) @ response
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,7 @@ class Errors:
     covariance: Floats
 
 
-Method = Groups | Published | list[Refit]
+Method = Groups | Published | list[Model]
 
 # Kept beside the model rather than in it, so that pickles and files stay small.
 _prepared: WeakKeyDictionary[Model, Method] = WeakKeyDictionary()
@@ -85,7 +84,9 @@ def errors(
     method: Method, query: Query, densities: Densities, quantity: Quantity, grid: Floats
 ) -> Errors:
     if isinstance(method, list):
-        halves = (half.model.predict(half.query(query), SERIAL)[0] for half in method)
+        # Every tree of a refit draws its whole half, so none could leave a training row out.
+        as_new = replace(query, rows=np.full(len(query), -1))
+        halves = (half.predict(as_new, SERIAL)[0] for half in method)
         values = np.dstack([quantity(half, grid) for half in halves])
         values -= values.mean(axis=2, keepdims=True)
         count = len(method)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse, special
 
 from .._parallel import chunks
-from .._types import Floats, Ints
+from .._types import Flags, Floats, Ints
 from ..model.model import Model
 
 
@@ -19,6 +19,7 @@ class Scatter:
 
     between: Floats  # (m, J, J)
     within: Floats  # (m, J, J)
+    through_target: Floats  # (m, J, J): the part of `between` due to the penalty's pooled target
     n_groups: Floats  # (m,), as are the next: only trees that speak for the row count
     n_trees: Floats
     inverse_size: Floats  # mean of 1 / group size, so that within × this is the noise in between
@@ -80,16 +81,19 @@ class Groups:
         within -= (deviations * counts[..., None]).transpose(0, 2, 1) @ deviations
         within /= np.maximum(n_trees - n_groups, 1)[:, None, None]
 
-        deviations += self.pooled_shifts * present[..., None]
-        deviations -= deviations.sum(axis=1, keepdims=True) / np.maximum(n_groups, 1)[:, None, None]
-        deviations *= present[..., None]
-        between = deviations.transpose(0, 2, 1) @ deviations
-        between /= np.maximum(n_groups - 1, 1)[:, None, None]
+        local = _covariance(deviations, present)
+        is_pulled = model.plan.penalty > 0
+        between = (
+            _covariance(deviations + self.pooled_shifts, present) if is_pulled else local.copy()
+        )
         unjudged = ~reached | (n_groups < 2)
         if unjudged.any():
-            between[unjudged], within[unjudged] = self._pooled_covariance() / self.inflation, 0.0
+            between[unjudged] = self._pooled_covariance() / self.inflation
+            within[unjudged] = local[unjudged] = 0.0
         inverse_size = (inverse * present).sum(axis=1) / np.maximum(n_groups, 1)
-        return Scatter(between, within, np.maximum(n_groups, 2.0), n_trees * 1.0, inverse_size)
+        return Scatter(
+            between, within, between - local, np.maximum(n_groups, 2.0), n_trees * 1.0, inverse_size
+        )
 
     def _pooled_covariance(self) -> Floats:
         """Of the pooled moments, which stand in for a row that no filled leaf speaks for."""
@@ -118,6 +122,14 @@ class Groups:
         return np.where(scale > 1e-300, variance * scale, 0.0), freedom, between
 
 
+def _covariance(deviations: Floats, present: Flags) -> Floats:
+    """Across the groups that are present for each row."""
+    counts, present = present.sum(axis=1)[:, None, None], present[..., None]
+    deviations = deviations * present
+    deviations -= deviations.sum(axis=1, keepdims=True) / np.maximum(counts, 1) * present
+    return deviations.transpose(0, 2, 1) @ deviations / np.maximum(counts - 1, 1)
+
+
 def positive_mean(estimate: Floats, doubt: Floats) -> Floats:
     """The mean of a normal with this centre and spread, given that it is positive."""
     return estimate + doubt * np.sqrt(2 / np.pi) / special.erfcx(-estimate / (doubt * np.sqrt(2)))
@@ -129,7 +141,7 @@ def _steadied(scatter: Scatter) -> tuple[Floats, Floats]:
 
     Also returns the factor by which that multiplies the degrees of freedom.
     """
-    between, size = scatter.between, scatter.between.shape[1]
+    between, size = scatter.between - scatter.through_target, scatter.between.shape[1]
     level = np.trace(scatter.within + between, axis1=1, axis2=2) / size
     target = scatter.within + (1e-9 * level + 1e-24)[:, None, None] * np.eye(size)
     ratio = np.linalg.solve(target, between)
@@ -138,7 +150,7 @@ def _steadied(scatter: Scatter) -> tuple[Floats, Floats]:
     by_chance = (size**2 + size - 2) * mean**2 / (scatter.n_groups - 1)
     share = np.clip(by_chance / np.maximum(seen, 1e-300), 0, 1)
     share *= scatter.n_trees - scatter.n_groups > 2 * size
-    steadied = between + share[:, None, None] * (mean[:, None, None] * target - between)
+    steadied = scatter.between + share[:, None, None] * (mean[:, None, None] * target - between)
     return steadied, 1 / (1 - share + share / size)
 
 

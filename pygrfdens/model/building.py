@@ -40,22 +40,34 @@ class Builder:
     def uncentred(self, axis: int, logged: bool, curved: bool) -> Placed:
         return self._placed(axis, logged, curved, (), np.empty((len(self.sample), 0)))
 
-    def boosted(self, axis: int, placed: Placed, seed: int, n_steps: int | None = None) -> Placed:
+    def boosted(self, axis: int, placed: Placed, seed: int, like: Booster | None = None) -> Placed:
         """Add a centre or, after a centre, a scale."""
         sample, (margin, placement) = self.sample, placed
-        for_scale, target, covariates = bool(margin.boosters), sample.working[:, axis], sample.covariates
+        for_scale, target, covariates = (
+            bool(margin.boosters),
+            sample.working[:, axis],
+            sample.covariates,
+        )
         if for_scale:
-            target, covariates = np.abs(target - placement[:, 0]), np.hstack([covariates, placement])
+            target, covariates = (
+                np.abs(target - placement[:, 0]),
+                np.hstack([covariates, placement]),
+            )
         n_levels = np.pad(self.n_levels, (0, int(for_scale)))
         task = Task(covariates, n_levels, target, sample.weights, sample.folds, for_scale, seed)
-        booster = fit_booster(task, self.runner, n_steps)
+        booster = fit_booster(task, self.runner, like)
         threads = Runner(self.runner.n_jobs, local=True)
         parts = threads.map(_place, (booster, task), shares(len(sample), _PLACED_ROWS, 4))
         placement = np.column_stack([placement, np.concatenate(list(parts))])
         return self._placed(axis, margin.logged, True, (*margin.boosters, booster), placement)
 
     def _placed(
-        self, axis: int, logged: bool, curved: bool, boosters: tuple[Booster, ...], placement: Floats
+        self,
+        axis: int,
+        logged: bool,
+        curved: bool,
+        boosters: tuple[Booster, ...],
+        placement: Floats,
     ) -> Placed:
         working, weights = self.sample.working[:, axis], self.sample.weights
         return Placed(fit_margin(working, weights, logged, curved, boosters, placement), placement)
@@ -98,9 +110,11 @@ class Builder:
         """`model` fitted afresh to this sample, with every choice that tuning made kept."""
         placed = []
         for axis, margin in enumerate(model.margins):
-            own = self.uncentred(axis, margin.logged, margin.bell is not None and not margin.boosters)
+            own = self.uncentred(
+                axis, margin.logged, margin.bell is not None and not margin.boosters
+            )
             for booster in margin.boosters:
-                own = self.boosted(axis, own, seed, booster.n_steps)
+                own = self.boosted(axis, own, seed, booster)
             placed.append(own)
         n_drawn = min(model.plan.n_drawn, self.sample.n_units)
         return self.model(placed, replace(model.plan, seed=seed, n_trees=n_trees, n_drawn=n_drawn))

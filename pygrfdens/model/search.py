@@ -70,7 +70,8 @@ class Jury:
         at = first = options.index(start)
         for step in (-1, 1):
             while 0 <= at + step < len(options) and (
-                self.mean(score(options[at + step]) - score(options[at])) > max(step, 0) * lead.nats / 2
+                self.mean(score(options[at + step]) - score(options[at]))
+                > max(step, 0) * lead.nats / 2
             ):
                 at += step
             if at != first:

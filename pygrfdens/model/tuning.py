@@ -22,9 +22,16 @@ from .plan import Wishes
 from .sample import Sample
 from .search import Jury, Lead, series_scores
 
-K = dict(form=Lead(1.0,.002), leaf=Lead(.5,.001), degree=Lead(.5,.001), pen=Lead(0,1e-4), pilot=20000)
+K = dict(
+    form=Lead(1.0, 0.002),
+    leaf=Lead(0.5, 0.001),
+    degree=Lead(0.5, 0.001),
+    pen=Lead(0, 1e-4),
+    pilot=20000,
+)
 # By number of responses: candidate degrees, the one that pilots use, and their jury's size.
-_DEGREES = {1: (2, 4, 6, 8, 12, 16, 24), 2: (2, 3, 4, 6, 8), 3: (2, 3, 4)}
+# Under 6 terms, truncation biases the bands and gains nothing that the penalty does not.
+_DEGREES = {1: (6, 8, 12, 16, 24), 2: (2, 3, 4, 6, 8), 3: (2, 3, 4)}
 _PILOT_DEGREE = {1: 8, 2: 4, 3: 3}
 _JURY_ROWS = {1: 4000, 2: 2000, 3: 800}
 # Simplest first.
@@ -96,7 +103,10 @@ def _maps(
     """The candidates, simplest first. Only the last reading, the likeliest, is centred."""
     center = wishes.center
     for reading in readings if center is not True else ():
-        builder, quantiles = _reading(base, [reading]), even_quantiles(reading.working, base.sample.weights)
+        builder, quantiles = (
+            _reading(base, [reading]),
+            even_quantiles(reading.working, base.sample.weights),
+        )
         # Declared bounds without a centre are the paper's map, and stay linear.
         may_curve = center is None or np.isinf(reading.limits).any()
         is_long = np.ptp(reading.working) > _LONGEST_LINEAR_RANGE * robust_spread(quantiles)
@@ -112,7 +122,9 @@ def _maps(
             yield readings[-1], placed
 
 
-def _choose_map(base: Builder, readings: Sequence[Reading], wishes: Wishes) -> tuple[Reading, Placed]:
+def _choose_map(
+    base: Builder, readings: Sequence[Reading], wishes: Wishes
+) -> tuple[Reading, Placed]:
     candidates, scores = list(_maps(base, readings, wishes)), []
     if len(candidates) == 1:
         return candidates[0]
@@ -121,7 +133,8 @@ def _choose_map(base: Builder, readings: Sequence[Reading], wishes: Wishes) -> t
             pilot = _Pilot(_reading(base, [reading]), [placed], wishes)
             scores.append(pilot.trial(pilot.first_leaf))
             advance()
-    if K.get("v"): print([round(pilot.jury.mean(s),4) for s in scores])
+    if K.get("v"):
+        print([round(pilot.jury.mean(s), 4) for s in scores])
     return candidates[pilot.jury.simplest(scores, K["form"])]
 
 
@@ -139,11 +152,18 @@ def _choose_series(
 
     first = wishes.degree or _PILOT_DEGREE[n_responses]
     penalty = best_penalty(first, _FIRST_PENALTY)
-    top = jury.climb(degrees, first, lambda degree: scores(degree, penalty), K["degree"])
-    # A symmetric density gains nothing from one more term, so the walk down can stop too soon.
-    lower = [scores(degree, penalty) for degree in degrees if degree <= top]
-    degree = degrees[jury.simplest(lower, K["degree"])]
-    if K.get("v"): print([(d,round(jury.mean(scores(d,best_penalty(d,penalty))),4),best_penalty(d,penalty)) for d in degrees])
+    degree = jury.climb(degrees, first, lambda degree: scores(degree, penalty), K["degree"])
+    if K.get("v"):
+        print(
+            [
+                (
+                    d,
+                    round(jury.mean(scores(d, best_penalty(d, penalty))), 4),
+                    best_penalty(d, penalty),
+                )
+                for d in degrees
+            ]
+        )
     return degree, best_penalty(degree, penalty)
 
 
@@ -156,7 +176,10 @@ class _Pilot:
         if everyone.inside[rows].sum() < 100:
             rows = np.arange(len(everyone))
         sample = everyone.part(rows)
-        self.wishes, self.placed = wishes, [Placed(own.margin, own.placement[rows]) for own in placed]
+        self.wishes, self.placed = (
+            wishes,
+            [Placed(own.margin, own.placement[rows]) for own in placed],
+        )
         self.builder = Builder(sample, whole.n_levels, Runner(whole.runner.n_jobs, local=True))
         self.jury = Jury.draw(sample, _JURY_ROWS[len(placed)], wishes.seed)
         self.share = min(wishes.n_drawn / everyone.n_units, 0.7)
@@ -185,5 +208,6 @@ class _Pilot:
         return scores(degree, best)
 
     def choose_leaf(self) -> int:
-        if K.get("v"): print([(k,round(self.jury.mean(self.trial(k)),4)) for k in self.leaves])
+        if K.get("v"):
+            print([(k, round(self.jury.mean(self.trial(k)), 4)) for k in self.leaves])
         return self.jury.climb(self.leaves, self.first_leaf, cache(self.trial), K["leaf"])

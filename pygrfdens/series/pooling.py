@@ -36,7 +36,9 @@ class Pool:
         """`left_out` is how the pooled moments change without each row's own unit."""
         moments = moments + np.einsum("jk,mk->mj", self.influence, left_out)
         start = np.repeat(self.series.theta, len(moments), axis=0)
-        return solve(self.series.basis, moments + self._pull * start, self.penalty, start, tolerance)
+        return solve(
+            self.series.basis, moments + self._pull * start, self.penalty, start, tolerance
+        )
 
     @cached_property
     def influence(self) -> Floats:

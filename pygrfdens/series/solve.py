@@ -78,7 +78,13 @@ class Series(Rows):
         return Series(self.basis, theta, log_normaliser, self.resolution, self.penalty)
 
 
-def solve(basis: Basis, moments: Floats, penalty: float, start: Floats | None = None, tolerance: float = TOLERANCE) -> Series:
+def solve(
+    basis: Basis,
+    moments: Floats,
+    penalty: float,
+    start: Floats | None = None,
+    tolerance: float = TOLERANCE,
+) -> Series:
     """θ̂ for each row of `moments`, under the roughness penalty λ Σ j² θⱼ² / 2."""
     n_rows = len(moments)
     moments = np.array(moments, order="C")
@@ -104,13 +110,22 @@ def solve(basis: Basis, moments: Floats, penalty: float, start: Floats | None = 
 
 
 def _attempt(
-    basis: Basis, coarse: int, fine: int, moments: Floats, ridge: Floats, tolerance: float, rows: Ints, theta: Floats
+    basis: Basis,
+    coarse: int,
+    fine: int,
+    moments: Floats,
+    ridge: Floats,
+    tolerance: float,
+    rows: Ints,
+    theta: Floats,
 ) -> tuple[Floats, Flags]:
     """Solve `rows` on the coarse rule. Returns log Z on the fine one, and where both agree."""
     solving, checking = rule(basis, coarse), rule(basis, fine)
     work = workspace(*solving.values.shape)
     converged = np.empty(len(rows), dtype=np.bool_)
-    _newton_rows(solving.values, solving.weights, moments, ridge, tolerance, rows, theta, work, converged)
+    _newton_rows(
+        solving.values, solving.weights, moments, ridge, tolerance, rows, theta, work, converged
+    )
     rough, _ = _normalisers(solving.values, solving.weights, theta[rows])
     exact, height = _normalisers(checking.values, checking.weights, theta[rows])
     # Bernstein's inequality bounds how far a polynomial can rise between nodes.
