@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,24 +11,13 @@ from tqdm import tqdm
 
 from pygrfdens import use_executor
 from pygrfdens.r import _operations
+from pygrfdens.r._messages import in_r_words
 from pygrfdens.r._wire import pack, unpack
 
 # tqdm's watchdog thread would wait for the GIL while R runs, and deadlock a forked child.
 tqdm.monitor_interval = 0
 
 _CONNECTION_TIMEOUT = 10
-_R_WORDS = {
-    "None": "NULL",
-    "True": "TRUE",
-    "False": "FALSE",
-    "sample_weight": "weights",
-    "random_state": "seed",
-    "QuadraticBoundary": "quadratic_boundary",
-    "KernelDensityRatio": "kernel_density_ratio",
-    "DensityForest": "density_forest",
-}
-# Quoted text is the user's own, so it is matched first and left alone.
-_WORD_OR_QUOTE = re.compile(r"(?<!\w)'[^']*'|\"[^\"]*\"|\w+")
 
 
 def request(operation: str, arguments: Any, scheduler: str | None) -> dict[str, Any]:
@@ -44,15 +32,11 @@ def request(operation: str, arguments: Any, scheduler: str | None) -> dict[str, 
         except KeyboardInterrupt:
             reply["interrupted"] = True
         except (ValueError, TypeError, OSError, ImportError) as error:
-            reply["error"] = _in_r_words(str(error))
+            reply["error"] = in_r_words(str(error))
         except Exception as error:
             reply["error"] = f"{type(error).__name__}: {error}"
-    reply["warnings"] = list(dict.fromkeys(_in_r_words(str(item.message)) for item in caught))
+    reply["warnings"] = list(dict.fromkeys(in_r_words(str(item.message)) for item in caught))
     return reply
-
-
-def _in_r_words(message: str) -> str:
-    return _WORD_OR_QUOTE.sub(lambda match: _R_WORDS.get(match[0], match[0]), message)
 
 
 @contextmanager

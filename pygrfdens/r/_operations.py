@@ -16,6 +16,7 @@ import pyarrow as pa
 from pygrfdens import DensityForest, QuadraticBoundary, datasets, load
 from pygrfdens._types import Floats
 from pygrfdens.baselines import KernelDensityRatio, TruncatedMLE
+from pygrfdens.r._facts import by_user_row, facts, training_covariates
 from pygrfdens.r._settings import bound_values, read_settings
 
 
@@ -46,7 +47,7 @@ def fit_forest(
     # The model file cannot hold a function of the covariates, so such a model is pickled. Only
     # saveRDS() carries that, and an RDS file can run code in any case.
     stored = pickle.dumps(model) if bounds else _file_contents(model)
-    return {"handle": Handle(model), "stored": stored, "facts": _facts(model)}
+    return {"handle": Handle(model), "stored": stored, "facts": facts(model)}
 
 
 def restore_forest(stored: bytearray, pickled: bool) -> Handle:
@@ -64,7 +65,12 @@ def save_forest(handle: Handle, path: str) -> None:
 
 def load_forest(path: str) -> dict[str, Any]:
     model = load(path)
-    return {"handle": Handle(model), "stored": Path(path).read_bytes(), "facts": _facts(model)}
+    return {
+        "handle": Handle(model),
+        "stored": Path(path).read_bytes(),
+        "facts": facts(model),
+        "data": training_covariates(model),
+    }
 
 
 def ask_density(
@@ -72,16 +78,31 @@ def ask_density(
     covariates: pa.Table | None,
     margin: int | None,
     questions: dict[str, Any],
-    bounds: list[Floats],
+    bounds: list[Floats] | None,
     progress: bool | str,
 ) -> list[Any]:
-    """Call methods, given with their arguments, on one prediction: out of bag without covariates."""
+    """Call methods, each with its arguments, on one prediction: out of bag without covariates."""
     model = handle.model
-    with _serving(model, bounds, progress):
+    with _serving(model, bounds or [], progress):
         density = model.oob_density() if covariates is None else model.predict_density(covariates)
         if margin is not None:
             density = density.marginal(margin)
         return [getattr(density, method)(*arguments) for method, arguments in questions.items()]
+
+
+def ask_observed(handle: Handle, method: str, margin: int | None, progress: bool | str) -> pa.Array:
+    """A method of the out-of-bag densities at their own responses; null for unscored rows."""
+    model, state = handle.model, handle.model._state
+    sample = state.model.sample
+    rows = np.flatnonzero(sample.inside)
+    observed, values = state.response[rows], np.full(len(sample), np.nan)
+    with _serving(model, [], progress):
+        density = model._densities(state, sample.query(rows))
+        if margin is not None:
+            density, observed = density.marginal(margin), observed[:, [margin]]
+        points = observed if observed.shape[1] == 1 else observed[:, None]
+        values[rows] = getattr(density, method)(points)[:, 0]
+    return pa.array(by_user_row(model, values, np.nan), from_pandas=True)
 
 
 def ask_forest(handle: Handle, name: str, progress: bool | str) -> Any:
@@ -91,10 +112,13 @@ def ask_forest(handle: Handle, name: str, progress: bool | str) -> Any:
         return member() if callable(member) else member
 
 
-def forest_weights(handle: Handle, covariates: pa.Table, progress: bool | str) -> dict[str, Any]:
-    with _serving(handle.model, [], progress):
+def forest_weights(
+    handle: Handle, covariates: pa.Table, bounds: list[Floats], progress: bool | str
+) -> dict[str, Any]:
+    with _serving(handle.model, bounds, progress):
         weights = handle.model.forest_weights(covariates).tocoo()
-    return {"i": weights.row + 1, "j": weights.col + 1, "x": weights.data, "dims": weights.shape}
+    shape = np.array(weights.shape)
+    return {"i": weights.row + 1, "j": weights.col + 1, "x": weights.data, "dims": shape}
 
 
 def fit_boundary(covariates: pa.Table, responses: pa.Table, settings: dict[str, Any]) -> Handle:
@@ -157,8 +181,3 @@ def _file_contents(model: DensityForest) -> bytes:
         path = Path(folder, "model")
         model.save(path)
         return path.read_bytes()
-
-
-def _facts(model: DensityForest) -> dict[str, Any]:
-    names = ("n_estimators", "n_basis", "min_samples_leaf", "penalty", "transform", "center")
-    return {name: getattr(model, f"{name}_") for name in names}

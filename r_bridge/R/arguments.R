@@ -2,6 +2,10 @@ abort <- function(...) {
   stop(errorCondition(paste0(...), class = "grfdens_error"))
 }
 
+warn <- function(...) {
+  warning(warningCondition(paste0(...), class = "grfdens_warning"))
+}
+
 # A misspelt argument must not vanish into the dots that S3 methods have to accept.
 refuse_dots <- function(...) {
   if (...length() > 0) {

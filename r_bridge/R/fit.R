@@ -20,7 +20,8 @@
 #'   \item{`mean_features = "auto"`}{Mean number of covariates tried per split.}
 #'   \item{`split = "mu"`}{Split on the moments (`"mu"`) or the coefficients (`"theta"`).}
 #'   \item{`parent_node = NULL`}{The box of covariates from which trees start: a named list of
-#'     `c(low, high)`, a matrix with a row for each covariate, or one pair for all.}
+#'     `c(low, high)`, a matrix with a row for each covariate, or one pair for all. Names and
+#'     values are those of the formula's terms.}
 #'   \item{`support = "auto"`}{The response's lower and upper bound, as in `c(0, Inf)` or
 #'     `list(0, "max")`. Each is a number, `NULL` for none, `"min"` or `"max"`, a
 #'     [quadratic_boundary()], or a function that takes `data` or `newdata` and gives a bound for

@@ -28,7 +28,7 @@ print.summary.density_forest <- function(x, ...) {
 #' @rdname summary.density_forest
 #' @export
 print.density_forest <- function(x, ...) {
-  shown <- vapply(x$chosen, function(value) toString(format(value, digits = 3)), "")
+  shown <- vapply(x$chosen, function(value) toString(sapply(value, format, digits = 3)), "")
   writeLines(c(
     call_lines(x),
     paste0(
@@ -70,6 +70,7 @@ fitted.density_forest <- function(object, ...) {
 #' @inheritParams predict.density_forest
 #' @param newdata Data with the covariates and the response. Without it, the likelihood is that of
 #'   the training rows, each predicted out of bag and counted by its weight, scaled to mean 1.
+#'   Rows of weight zero or outside `parent_node` do not count, and are `NA` if `pointwise`.
 #' @param y The responses, if `newdata` lacks them.
 #' @param pointwise Whether to return each row's log density in place of the sum.
 #' @return A `logLik` object, whose degrees of freedom are `NA`; or a vector.
@@ -79,27 +80,41 @@ fitted.density_forest <- function(object, ...) {
 #' logLik(fit, faithful[201:272, ])
 #' @importFrom stats logLik
 #' @export
-logLik.density_forest <- function(object, newdata = NULL, y = NULL, pointwise = FALSE, ...) {
+logLik.density_forest <- function(object, newdata = NULL, y = NULL, pointwise = FALSE,
+                                  response = NULL, ...) {
   refuse_dots(...)
   check_flag(pointwise)
-  if (is.null(y)) {
-    y <- object$y
-    if (!is.null(newdata)) y <- build(object$recipe, "responses", read_newdata(object, newdata))
+  values <- if (is.null(newdata) && is.null(y)) {
+    ask_observed(object, "logpdf", response)
+  } else {
+    log_densities(object, newdata, y, response)
   }
-  y <- as.matrix(as_numbers(if (ncol(object$y) > 1) as_points(y, names(object$y)) else y, "y"))
-  if (anyNA(y)) {
-    abort("The response is missing in ", sum(!stats::complete.cases(y)), " rows; drop them.")
-  }
-  own <- if (ncol(object$y) > 1) array(y, c(nrow(y), 1, ncol(y))) else y
-  values <- as.vector(ask(object, newdata, NULL, list(logpdf = list(own)))[[1]])
-  if (length(values) != nrow(y)) abort("`y` must have one response for each row.")
   if (pointwise) {
     return(restore_rows(values, object, newdata))
   }
-  weights <- if (is.null(newdata)) object$weights
-  if (is.null(weights)) weights <- rep(1, length(values))
-  total <- sum((values * weights / mean(weights))[weights > 0])
-  structure(total, nobs = length(values), df = NA_real_, class = "logLik")
+  weights <- if (is.null(newdata)) object$weights else rep(1, length(values))
+  counted <- weights > 0
+  total <- sum(values[counted] * weights[counted] / mean(weights[counted]))
+  structure(total, nobs = sum(counted), df = NA_real_, class = "logLik")
+}
+
+log_densities <- function(object, newdata, y, response) {
+  joint <- is_joint(object, response)
+  if (!is.null(newdata)) newdata <- read_newdata(object, newdata)
+  if (is.null(y)) {
+    y <- build(object$recipe, "responses", newdata)
+    if (!joint) y <- y[[response_name(object, response)]]
+  }
+  y <- as.matrix(as_numbers(if (joint) as_points(y, names(object$y)) else y, "y"))
+  if (anyNA(y)) {
+    abort("The response is missing in ", sum(!stats::complete.cases(y)), " rows; drop them.")
+  }
+  shape <- c(nrow(if (is.null(newdata)) object$y else newdata), if (joint) ncol(object$y) else 1)
+  if (any(dim(y) != shape)) {
+    abort("`y` must have ", shape[[2]], " value(s) for each of the ", shape[[1]], " rows.")
+  }
+  own <- if (joint) array(y, c(nrow(y), 1, ncol(y))) else y
+  as.vector(ask(object, newdata, response, list(logpdf = list(own)))[[1]])
 }
 
 #' Draw responses from the estimated densities
@@ -118,7 +133,9 @@ simulate.density_forest <- function(object, nsim = 1, seed = NULL, newdata = NUL
                                     ...) {
   refuse_dots(...)
   nsim <- as_count(nsim)
-  if (!is.integer(nsim) || !isTRUE(nsim >= 1)) abort("`nsim` must be a whole number from 1 up.")
+  if (!is.integer(nsim) || !isTRUE(nsim >= 1 && nsim <= 1e7)) {
+    abort("`nsim` must be a whole number from 1 to 10,000,000.")
+  }
   seed <- as_seed(seed)
   draws <- ask(object, newdata, response, list(sample = list(nsim, seed)))[[1]]
   draws <- restore_rows(draws, object, newdata)
@@ -156,10 +173,11 @@ covariate_importance <- function(object) {
 #' @rdname covariate_importance
 #' @export
 forest_weights <- function(object, newdata) {
+  handle <- forest_handle(object)
+  data <- read_newdata(object, newdata)
   entries <- python("forest_weights",
-    handle = forest_handle(object),
-    covariates = build(object$recipe, "covariates", read_newdata(object, newdata)),
-    progress = show_progress(object$progress)
+    handle = handle, covariates = build(object$recipe, "covariates", data),
+    bounds = evaluate_bounds(object$functions, data), progress = show_progress(object$progress)
   )
   do.call(Matrix::sparseMatrix, entries)
 }

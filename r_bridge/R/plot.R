@@ -108,9 +108,8 @@ plot_along <- function(object, along, at, y, level, uniform, response, style) {
 }
 
 plot_calibration <- function(object, response, style) {
-  own <- as.matrix(object$y[[response_name(object, response)]])
-  pit <- as.vector(ask(object, NULL, response, list(cdf = list(own)))[[1]])
-  weights <- if (is.null(object$weights)) rep(1, length(pit)) else object$weights
+  pit <- ask_observed(object, "cdf", response)
+  weights <- object$weights
   bins <- 10
   bin <- factor(pmin(floor(pit * bins), bins - 1), seq_len(bins) - 1)
   heights <- bins * tapply(weights, bin, sum, default = 0) / sum(weights)
@@ -150,7 +149,9 @@ plot_contour <- function(object, row, response, style) {
   density <- array(predict(object, row, y = expand.grid(axes)), unname(lengths(axes)))
   if (length(order) == 3) density <- rowSums(density, dims = 2) * diff(axes[[3]][1:2])
   drawn <- list(x = axes[[1]], y = axes[[2]], z = density)
-  draw(graphics::image, style, x = drawn, col = heat_colours(), xlab = pair[[1]], ylab = pair[[2]])
+  # The paler colours only, so that the contours' labels can be read.
+  pale <- heat_colours()[1:36]
+  draw(graphics::image, style, x = drawn, col = pale, xlab = pair[[1]], ylab = pair[[2]])
   graphics::contour(drawn, add = TRUE, nlevels = 6, col = "grey20")
   graphics::box()
   note(row_labels(object, row))
@@ -163,7 +164,8 @@ draw <- function(plotter, style, ...) {
 }
 
 note <- function(...) {
-  graphics::mtext(paste0(...), side = 3, line = 0.2, adj = 1, cex = 0.75, col = "grey30")
+  size <- 0.75 * graphics::par("cex")
+  graphics::mtext(paste0(...), side = 3, line = 0.2, adj = 1, cex = size, col = "grey30")
 }
 
 heat_colours <- function() {

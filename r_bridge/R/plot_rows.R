@@ -1,11 +1,16 @@
 # The rows that plots are drawn for, in the user's own variables.
 
 plotted_rows <- function(object, newdata, limit) {
-  rows <- if (is.null(newdata)) typical_row(object$data) else read_newdata(object, newdata)
+  rows <- if (is.null(newdata)) typical_row(object) else read_newdata(object, newdata)
   if (!nrow(rows) %in% seq_len(limit)) {
     abort("`newdata` has ", nrow(rows), " rows; give at least 1 and at most ", limit, ".")
   }
   rows
+}
+
+# The forest knows nothing of rows that have no weight or lie outside `parent_node`.
+scored_data <- function(object) {
+  object$data[object$weights > 0, , drop = FALSE]
 }
 
 is_category <- function(values) {
@@ -13,7 +18,8 @@ is_category <- function(values) {
 }
 
 # Every value is an observed one, so that terms such as factor(m) still know it.
-typical_row <- function(data) {
+typical_row <- function(object) {
+  data <- scored_data(object)
   row <- data[1, , drop = FALSE]
   for (name in names(Filter(function(values) !is.list(values), data))) {
     values <- data[[name]]
@@ -44,8 +50,8 @@ rows_along <- function(object, along, at) {
     abort("`at` must name one value for each variable, as in list(year = 1985).")
   }
   require_columns(names(at), object$data, "data")
-  values <- spread_values(object$data[[along]], along)
-  rows <- typical_row(object$data)
+  values <- spread_values(scored_data(object)[[along]], along)
+  rows <- typical_row(object)
   rows[names(at)] <- as.list(at)
   rows <- rows[rep(1, length(values)), , drop = FALSE]
   rows[[along]] <- values
@@ -56,12 +62,17 @@ spread_values <- function(values, name) {
   known <- sort(values)
   if (length(known) == 0) abort("'", name, "' has only missing values.")
   if (is_category(values) || length(unique(known)) <= 100) {
-    return(unique(known))
+    return(distinct(known))
   }
   ends <- known[ceiling(c(0.01, 0.99) * length(known))]
   steps <- seq(0, 1, length.out = 100) * (ends[2] - ends[1])
   if (is.numeric(known) && all(known == round(known))) steps <- round(steps)
-  unique(ends[1] + steps)
+  distinct(ends[1] + steps)
+}
+
+# unique() would drop the class of a duration.
+distinct <- function(values) {
+  values[!duplicated(values)]
 }
 
 # Rows are told apart by the variables in which they differ, if those are few.
@@ -69,7 +80,7 @@ row_labels <- function(object, rows) {
   shown <- rows[covariate_columns(object)]
   if (nrow(rows) > 1) shown <- Filter(function(values) NROW(unique(values)) > 1, shown)
   if (!ncol(shown) %in% 1:3 || any(vapply(shown, NCOL, 1) > 1)) {
-    typical <- identical(rows, typical_row(object$data))
+    typical <- identical(rows, typical_row(object))
     return(if (typical) "Typical row" else paste("Row", rownames(rows)))
   }
   parts <- Map(function(name, values) {

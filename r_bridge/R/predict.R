@@ -78,7 +78,8 @@ predict.density_forest <- function(object, newdata = NULL, y = NULL, type = NULL
 #' @param symmetric Whether to use the paper's estimate plus or minus a multiple of the standard
 #'   error, which can leave the possible range.
 #' @return A data frame with a line for each row and grid value: `row` (from 1), `y` or `p`, the
-#'   estimate (named as `of`), `std_error`, `lower` and `upper`.
+#'   estimate (named as `of`), `std_error`, `lower` and `upper`. A joint density has a column for
+#'   each response in place of `y`.
 #' @examples
 #' fit <- density_forest(eruptions ~ waiting, faithful, seed = 1)
 #' confint(fit, data.frame(waiting = 80), y = c(4, 4.5), uniform = TRUE)
@@ -94,13 +95,10 @@ confint.density_forest <- function(object, parm = NULL, level = 0.95, ..., newda
   if (is.null(of)) of <- if (is.null(p)) "density" else "quantile"
   of <- choose_one(sub("^pdf$", "density", of), c("density", "cdf", "quantile", "mean"), "of")
   joint <- is_joint(object, response)
-  if (joint) {
-    if (of != "density") refuse_joint(object, paste0("of = \"", of, "\""))
-    if (symmetric) refuse_joint(object, "symmetric = TRUE")
-  }
+  if (joint && of != "density") refuse_joint(object, paste0("of = \"", of, "\""))
   grid <- read_grid(object, of, y, p, joint)
   if (joint || of == "quantile") require_grid(grid, of)
-  arguments <- c(list(grid, level, uniform), if (!joint) list(density_methods[[of]], symmetric))
+  arguments <- c(list(grid, level, uniform), if (!joint) density_methods[[of]], symmetric)
   band <- ask(object, newdata, response, list(confidence_band = arguments))[[1]]
   if (!is.null(p)) names(band)[[2]] <- "p"
   restore_rows(label_result(band, "confidence_band", object), object, newdata)
@@ -118,9 +116,16 @@ ask <- function(object, newdata, response, questions) {
   python("ask_density",
     handle = forest_handle(object),
     covariates = if (!is.null(data)) build(object$recipe, "covariates", data),
-    margin = if (ncol(object$y) > 1 || !is.null(response)) read_margin(object, response),
-    questions = questions,
-    bounds = evaluate_bounds(object$functions, if (is.null(data)) object$data else data),
+    margin = read_margin(object, response), questions = questions,
+    bounds = if (!is.null(data)) evaluate_bounds(object$functions, data),
+    progress = show_progress(object$progress)
+  )
+}
+
+# One method of each training row's out-of-bag density at its own response; NA if it is not scored.
+ask_observed <- function(object, method, response) {
+  python("ask_observed",
+    handle = forest_handle(object), method = method, margin = read_margin(object, response),
     progress = show_progress(object$progress)
   )
 }

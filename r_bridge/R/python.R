@@ -2,10 +2,10 @@
 # as data, and are raised here as R conditions.
 python <- function(operation, ...) {
   arguments <- pack(list(...))
-  reply <- reticulate::py_to_r(bridge()$request(operation, arguments, session$scheduler))
-  for (text in reply$warnings) {
-    warning(warningCondition(text, class = "grfdens_warning"))
-  }
+  # bridge() must run before any call of reticulate, which would start a Python of its own choice.
+  request <- bridge()$request
+  reply <- reticulate::py_to_r(request(operation, arguments, session$scheduler))
+  for (text in reply$warnings) warn(text)
   if (reply$interrupted) {
     signalCondition(structure(list(), class = c("interrupt", "condition")))
     invokeRestart("abort")
@@ -20,6 +20,7 @@ python <- function(operation, ...) {
 # carries what it takes to make its Python twin again.
 twin <- function(object, remake) {
   cache <- object$cache
+  bridge()
   if (is.null(cache$handle) || reticulate::py_is_null_xptr(cache$handle)) {
     cache$handle <- remake()
   }

@@ -8,6 +8,7 @@ read_settings <- function(settings, responses) {
     list(index = length(functions) - 1L)
   }
   read <- function(value, name) {
+    if (is.atomic(value) && identical(is.na(value), TRUE)) abort("`", name, "` must not be NA.")
     switch(name,
       support = read_support(value, responses, keep),
       transform = read_transform(value, responses),

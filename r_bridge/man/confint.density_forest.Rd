@@ -48,7 +48,8 @@ error, which can leave the possible range.}
 }
 \value{
 A data frame with a line for each row and grid value: \code{row} (from 1), \code{y} or \code{p}, the
-estimate (named as \code{of}), \code{std_error}, \code{lower} and \code{upper}.
+estimate (named as \code{of}), \code{std_error}, \code{lower} and \code{upper}. A joint density has a column for
+each response in place of \code{y}.
 }
 \description{
 Bands for the estimated density, cdf, quantiles or mean, from the jackknife. For the range in

@@ -86,7 +86,8 @@ Pass these by name. A setting that is \code{"auto"} is chosen from the data.
 \item{\code{mean_features = "auto"}}{Mean number of covariates tried per split.}
 \item{\code{split = "mu"}}{Split on the moments (\code{"mu"}) or the coefficients (\code{"theta"}).}
 \item{\code{parent_node = NULL}}{The box of covariates from which trees start: a named list of
-\code{c(low, high)}, a matrix with a row for each covariate, or one pair for all.}
+\code{c(low, high)}, a matrix with a row for each covariate, or one pair for all. Names and
+values are those of the formula's terms.}
 \item{\code{support = "auto"}}{The response's lower and upper bound, as in \code{c(0, Inf)} or
 \code{list(0, "max")}. Each is a number, \code{NULL} for none, \code{"min"} or \code{"max"}, a
 \code{\link[=quadratic_boundary]{quadratic_boundary()}}, or a function that takes \code{data} or \code{newdata} and gives a bound for

@@ -4,17 +4,27 @@
 \alias{logLik.density_forest}
 \title{Log likelihood of observed responses}
 \usage{
-\method{logLik}{density_forest}(object, newdata = NULL, y = NULL, pointwise = FALSE, ...)
+\method{logLik}{density_forest}(
+  object,
+  newdata = NULL,
+  y = NULL,
+  pointwise = FALSE,
+  response = NULL,
+  ...
+)
 }
 \arguments{
 \item{object}{A fit from \code{\link[=density_forest]{density_forest()}}.}
 
 \item{newdata}{Data with the covariates and the response. Without it, the likelihood is that of
-the training rows, each predicted out of bag and counted by its weight, scaled to mean 1.}
+the training rows, each predicted out of bag and counted by its weight, scaled to mean 1.
+Rows of weight zero or outside \code{parent_node} do not count, and are \code{NA} if \code{pointwise}.}
 
 \item{y}{The responses, if \code{newdata} lacks them.}
 
 \item{pointwise}{Whether to return each row's log density in place of the sum.}
+
+\item{response}{With several responses, the name or number of one whose marginal is wanted.}
 
 \item{...}{Not used.}
 }

@@ -29,9 +29,11 @@ def test_algorithm_2(reference, agree):
     deleted = np.array([design.deleted_units(seed) for seed in design.group_seeds()])
     assert deleted.shape == (40, 15)
     assert (drawn.sum(axis=1) == N_ROWS // 5).all()
-    expected = [
-        np.array(reference("feasible_error", own, drawn, deleted + 1, GRID)) for own in means
-    ]
+    expected = []
+    for own in means:
+        fit = reference("match_moments", reference("forest_moments", own))
+        slopes = reference("sensitivity", fit, GRID)
+        expected.append(np.array(reference("feasible_error", own, drawn, deleted + 1, slopes)))
     found = estimator.predict_density(QUERIES).std_error(GRID)
     agree("Standard errors of Algorithm 2, from tree means", found, expected, 1e-6, relative=True)
 

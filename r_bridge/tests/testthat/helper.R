@@ -15,8 +15,8 @@ grid <- c(2, 4, 6)
 # Fixed settings skip the tuning, which is Python's to test.
 quick <- function(..., seed = 1) {
   density_forest(...,
-    n_estimators = 160, n_basis = 6, min_samples_leaf = 5, penalty = 1e-4, center = FALSE,
-    transform = "none", seed = seed
+    n_estimators = 200, n_basis = 6, min_samples_leaf = 5, mean_features = 3, penalty = 1e-4,
+    center = FALSE, transform = "none", seed = seed
   )
 }
 
@@ -24,15 +24,21 @@ densities <- function(fit, newdata = new) {
   predict(fit, newdata, y = grid)
 }
 
-expect_refusal <- function(code, pattern) {
-  testthat::expect_error(code, pattern, class = "grfdens_error")
+# Ties and small forests draw warnings that most tests have no interest in.
+quietly <- function(code) {
+  suppressWarnings(code, classes = "grfdens_warning")
 }
 
-# Python outside this R process, without the library path that R sets.
-python_process <- function(code, ..., start = callr::run) {
-  environment <- Sys.getenv()
-  keep <- !names(environment) %in% c("LD_LIBRARY_PATH", "PYTHONHOME", "PYTHONPATH")
-  start(setup_python(), c("-c", code, ...), env = c(unclass(environment)[keep]))
+reread <- function(object) {
+  unserialize(serialize(object, NULL))
+}
+
+through_file <- function(object) {
+  load_forest(save_forest(object, withr::local_tempfile()))
+}
+
+expect_refusal <- function(code, pattern) {
+  testthat::expect_error(code, pattern, class = "grfdens_error")
 }
 
 fit <- quick(y ~ ., train)

@@ -1,5 +1,3 @@
-reread <- function(object) unserialize(serialize(object, NULL))
-
 test_that("the kernel estimator is the ratio of triweight sums", {
   kernel <- kernel_density_ratio(y ~ log(v), train)
   triweight <- function(values, at, power) {

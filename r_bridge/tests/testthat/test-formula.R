@@ -36,7 +36,9 @@ test_that("a variable absent from new data is not taken from the workspace", {
 
 test_that("weights and clusters are columns or vectors, and never covariates", {
   wide <- cbind(train, w = rep(1:3, 100), id = rep(1:150, 2))
-  bare <- density_forest(y ~ ., wide, weights = w, clusters = id, n_estimators = 160, seed = 1)
+  bare <- density_forest(y ~ ., wide,
+    weights = w, clusters = id, paper = TRUE, support = "auto", n_estimators = 40, seed = 1
+  )
   expect_identical(bare$covariates, c("v", "m", "g"))
   quoted <- update(bare, weights = "w", clusters = "id")
   vectors <- update(bare, data = train, weights = wide$w, clusters = wide$id)

@@ -45,7 +45,7 @@ test_that("numbers as text and ids draw a warning that names them", {
 })
 
 test_that("bad training data is refused with its name and count", {
-  expect_refusal(quick(y ~ ., transform(train, y = replace(y, 1:3, Inf))), "'y'.*3|3.*'y'")
+  expect_refusal(quick(z ~ v, transform(train, z = replace(y, 1:3, Inf))), "'z' has 3 infinite")
   expect_refusal(quick(g ~ v, train), "'g'")
   expect_refusal(quick(cbind(y, g) ~ v, train), "'g'")
   expect_refusal(quick(train[1:3], train$y[-1]), "299 rows")
@@ -53,20 +53,40 @@ test_that("bad training data is refused with its name and count", {
   expect_refusal(quick(y ~ ., train, weights = c(-1, rep(1, 299))), "\\bweights.*negative")
   expect_refusal(quick(y ~ ., train, weights = rep(0, 300)), "zero")
   expect_refusal(quick(y ~ ., train, clusters = rep("a", 300)), "single cluster")
-  expect_refusal(density_forest(I(y - 5) ~ v, train, transform = "log"), "log")
-  expect_refusal(quick(y ~ ., train[1:3, ]), "at least")
+  expect_refusal(density_forest(I(y - 5) ~ v, train, transform = "log"), "'auto' or 'none'")
+  expect_refusal(quick(y ~ ., train[1:3, ]), "at least 5 rows, but the data has 3")
+  expect_refusal(quick(y ~ ., train, n_jobs = NA), "`n_jobs` must not be NA")
 })
 
 test_that("small and degenerate tables work", {
   expect_gt(cor(predict(density_forest(y ~ ., train[1:50, ], seed = 1), train), train$y), 0.5)
   wide <- withr::with_seed(1, matrix(runif(30 * 50), 30))
-  expect_true(all(is.finite(densities(quick(wide, train$y[1:30]), wide[1:2, ]))))
-  same <- quick(y ~ x, data.frame(x = 1, y = train$y))
+  expect_gt(sd(predict(density_forest(wide, train$y[1:30], n_estimators = 100, seed = 1), wide)), 0)
+  five <- quietly(quick(y ~ v, train[1:5, ]))
+  expect_true(all(is.finite(densities(five))))
+  expect_warning(same <- quick(y ~ x, data.frame(x = 1, y = train$y)), "marginal density")
   expect_equal(predict(same, list(x = 1)), mean(train$y), tolerance = 0.05)
 })
 
 test_that("absurd requests are refused, without a traceback", {
   error <- expect_refusal(density_forest(y ~ ., train, n_basis = 1e6), "n_basis")
   expect_false(grepl("Traceback|ValueError|\\.py", conditionMessage(error)))
-  expect_refusal(predict(fit, train[rep(1, 1e5), ], y = seq_len(1e6)), "limit|at most")
+  expect_refusal(predict(fit, train[rep(1, 1e5), ], y = seq_len(1e6)), "limit.*newdata\\[1:")
+})
+
+test_that("Python's messages name R's arguments", {
+  expect_refusal(predict(fit, new, y = NA_real_), "^y has 1 missing")
+  expect_refusal(predict(fit, new, p = 2), "^p must")
+  expect_refusal(quick(y ~ v, train, support = c(3, 1)), "not c\\(3")
+  expect_refusal(quick(y ~ v, transform(train, v = Inf)), "^The data has 300 infinite.* NA ")
+  expect_refusal(kernel_density_ratio(y ~ g, train), "categorical: 'g'.*in the formula")
+  expect_refusal(quick(y ~ X, transform(train, X = Inf)), "column\\(s\\) 'X'")
+})
+
+test_that("a response left among the covariates, or a row with no tree, draws a warning", {
+  expect_warning(quick(train, train$y), "'y' of `x` is the response")
+  lone <- density_forest(y ~ v, train,
+    paper = TRUE, support = "auto", penalty = 0.01, n_estimators = 1, seed = 1
+  )
+  expect_warning(fitted(lone), "no tree.*marginal density")
 })

@@ -15,6 +15,8 @@ test_that("a plot along a variable goes through the formula", {
   expect_refusal(plot(logged, along = "g"), "\"v\", \"m\"")
   dated <- quick(y ~ day, data.frame(day = .Date(rank(train$v)), y = train$y))
   expect_s3_class(plot(dated, along = "day")$along, "Date")
+  timed <- quick(y ~ wait, data.frame(wait = .difftime(train$v, "mins"), y = train$y))
+  expect_identical(units(plot(timed, along = "wait")$along), "mins")
 })
 
 test_that("diagnostics are drawn", {
@@ -24,9 +26,10 @@ test_that("diagnostics are drawn", {
 })
 
 test_that("a contour holds the mass of its two responses", {
-  three <- density_forest(cbind(Sepal.Length, Sepal.Width, Petal.Length) ~ Species, iris,
-    n_estimators = 80, n_basis = 2, seed = 1
-  )
+  three <- quietly(density_forest(cbind(Sepal.Length, Sepal.Width, Petal.Length) ~ Species, iris,
+    paper = TRUE, support = "auto", split = "mu", n_estimators = 40, n_basis = 2, penalty = 1e-3,
+    seed = 1
+  ))
   drawn <- plot(three, response = c(3, 1))
   expect_equal(sum(drawn$z) * diff(drawn$x[1:2]) * diff(drawn$y[1:2]), 1, tolerance = 0.03)
   expect_refusal(plot(fit, type = "contour"), "two different responses")

@@ -73,21 +73,16 @@ test_that("weights point at similar rows, and importance at the real covariates"
   expect_named(sort(covariate_importance(fit)), c("g", "m", "v"))
 })
 
-test_that("a joint density has points, marginals, moments and draws", {
-  data <- transform(train, z = y + withr::with_seed(2, rnorm(300)))
-  joint <- density_forest(cbind(y, z) ~ g, data, n_estimators = 160, seed = 1)
-  points <- data.frame(z = c(5, 7), y = c(5, 3))
-  both <- predict(joint, new, y = points, se.fit = TRUE)
-  expect_identical(predict(joint, new, y = cbind(points$y, points$z)), both$fit)
-  expect_true(all(both$fit[, 1] > both$fit[, 2]))
-  expect_equal(confint(joint, new, y = points)$std_error, c(t(both$se.fit)))
-  expect_equal(predict(joint, new)[, "z"], predict(joint, new, response = "z"), tolerance = 1e-3)
-  expect_gt(cov2cor(predict(joint, new, type = "variance")[1, , ])["y", "z"], 0.6)
-  expect_identical(dim(simulate(joint, 3, seed = 1, newdata = new)$sim_3), c(4L, 2L))
-  expect_equal(
-    logLik(joint, data[1:2, ], pointwise = TRUE),
-    log(diag(predict(joint, data[1:2, ], y = data[1:2, c("y", "z")])))
-  )
-  expect_refusal(predict(joint, new, p = 0.5), "response = \"y\"")
-  expect_refusal(predict(joint, new, response = 3), "one of: y, z")
+test_that("rows of weight zero or outside parent_node do not count in the likelihood", {
+  weights <- rep(0:2, 100)
+  partial <- quick(y ~ v + m, train, weights = weights, parent_node = list(v = c(1, 4)))
+  scored <- weights > 0 & train$v <= 4
+  expect_identical(!is.na(logLik(partial, pointwise = TRUE)), scored)
+  expect_equal(c(logLik(partial)) / sum(scored), summary(partial)$oob_score)
+})
+
+test_that("a highest-density region leaves out the valley between two modes", {
+  geyser <- quick(eruptions ~ one, cbind(faithful, one = seq_len(272) %% 2))
+  region <- predict(geyser, list(one = 1), type = "region", level = 0.8)
+  expect_identical(findInterval(c(2, 3, 4.4), c(rbind(region$lower, region$upper))), 1:3)
 })

@@ -41,7 +41,8 @@ test_that("a function bound sees the user's own columns", {
   bounded <- quick(y ~ log(v), train, support = list(-5, function(data) 10 + data$m))
   expect_equal(predict(bounded, new, p = 1)[, 1], 10 + new$m)
   expect_equal(predict(bounded, p = 1)[, 1], 10 + train$m)
-  expect_equal(predict(unserialize(serialize(bounded, NULL)), new, p = 1)[, 1], 10 + new$m)
+  expect_equal(predict(reread(bounded), new, p = 1)[, 1], 10 + new$m)
+  expect_equal(Matrix::rowSums(forest_weights(bounded, new)), rep(1, 4))
   expect_refusal(save_forest(bounded, tempfile()), "`support` has an R function")
   expect_refusal(quick(y ~ v, train, support = list(-5, function(data) 1:2)), "300 rows")
 })
@@ -57,5 +58,40 @@ test_that("parent_node keeps only its box", {
   expect_identical(sum(weights[, train$v > 4]), 0)
   as_matrix <- quick(y ~ v + m, train, parent_node = rbind(c(1, 4), c(-Inf, Inf)))
   expect_identical(forest_weights(as_matrix, list(v = 3.9, m = 1)), weights)
-  expect_refusal(predict(boxed, list(v = 6, m = 1)), "parent_node")
+  expect_refusal(predict(boxed, list(v = 6, m = 1)), "outside parent_node, in 'v',")
+  expect_warning(fitted(boxed), "marginal density")
+  withr::local_pdf(NULL)
+  expect_lte(max(plot(boxed, along = "v")$along), 4)
+})
+
+test_that("every setting reaches Python and changes the answer", {
+  draws <- design_sample("D2", 200, seed = 1)
+  answer <- function(...) {
+    fit <- do.call(density_forest, utils::modifyList(
+      list(y ~ ., draws, paper = TRUE, n_estimators = 24, min_samples_leaf = 5, seed = 1), list(...)
+    ))
+    quietly(predict(fit, draws[1:2, ], y = 0.5, se.fit = TRUE))
+  }
+  changes <- list(
+    n_basis = 3, n_estimators = 30, max_samples = 0.4, min_samples_leaf = 3, mean_features = 1,
+    min_split_fraction = 0.5, split = "mu", support = c(0, 2), transform = "log", center = TRUE,
+    penalty = 0.1, parent_node = list(x4 = range(draws$x4[1:5])), jackknife = "paper"
+  )
+  answers <- c(
+    list(answer()), lapply(seq_along(changes), function(i) do.call(answer, changes[i])),
+    list(answer(jackknife = "paper", n_deleted = 3)),
+    list(answer(jackknife = "paper", n_deleted_sets = 9))
+  )
+  expect_identical(which(duplicated(answers)), integer())
+  expect_setequal(
+    c(names(changes), "n_deleted", "n_deleted_sets", "n_jobs", "progress", "random_state"),
+    unlist(python("setting_names"))
+  )
+})
+
+test_that("the chosen settings are plain values", {
+  expect_identical(fit$chosen, list(
+    n_estimators = 200L, n_basis = 6L, min_samples_leaf = 5L, mean_features = 3, penalty = 1e-4,
+    center = FALSE, transform = "none"
+  ))
 })

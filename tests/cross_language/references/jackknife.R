@@ -6,19 +6,18 @@ forest_moments <- function(means) {
 }
 
 # The feasible standard error of Algorithm 2. `drawn` is trees by rows, 1 in a tree's subsample;
-# `deleted` has a line of row numbers for each deleted set.
-feasible_error <- function(means, drawn, deleted, grid) {
+# `deleted` has a line of row numbers for each deleted set; `slopes` is the paper's T.
+feasible_error <- function(means, drawn, deleted, slopes) {
   without <- apply(deleted, 1, function(set) {
     forest_moments(means[rowSums(drawn[, set]) == 0, , drop = FALSE])
   })
   without <- without[, !is.nan(without[1, ])]
-  slopes <- sensitivity(match_moments(forest_moments(means)), grid)
   squares <- rowSums((slopes %*% (without - rowMeans(without)))^2)
   sqrt((ncol(drawn) - ncol(deleted)) / (ncol(deleted) * ncol(without)) * squares)
 }
 
-# A one-way analysis of variance of the trees by their groups. Empty leaves make the estimate a ratio
-# of two means over trees, so each tree enters by its residual, as in any ratio estimator.
+# A one-way analysis of variance of the trees by their groups. Empty leaves make the estimate a
+# ratio of two means over trees, so each tree enters by its residual, as in any ratio estimator.
 group_covariances <- function(means, groups) {
   filled <- means[, 1]
   trees <- list(
