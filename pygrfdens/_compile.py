@@ -8,7 +8,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from llvmlite import ir
 from numba.core import event
+from numba.extending import intrinsic
 
 # Reordered sums let loops use vector registers. Unlike full fastmath they keep NaN defined.
 _VECTOR_SUMS = {"reassoc", "contract"}
@@ -31,6 +33,23 @@ def kernel(function: Callable[..., Any]) -> Any:
 def vector_kernel(function: Callable[..., Any]) -> Any:
     """Like `kernel`, but sums may be reordered, the same way on every run."""
     return _build(function, fastmath=_VECTOR_SUMS)
+
+
+@intrinsic
+def prefetch(typing_context: Any, table: Any, row: Any) -> Any:
+    """In a kernel, start loading a row of a C-ordered table that a later step will read."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        array = context.make_array(table)(context, builder, arguments[0])
+        index = context.cast(builder, arguments[1], row, numba.intp)
+        offset = builder.mul(index, builder.extract_value(array.strides, 0))
+        address = builder.gep(builder.bitcast(array.data, ir.IntType(8).as_pointer()), [offset])
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(function, [address, word(0), word(3), word(1)])
+
+    return numba.void(table, row), generate
 
 
 class _Notice(event.Listener):

@@ -17,7 +17,7 @@ from .ensemble import Forest, in_fours, level_starts
 from .relabelling import NodeSolver, centre, node_solver
 from .sampling import FILLS, SPLITS, UNUSED, Design, draw_roles, feature_count_law
 from .traversal import Trees, descend, rank_levels, routing_table
-from .tree import Constraints, Half, choose_splits
+from .tree import Constraints, Half, choose_splits, empty_half
 
 # Table cells per task: some hundredths of a second, so that Ctrl-C is prompt.
 _CELLS_PER_TASK = 1_000_000
@@ -111,7 +111,9 @@ def _grow_task(job: tuple, batch: slice) -> Trees:
     )
     solver = None if rule is None else node_solver(rule, outcomes.shape[1])
     own_draws = _Draws(*(column[batch] for column in draws))
-    _grow_trees(table, outcomes, limits, solver, design.n_units, design.n_drawn, own_draws, trees)
+    half = empty_half(len(table.order), most_rows, outcomes.shape[1])
+    sizes = (design.n_units, design.n_drawn)
+    _grow_trees(table, outcomes, limits, solver, *sizes, own_draws, half, trees)
     n_nodes = trees.node_starts[-1]
     return trees._replace(
         feature=trees.feature[:n_nodes].copy(),
@@ -144,6 +146,7 @@ def _grow_trees(
     n_units: int,
     n_drawn: int,
     draws: _Draws,
+    half: Half,
     trees: Trees,
 ) -> None:
     n_rows = len(table.units)
@@ -161,9 +164,10 @@ def _grow_trees(
             n_splitting += role == SPLITS
             n_filling += role == FILLS
         start = trees.node_starts[tree]
-        half = _take_half(table, outcomes, splitting[:n_splitting], trees.level_ranks[tree])
+        _take_half(table, outcomes, splitting[:n_splitting], trees.level_ranks[tree], half)
         trees.node_starts[tree + 1] = start + choose_splits(
             half,
+            np.int64(n_splitting),
             limits,
             solver,
             seed,
@@ -176,36 +180,37 @@ def _grow_trees(
 
 
 @kernel
-def _take_half(table: Table, outcomes: Floats, rows: Ints, level_ranks: Floats) -> Half:
+def _take_half(table: Table, outcomes: Floats, rows: Ints, level_ranks: Floats, half: Half) -> None:
     """Copy the splitting half, and read its feature orders off the table's."""
     n_features, n_table = table.order.shape
     n_rows, width = len(rows), outcomes.shape[1]
-    values, order = np.empty((n_features, n_rows)), np.empty((n_features, n_rows), np.uint32)
-    own_outcomes, weights = np.empty((n_rows, width)), np.empty(n_rows)
-    numbers = np.zeros(n_table, dtype=np.uint32)  # from 1, so that 0 means absent
+    values, order, own_outcomes, weights, labels = half
+    # Bits stay in the cache, where the numbers of a large table would not.
+    present, numbers = np.zeros(n_table // 8 + 1, dtype=np.uint8), np.empty(n_table, np.uint32)
     for position in range(n_rows):
         row = rows[position]
-        numbers[row], weights[position] = position + 1, table.weights[row]
+        numbers[row], weights[position] = position, table.weights[row]
+        present[row >> 3] |= 1 << (row & 7)
         for column in range(width):
             own_outcomes[position, column] = outcomes[row, column]
         for column in range(n_features):
             value = table.covariates[row, column]
             values[column, position] = value if value == value else np.inf
-    labels = np.empty((n_rows if len(level_ranks) else 0, width))
     if len(level_ranks):
         centre(outcomes, table.weights, rows, np.empty(width), labels)
     for column in range(n_features):
         first, last = table.level_starts[column], table.level_starts[column + 1]
         if last > first:
-            order_levels(values[column], labels, level_ranks[first:last], order[column])
+            order_levels(values[column, :n_rows], labels, level_ranks[first:last], order[column])
             continue
         taken = source = np.uint64(0)
         while taken < np.uint64(n_rows):
-            number = numbers[table.order[column, source]]
-            order[column, taken] = number - 1
-            taken += np.uint64(number > 0)
+            row = table.order[column, source]
+            order[column, taken] = row
+            taken += np.uint64((present[np.uint32(row >> 3)] >> (row & 7)) & 1)
             source += np.uint64(1)
-    return Half(values, order, own_outcomes, weights)
+        for position in range(n_rows):
+            order[column, position] = numbers[order[column, position]]
 
 
 @kernel

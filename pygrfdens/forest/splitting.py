@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import kernel
+from .._compile import kernel, prefetch
 from .._types import Floats, Ints
 
 _HUGE = np.finfo(np.float64).max
 # Among gains this close the first wins, so that rounding never decides a split.
 _NEARLY = 1 - 1e-9
+_STRETCH, _CACHED_ROWS = np.uint64(64), 8192
 
 
 class Node(NamedTuple):
@@ -28,6 +29,7 @@ class Node(NamedTuple):
     least: int
     balance: Floats
     gains: Floats
+    sums: Floats
 
 
 @kernel
@@ -48,16 +50,26 @@ def best_cut(node: Node, sequence: Ints, values: Floats, tied: bool, to_beat: fl
     for i in range(stop):
         gains[i] = 0.0
     # Labels sum to zero, so the right child's sum is minus the left's.
-    for block in range(labels.shape[1] // 4):
-        j = 4 * block
-        a = b = c = d = 0.0
-        for i in range(stop):
-            position = sequence[i]
-            a += labels[position, j]
-            b += labels[position, j + 1]
-            c += labels[position, j + 2]
-            d += labels[position, j + 3]
-            gains[i] += (a * a + b * b) + (c * c + d * d)
+    sums = node.sums
+    for column in range(len(sums)):
+        sums[column] = 0.0
+    # A stretch's rows stay in the cache between their blocks of columns.
+    for begin in range(np.uint64(0), stop, _STRETCH):
+        end = min(begin + _STRETCH, stop)
+        if len(sequence) > _CACHED_ROWS:
+            for i in range(end, min(end + _STRETCH, stop)):
+                prefetch(labels, sequence[i])
+        for block in range(len(sums) // 4):
+            j = 4 * block
+            a, b, c, d = sums[j], sums[j + 1], sums[j + 2], sums[j + 3]
+            for i in range(begin, end):
+                position = sequence[i]
+                a += labels[position, j]
+                b += labels[position, j + 1]
+                c += labels[position, j + 2]
+                d += labels[position, j + 3]
+                gains[i] += (a * a + b * b) + (c * c + d * d)
+            sums[j], sums[j + 1], sums[j + 2], sums[j + 3] = a, b, c, d
     if tied:
         value = values[rows[sequence[first]]]
         for i in range(first, stop):

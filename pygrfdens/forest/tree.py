@@ -20,6 +20,18 @@ class Half(NamedTuple):
     order: Ints  # (d, rows)
     outcomes: Floats  # (rows, a multiple of 4)
     weights: Floats
+    labels: Floats  # scratch, shaped like `outcomes`
+
+
+def empty_half(n_features: int, most_rows: int, width: int) -> Half:
+    """Room for any tree's half. NumPy's large arrays get huge pages, and numba's do not."""
+
+    def on_cache_lines() -> Floats:
+        block = np.empty(most_rows * width + 8)
+        return block[-block.ctypes.data % 64 // 8 :][: most_rows * width].reshape(-1, width)
+
+    values, order = np.empty((n_features, most_rows)), np.empty((n_features, most_rows), np.uint32)
+    return Half(values, order, on_cache_lines(), np.empty(most_rows), on_cache_lines())
 
 
 class Constraints(NamedTuple):
@@ -33,6 +45,7 @@ class Constraints(NamedTuple):
 @kernel
 def choose_splits(
     half: Half,
+    n_rows: int,
     limits: Constraints,
     solver: NodeSolver | None,
     tree_seed: np.uint64,
@@ -41,13 +54,13 @@ def choose_splits(
     child: Ints,
 ) -> int:
     """Write the tree's nodes in the layout of `Trees`, and return how many there are."""
-    values, order, outcomes, weights = half
-    n_features, n_rows = order.shape
+    values, order, outcomes, weights, labels = half
+    n_features = len(order)
     width, capacity = outcomes.shape[1], n_rows // limits.min_leaf + 2
     all_rows = np.empty(n_rows, dtype=np.uint32)
     destination, spill = np.empty(n_rows, dtype=np.uint32), np.empty(n_rows + 1, dtype=np.uint32)
     rotated, candidates = np.empty(n_rows, dtype=np.uint32), np.empty(n_features, dtype=np.int32)
-    labels, mean = np.empty((n_rows, width)), np.empty(width)
+    sums, mean = np.empty(width), np.empty(width)
     balance, gains = np.empty(n_rows), np.empty(n_rows)
     for row in range(n_rows):
         all_rows[row] = row
@@ -75,7 +88,7 @@ def choose_splits(
             precondition(solver, mean, thetas[depth], labels, size)
         for i in range(size - 1):
             balance[i] = size / ((i + 1.0) * (size - i - 1.0))
-        node = Node(rows, labels, weights, limits.weighted, least, balance, gains)
+        node = Node(rows, labels, weights, limits.weighted, least, balance, gains, sums)
 
         gain, n_left, chosen, missing_left = -1.0, 0, 0, False
         for candidate in range(draw_features(limits.feature_law, seed, candidates)):

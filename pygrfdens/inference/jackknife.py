@@ -148,7 +148,8 @@ def _steadied(scatter: Scatter) -> tuple[Floats, Floats]:
     mean = np.trace(ratio, axis1=1, axis2=2) / size
     seen = np.einsum("mij,mji->m", ratio, ratio) - size * mean**2
     by_chance = (size**2 + size - 2) * mean**2 / (scatter.n_groups - 1)
-    share = np.clip(by_chance / np.maximum(seen, 1e-300), 0, 1)
+    # Half of the usual share: the whole flattens the one direction in which a strong signal lies.
+    share = by_chance / np.maximum(np.maximum(seen, by_chance), 1e-300) / 2
     share *= scatter.n_trees - scatter.n_groups > 2 * size
     steadied = scatter.between + share[:, None, None] * (mean[:, None, None] * target - between)
     return steadied, 1 / (1 - share + share / size)

@@ -22,13 +22,9 @@ from .plan import Wishes
 from .sample import Sample
 from .search import Jury, Lead, series_scores
 
-K = dict(
-    form=Lead(1.0, 0.002),
-    leaf=Lead(0.5, 0.001),
-    degree=Lead(0.5, 0.001),
-    pen=Lead(0, 1e-4),
-    pilot=20000,
-)
+_PILOT_ROWS = 20_000
+# What a richer choice must gain. A richer map costs most: it makes errors slower and wider.
+_MAP_LEAD, _LEAD, _PENALTY_LEAD = Lead(1.0, 0.002), Lead(0.5, 0.001), Lead(0.0, 1e-4)
 # By number of responses: candidate degrees, the one that pilots use, and their jury's size.
 # Under 6 terms, truncation biases the bands and gains nothing that the penalty does not.
 _DEGREES = {1: (6, 8, 12, 16, 24), 2: (2, 3, 4, 6, 8), 3: (2, 3, 4)}
@@ -133,9 +129,7 @@ def _choose_map(
             pilot = _Pilot(_reading(base, [reading]), [placed], wishes)
             scores.append(pilot.trial(pilot.first_leaf))
             advance()
-    if K.get("v"):
-        print([round(pilot.jury.mean(s), 4) for s in scores])
-    return candidates[pilot.jury.simplest(scores, K["form"])]
+    return candidates[pilot.jury.simplest(scores, _MAP_LEAD)]
 
 
 def _choose_series(
@@ -148,22 +142,11 @@ def _choose_series(
     penalties = _PENALTIES if wishes.penalty is None else (wishes.penalty,)
 
     def best_penalty(degree: int, start: float) -> float:
-        return jury.climb(penalties, start, lambda penalty: scores(degree, penalty), K["pen"])
+        return jury.climb(penalties, start, lambda penalty: scores(degree, penalty), _PENALTY_LEAD)
 
     first = wishes.degree or _PILOT_DEGREE[n_responses]
     penalty = best_penalty(first, _FIRST_PENALTY)
-    degree = jury.climb(degrees, first, lambda degree: scores(degree, penalty), K["degree"])
-    if K.get("v"):
-        print(
-            [
-                (
-                    d,
-                    round(jury.mean(scores(d, best_penalty(d, penalty))), 4),
-                    best_penalty(d, penalty),
-                )
-                for d in degrees
-            ]
-        )
+    degree = jury.climb(degrees, first, lambda degree: scores(degree, penalty), _LEAD)
     return degree, best_penalty(degree, penalty)
 
 
@@ -172,7 +155,7 @@ class _Pilot:
 
     def __init__(self, whole: Builder, placed: Sequence[Placed], wishes: Wishes) -> None:
         everyone, draw = whole.sample, generator(wishes.seed, Stream.PILOT)
-        rows = everyone.draw_units(max(everyone.n_units * K["pilot"] // len(everyone), 20), draw)
+        rows = everyone.draw_units(max(everyone.n_units * _PILOT_ROWS // len(everyone), 20), draw)
         if everyone.inside[rows].sum() < 100:
             rows = np.arange(len(everyone))
         sample = everyone.part(rows)
@@ -204,10 +187,10 @@ class _Pilot:
         placements = [own.placement for own in self.placed]
         scores = series_scores(self.model(leaf, degree), placements, self.jury, self.builder.runner)
         penalties = _PENALTIES[::2] if self.wishes.penalty is None else (self.wishes.penalty,)
-        best = self.jury.climb(penalties, _FIRST_PENALTY, lambda p: scores(degree, p), K["pen"])
+        best = self.jury.climb(
+            penalties, _FIRST_PENALTY, lambda p: scores(degree, p), _PENALTY_LEAD
+        )
         return scores(degree, best)
 
     def choose_leaf(self) -> int:
-        if K.get("v"):
-            print([(k, round(self.jury.mean(self.trial(k)), 4)) for k in self.leaves])
-        return self.jury.climb(self.leaves, self.first_leaf, cache(self.trial), K["leaf"])
+        return self.jury.climb(self.leaves, self.first_leaf, cache(self.trial), _LEAD)

@@ -65,11 +65,11 @@ def test_refits_see_half_of_the_clusters_and_keep_the_settings(fit, data):
     clusters = np.arange(400) // 4
     model = fit(*data, clusters=clusters, center=True, n_estimators=10)._state.model
     refits = refit_halves(model, SERIAL)
-    assert len({tuple(refit.rows) for refit in refits}) == len(refits) >= 10
-    for refit in refits:
-        kept, half = refit.rows >= 0, refit.model
+    assert len({half.sample.covariates.tobytes() for half in refits}) == len(refits) >= 10
+    for half in refits:
+        kept = np.isin(data[0][:, 0], half.sample.covariates[:, 0])
         assert sorted(np.bincount(clusters, kept)) == [0] * 50 + [4] * 50
-        np.testing.assert_array_equal(half.sample.covariates[refit.rows[kept]], data[0][kept])
+        np.testing.assert_array_equal(half.sample.covariates, data[0][kept])
         assert np.ptp(half.sample.folds.reshape(-1, 4), axis=1).max() == 0
         assert (half.basis, half.plan.penalty) == (model.basis, model.plan.penalty)
         assert half.is_centred
