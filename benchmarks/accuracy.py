@@ -28,6 +28,12 @@ PEERS: dict[str, Callable[[], Peer]] = {
     "flexcode": FlexCode,
 }
 METHODS = [*PEERS, "ours"]
+# One setting changed, to show why the default is what it is. Run only when named in --methods.
+VARIANTS: dict[str, dict[str, Any]] = {
+    "theta": {"split": "theta"},
+    "100-trees": {"n_estimators": 100},
+    "uncentred": {"center": False},
+}
 # title, field, format
 MEASURES = [
     ("CRPS, in the units of y", "crps", ".5g"),
@@ -45,7 +51,7 @@ def make_model(method: str) -> Any:
         return PEERS[method]()
     from pygrfdens import DensityForest
 
-    return DensityForest(random_state=0)
+    return DensityForest(random_state=0, **VARIANTS.get(method, {}))
 
 
 def warm_up(method: str) -> None:
@@ -108,6 +114,18 @@ def report(results: dict[str, dict[str, Result]], sizes: dict[str, int]) -> str:
             for name, by_method in results.items()
         ]
         parts.append(markdown(title, ["table", *METHODS], rows))
+    rows = [
+        [
+            name,
+            *(cell(found[v]["log_loss"] - found["ours"]["log_loss"], "+.3f") for v in VARIANTS),
+            cell(found["theta"]["cpu_seconds"] / found["ours"]["cpu_seconds"], ".1f"),
+        ]
+        for name, found in results.items()
+        if {"ours", *VARIANTS} <= set(found)
+    ]
+    if rows:
+        header = ["table", *VARIANTS, "theta's time ÷ the default's"]
+        parts.append(markdown("Log loss above the default's", header, rows))
     return "\n".join(parts)
 
 
@@ -123,7 +141,11 @@ def main() -> None:
     )
     parser.add_argument("--tables", nargs="+", help="default: all")
     parser.add_argument(
-        "--methods", nargs="*", choices=METHODS, default=METHODS, help="none: only report"
+        "--methods",
+        nargs="*",
+        choices=[*METHODS, *VARIANTS],
+        default=METHODS,
+        help="none: only report",
     )
     parser.add_argument("--fresh", action="store_true", help="redo the selected results")
     options = parser.parse_args()
@@ -148,7 +170,11 @@ def main() -> None:
             print(f"{method} on {name}: {loss:.3f}, {seconds:.1f} s per fit", file=sys.stderr)
 
     results = {
-        name: {method: found for method in METHODS if (found := read_result(f"{key}/{method}"))}
+        name: {
+            method: found
+            for method in [*METHODS, *VARIANTS]
+            if (found := read_result(f"{key}/{method}"))
+        }
         for name, key in keys.items()
     }
     print(report(results, {name: len(table) for name, table in tables.items()}))

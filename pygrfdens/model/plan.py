@@ -8,7 +8,6 @@ import numpy as np
 
 # Higher terms are mostly noise to a split, so they count only where the user fixes the degree.
 _SPLIT_DEGREE, _JOINT_SPLIT_DEGREE = 4, 2
-K = dict(split=4, feat=1.0)
 
 
 @dataclass(frozen=True)
@@ -48,8 +47,8 @@ class Wishes:
     def plan(self, shape: tuple[int, int], n_responses: int, degree: int, leaf: int) -> Plan:
         """For covariates of this shape. The penalty is the user's, or 0 until it is tuned."""
         n_rows, n_features = shape
-        features = K["feat"] * float(min(n_features, round(20 + n_features**0.5)))
-        single = self.degree or K["split"]
+        features = float(min(n_features, round(20 + n_features**0.5)))
+        single = self.degree or _SPLIT_DEGREE
         # Many trees where they are cheap, since standard errors need more than densities do.
         n_trees = int(np.clip(round(2000 * (2000 / n_rows) ** 0.5, -2), 300, 2000))
         return Plan(
