@@ -54,15 +54,21 @@ with LocalCluster(n_workers=1, processes=False, **local) as c:
     sys.stdin.readline()
     print(c.scheduler.n_tasks, flush=True)
 "
+  log <- withr::local_tempfile()
   # R's library path can make another Python load the system's libpython.
   cluster <- withr::with_envvar(
     c(LD_LIBRARY_PATH = NA, PYTHONHOME = NA, PYTHONPATH = NA),
-    callr::process$new(setup_python(), c("-c", code), stdin = "|", stdout = "|")
+    callr::process$new(setup_python(), c("-c", code), stdin = "|", stdout = "|", stderr = log)
   )
   withr::defer(cluster$kill())
   read_line <- function() {
-    cluster$poll_io(60000)
-    cluster$read_output_lines(1)
+    # A poll returns at the first bytes, which need not be a whole line.
+    while (cluster$poll_io(60000)[["output"]] == "ready") {
+      line <- cluster$read_output_lines(1)
+      if (length(line) == 1) return(line)
+      if (!cluster$is_incomplete_output()) break
+    }
+    stop("The Dask cluster did not answer: ", readLines(log))
   }
   address <- read_line()
   work <- function() densities(quick(y ~ ., train[rep(1:300, 20), ]))
