@@ -95,7 +95,7 @@ def errors(
         return Errors(std_error, np.full(std_error.shape, count - 1.0), values, identity)
     slopes = quantity.slopes(densities, grid)
     # Far in a tail the slopes are so small that their squares would vanish.
-    size = np.maximum(np.abs(slopes).max(axis=2), 1e-300)
+    size = np.maximum(np.einsum("mgj->mg", np.abs(slopes)), 1e-300)
     slopes /= size[..., None]
     variance, freedom, covariance = method.variance(method.model.locate(query).leaves, slopes)
     return Errors(size * np.sqrt(variance), freedom, slopes, covariance)

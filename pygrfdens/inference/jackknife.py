@@ -61,12 +61,13 @@ class Groups:
     def scatter(self, leaves: Ints) -> Scatter:
         model, design = self.model, self.model.forest.design
         n_rows, width, size = leaves.shape[1], model.outcomes.shape[1], model.basis.size
-        sums, squares = np.empty((n_rows, design.n_groups, width)), np.zeros((n_rows, width, width))
+        sums = np.empty((n_rows, design.n_groups, width))
+        squares = np.zeros((n_rows, 1 + size, width))
         starts = np.searchsorted(design.groups, np.arange(design.n_groups + 1))
         for group, (start, stop) in enumerate(pairwise(starts)):
             means = model.forest.tree_means(leaves, model.outcomes, slice(start, stop))
             sums[:, group] = np.ones(stop - start) @ means
-            squares += means.transpose(0, 2, 1) @ means
+            squares += means[..., : 1 + size].transpose(0, 2, 1) @ means
         counts = np.add.reduceat(leaves >= 0, starts[:-1], axis=0, dtype=np.int32).T
         present, inverse = counts > 0, 1 / np.maximum(counts, 1)
         n_groups, n_trees, totals = present.sum(axis=1), counts.sum(axis=1), sums.sum(axis=1)
@@ -77,7 +78,7 @@ class Groups:
         reached = totals[:, 0] > 0
         slope *= (reached * n_trees / np.where(reached, totals[:, 0], 1))[:, None, None]
         deviations = (sums @ slope) * inverse[..., None]
-        within = slope.transpose(0, 2, 1) @ squares @ slope
+        within = slope[:, : 1 + size].transpose(0, 2, 1) @ squares @ slope
         within -= (deviations * counts[..., None]).transpose(0, 2, 1) @ deviations
         within /= np.maximum(n_trees - n_groups, 1)[:, None, None]
 
