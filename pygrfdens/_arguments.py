@@ -42,13 +42,20 @@ def flag(name: str, value: Any) -> bool:
     return choice(name, value, (True, False))
 
 
+def response_axis(response: Any, names: tuple[str, ...]) -> int:
+    """The position of a response that is given by name or by position."""
+    if isinstance(response, str) and response in names:
+        return names.index(response)
+    return whole_number("response", response, 0, len(names) - 1, f"one of {list(names)}")
+
+
 def seed_from(random_state: Any) -> int:
     """An integer stands for itself; a generator is drawn from; None gives a fresh seed."""
     if isinstance(random_state, np.random.RandomState):
         return int(random_state.randint(2**31 - 1))
     if random_state is None or isinstance(random_state, np.random.Generator):
         return int(np.random.default_rng(random_state).integers(2**53))
-    return whole_number("random_state", random_state, 0, 2**64 - 1, "a NumPy generator, or None")
+    return whole_number("random_state", random_state, 0, 2**64 - 1, "a NumPy generator or None")
 
 
 def _refusal(name: str, wanted: str, other: str, value: Any) -> str:

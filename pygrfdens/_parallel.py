@@ -6,7 +6,7 @@ import os
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -15,24 +15,61 @@ from typing import Any, TypeVar
 Result = TypeVar("Result")
 
 _PROGRESS_DELAY = 2.0
-_REMOTE_TASKS_IN_FLIGHT = 1024
+_REMOTE_IN_FLIGHT = 1024
+_ATTEMPTS = 3
 
 
 class _Remote:
     """An executor, and what has already been sent to its workers."""
 
     def __init__(self, target: Any) -> None:
-        self._client = None if isinstance(target, Executor) else target
-        self.executor = target if self._client is None else target.get_executor(pure=False)
+        self._client: Any = None if isinstance(target, Executor) else target
+        self._executor = target if self._client is None else target.get_executor(pure=False)
         self._sent: deque[tuple[Any, Any]] = deque(maxlen=4)
 
-    def share(self, data: Any) -> Any:
+    def map(
+        self, function: Callable[[Any, Any], Result], shared: Any, tasks: Sequence[Any]
+    ) -> Iterator[Result]:
+        n_done = 0
+        for _ in range(1 if self._client is None else _ATTEMPTS):
+            try:
+                for result in self._attempt(function, self._share(shared), tasks[n_done:]):
+                    n_done += 1
+                    yield result
+                return
+            except CancelledError:
+                # Dask reruns a lost task, but cancels it if the data went down with the workers.
+                self._sent.clear()
+        raise RuntimeError("The executor cancelled our tasks. Check its workers, and try again.")
+
+    @contextmanager
+    def keeping_copies(self) -> Iterator[None]:
+        """Pause Dask's memory manager, which deletes all but one copy of idle data."""
+        is_running = self._client is not None and self._client.amm.running()
+        if is_running:
+            self._client.amm.stop()
+        try:
+            yield
+        finally:
+            self._sent.clear()
+            if is_running and self._client.status == "running":
+                self._client.amm.start()
+
+    def _attempt(
+        self, function: Callable[[Any, Any], Result], handle: Any, tasks: Sequence[Any]
+    ) -> Iterator[Result]:
+        def is_lost() -> bool:
+            # A task that was sent just as its data vanished is never cancelled, nor run.
+            return self._client is not None and handle.status != "finished"
+
+        return _in_order(self._executor, function, handle, tasks, _REMOTE_IN_FLIGHT, is_lost)
+
+    def _share(self, data: Any) -> Any:
         if self._client is None:
             return data
         for known, handle in self._sent:
             if known is data:
                 return handle
-        # A copy on every worker, so the loss of one loses no data.
         (handle,) = self._client.scatter([_Parcel(data)], broadcast=True, hash=False)
         self._sent.append((data, handle))
         return handle
@@ -57,17 +94,20 @@ def use_executor(executor: Any) -> Iterator[None]:
     """Within the block, run tree groups, prediction chunks and refits on `executor`.
 
     `executor` is a `dask.distributed.Client` or a `concurrent.futures.Executor`. A client is
-    sent the data once per worker; a plain executor gets it with every task. Results are
-    bit-identical to a local run on the same kind of processor.
+    sent the data once per worker, and its active memory manager is paused so that the copies stay.
+    A plain executor gets the data with every task. Results are bit-identical to a local run on
+    the same kind of processor.
     """
     if not isinstance(executor, Executor) and not hasattr(executor, "get_executor"):
         raise TypeError(
             "executor must be a dask.distributed.Client or a concurrent.futures.Executor, "
             f"not {type(executor).__name__}."
         )
-    token = _remote.set(_Remote(executor))
+    remote = _Remote(executor)
+    token = _remote.set(remote)
     try:
-        yield
+        with remote.keeping_copies():
+            yield
     finally:
         _remote.reset(token)
 
@@ -118,8 +158,7 @@ class Runner:
     ) -> Iterator[Result]:
         remote = None if self.local else _remote.get()
         if remote is not None and len(tasks) > 1:
-            handle = remote.share(shared)
-            yield from _in_order(remote.executor, function, handle, tasks, _REMOTE_TASKS_IN_FLIGHT)
+            yield from remote.map(function, shared, tasks)
         elif self.n_threads == 1 or len(tasks) <= 1:
             yield from (function(shared, task) for task in tasks)
         else:
@@ -140,23 +179,27 @@ def _in_order(
     shared: Any,
     tasks: Sequence[Any],
     in_flight: int,
+    is_lost: Callable[[], bool] = lambda: False,
 ) -> Iterator[Result]:
     pending: deque[Future[Result]] = deque()
     try:
         for task in tasks:
             pending.append(executor.submit(_call, function, shared, _Parcel(task)))
             if len(pending) >= in_flight:
-                yield _finish(pending.popleft())
+                yield _finish(pending.popleft(), is_lost)
         while pending:
-            yield _finish(pending.popleft())
+            yield _finish(pending.popleft(), is_lost)
     finally:
         for future in pending:
             future.cancel()
 
 
-def _finish(future: Future[Result]) -> Result:
+def _finish(future: Future[Result], is_lost: Callable[[], bool]) -> Result:
     # Short waits let Ctrl-C through on every platform, and inside R.
     while not future.done():
+        if is_lost():
+            future.cancel()
+            raise CancelledError
         wait([future], timeout=0.1)
     return future.result()
 

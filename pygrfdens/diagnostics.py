@@ -9,7 +9,7 @@ import numpy as np
 from ._parallel import SERIAL, Runner, chunks
 from ._random import Stream, generator
 from ._types import Floats, Ints
-from .distribution.prediction import predict_densities
+from .distribution.prediction import predict_densities, warn_if_stranded
 from .fitted import Fitted
 from .model.densities import Densities
 from .model.sample import Query
@@ -53,19 +53,21 @@ def importances(fitted: Fitted, runner: Runner) -> Floats:
     rows = np.tile(rows, n_shuffles)
     job = (fitted, model.sample.query(rows), donors)
     columns = [None, *range(len(model.n_levels))]
-    intact, *shuffled = runner.map(_shuffled_scores, job, columns, "Shuffling covariates")
-    losses = np.clip(intact - np.array(shuffled), -_MAX_LOSS, _MAX_LOSS)
+    results = runner.map(_shuffled_scores, job, columns, "Shuffling covariates")
+    (intact, n_stranded), *shuffled = results
+    warn_if_stranded(n_stranded // n_shuffles, len(rows) // n_shuffles)
+    losses = np.clip([intact - scores for scores, _ in shuffled], -_MAX_LOSS, _MAX_LOSS)
     losses = np.maximum(np.average(losses, axis=1, weights=model.sample.weights[rows]), 0)
     return losses / (losses.sum() or 1.0)
 
 
-def _shuffled_scores(job: tuple[Fitted, Query, Ints], column: int | None) -> Floats:
+def _shuffled_scores(job: tuple[Fitted, Query, Ints], column: int | None) -> tuple[Floats, int]:
     fitted, query, donors = job
     covariates = query.covariates.copy()
     if column is not None:
         covariates[:, column] = fitted.model.sample.covariates[donors, column]
-    densities = fitted.model.predict(replace(query, covariates=covariates), SERIAL)[0]
-    return densities.log_pdf(fitted.response[query.rows, None])[:, 0]
+    densities, n_stranded = fitted.model.predict(replace(query, covariates=covariates), SERIAL)
+    return densities.log_pdf(fitted.response[query.rows, None])[:, 0], n_stranded
 
 
 def headline(fitted: Fitted) -> str:
@@ -81,12 +83,14 @@ def summary(fitted: Fitted, score: float, marginal: float) -> str:
     names, n_rows = fitted.schema.names, len(fitted.used)
     data = f"{n_rows:,} rows"
     data += f" in {sample.n_units:,} clusters" if sample.n_units < len(sample) else ""
+    data += "" if sample.inside.all() else f" ({sample.inside.sum():,} inside parent_node)"
     data += ", weighted" if np.ptp(sample.weights) or n_rows > len(sample) else ""
     data += f", {len(names)} covariate(s) ({np.count_nonzero(model.n_levels)} categorical)"
     lines = [("data", data)]
     for support, margin in zip(fitted.supports, model.margins, strict=True):
+        floor = "0" if margin.logged else "-inf"
         steps = [
-            f"support {_bound(support.lower)} to {_bound(support.upper)}",
+            f"support ({_bound(support.lower, floor)}, {_bound(support.upper, 'inf')})",
             *["log scale"] * margin.logged,
             *["centred", "scaled"][: len(margin.boosters)],
             "linear map" if margin.bell is None else "bell-shaped map",
@@ -108,7 +112,9 @@ def summary(fitted: Fitted, score: float, marginal: float) -> str:
     return "\n".join(["Density forest", *(f"  {label:{width}}  {text}" for label, text in lines)])
 
 
-def _bound(bound: Bound) -> str:
+def _bound(bound: Bound, open_end: str) -> str:
+    if bound is None:
+        return open_end
     if isinstance(bound, float):
         return f"{bound:g}"
-    return "open" if bound is None else "boundary" if isinstance(bound, Envelope) else "function"
+    return "fitted boundary" if isinstance(bound, Envelope) else "function of X"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
 from . import diagnostics, plotting, storage
+from ._arguments import response_axis
 from ._parallel import Runner
 from ._types import Floats
 from .data import materialise, read_weights
@@ -27,7 +29,7 @@ from .settings import read_runner
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_PAPER = {
+_PAPER: dict[str, Any] = {
     "n_basis": 8,
     "n_estimators": 2240,
     "max_samples": 0.2,
@@ -40,6 +42,7 @@ _PAPER = {
     "center": False,
     "penalty": 0,
 }
+_COMPUTED_ON_USE = ("oob_score_", "feature_importances_")
 
 
 class DensityForest(BaseEstimator):
@@ -54,7 +57,7 @@ class DensityForest(BaseEstimator):
     n_basis : int or "auto"
         Legendre terms J, at most 30. With 2 or 3 responses, the total degree: at most 10 or 8.
     n_estimators : int or "auto"
-        Trees, N. "auto" falls from 2,000 on small tables to 200 on the largest.
+        Trees, N. "auto" falls from 2,000 on small tables to a few hundred on the largest.
     max_samples : int or float
         Rows per tree, s, as a count or a fraction. Half choose the splits, half fill the leaves.
         With clusters, that share of the clusters is drawn.
@@ -153,7 +156,8 @@ class DensityForest(BaseEstimator):
 
     def predict_density(self, X: Any) -> Any:
         """A `ConditionalDensity` for the rows of X or, for several responses, a `JointDensity`."""
-        return self._densities(self._state.query(X))
+        state = self._state
+        return self._densities(state, state.query(X))
 
     def predict(self, X: Any) -> Floats:
         """The conditional mean: shape (m,), or (m, p) for several responses."""
@@ -161,11 +165,12 @@ class DensityForest(BaseEstimator):
 
     def score_samples(self, X: Any, y: Any) -> Floats:
         """Each row's log density at its y: shape (m,)."""
-        X = materialise(X, self._state.schema.names)
-        query = self._state.query(X)
-        observed = self._state.observed(X, y, len(query))
+        state = self._state
+        X = materialise(X, state.schema.names)
+        query = state.query(X)
+        observed = state.observed(X, y, len(query))
         points = observed if observed.shape[1] == 1 else observed[:, None]
-        return self._densities(query).logpdf(points)[:, 0]
+        return self._densities(state, query).logpdf(points)[:, 0]
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The mean log density; higher is better."""
@@ -186,7 +191,8 @@ class DensityForest(BaseEstimator):
 
     def oob_density(self) -> Any:
         """The training rows' densities, each from the trees and centre that never saw it."""
-        return self._densities(self._state.training_query())
+        state = self._state
+        return self._densities(state, state.training_query())
 
     @property
     def oob_score_(self) -> float:
@@ -207,29 +213,44 @@ class DensityForest(BaseEstimator):
         self, covariate: str | int, at: Any = None, response: Any = None, ax: Axes | None = None
     ) -> Axes:
         """A heat map of f(y | x) along one covariate, with the others typical or as in `at`."""
-        values, query = profile(self._state, covariate, at)
-        densities, axis = self._single(self._densities(query), response)
+        state = self._state
+        axis, (values, query) = self._axis(response), profile(state, covariate, at)
+        densities = self._marginal(state, query, axis)
         quantiles = densities.quantile([0.005, 0.1, 0.5, 0.9, 0.995])
         grid = np.linspace(quantiles.min(), quantiles.max(), 200)
-        schema = self._state.schema
-        names = schema.names[schema.position(covariate)], self._state.response_names[axis]
-        return plotting.heat_map(values, grid, densities.pdf(grid), quantiles[:, 1:4], names, ax)
+        column = state.schema.columns[state.schema.position(covariate)]
+        along = plotting.covariate_axis(values, column)
+        heights, name = densities.pdf(grid), state.response_names[axis]
+        return plotting.heat_map(along, grid, heights, quantiles[:, 1:4], name, ax)
 
     def plot_calibration(self, response: Any = None, ax: Axes | None = None) -> Axes:
         """A histogram of the out-of-bag cdf at each observed y, which is flat if all is well."""
-        state, sample = self._state, self._state.model.sample
+        state, axis = self._state, self._axis(response)
+        sample, name = state.model.sample, state.response_names[axis]
         rows = np.flatnonzero(sample.inside)
-        densities, axis = self._single(self._densities(sample.query(rows)), response)
+        densities = self._marginal(state, sample.query(rows), axis)
         levels = densities.cdf(state.response[rows, axis, None])[:, 0]
-        return plotting.calibration(levels, sample.weights[rows], state.response_names[axis], ax)
+        return plotting.calibration(levels, sample.weights[rows], sample.units[rows], name, ax)
 
     def plot_importance(self, ax: Axes | None = None) -> Axes:
         """Bars of the 25 largest `feature_importances_`."""
         return plotting.importance(self.feature_importances_, self._state.schema.names, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model to one file, which `load` and R open. A failure keeps any earlier file."""
+        """Write one file, which `load` and R open. A failure keeps any earlier file."""
         storage.write(path, self.get_params(deep=False), self._state)
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Lets `Pipeline.set_output` pass, which mistakes the `transform` setting for a method.
+
+        The choice applies to transformers' output, and a forest has none.
+        """
+        return self
+
+    def __dir__(self) -> list[str]:
+        # scikit-learn reads every listed attribute to show a model in a notebook, which would
+        # start minutes of work on a large table.
+        return [name for name in object.__dir__(self) if name not in _COMPUTED_ON_USE]
 
     def __repr__(self, N_CHAR_MAX: int = 700) -> str:
         text = super().__repr__(N_CHAR_MAX)
@@ -279,28 +300,27 @@ class DensityForest(BaseEstimator):
         self.__dict__ = attributes
         return self
 
-    def _once(self, diagnostic: Any) -> Any:
-        state, computed = self._state, vars(self)["_computed"]
-        if diagnostic.__name__ not in computed:
-            computed[diagnostic.__name__] = diagnostic(state, self._runner)
-        return computed[diagnostic.__name__]
+    def _once(self, diagnostic: Callable[[Fitted, Runner], Any]) -> Any:
+        # Read first, so that a refit in another thread cannot be handed the old model's figure.
+        computed, name = vars(self).get("_computed", {}), diagnostic.__name__
+        if name not in computed:
+            computed[name] = diagnostic(self._state, self._runner)
+        return computed[name]
 
-    def _densities(self, query: Query) -> Any:
-        state, runner = self._state, self._runner
+    def _densities(self, state: Fitted, query: Query) -> Any:
+        """`state` is the one that made `query`, even if another thread has refitted since."""
+        runner = self._runner
         kind = ConditionalDensity if len(state.supports) == 1 else JointDensity
         densities = predict_densities(state.model, query, runner)
         return kind(state.model, query, densities, state.response_names, runner)
 
-    def _single(self, densities: Any, response: Any) -> tuple[ConditionalDensity, int]:
-        """The one response that a plot shows, and its position."""
+    def _marginal(self, state: Fitted, query: Query, axis: int) -> ConditionalDensity:
+        densities = self._densities(state, query)
+        return densities if len(state.supports) == 1 else densities.marginal(axis)
+
+    def _axis(self, response: Any) -> int:
         names = self._state.response_names
-        if len(names) == 1 and response in (None, 0, names[0]):
-            return densities, 0
-        if len(names) == 1 or response is None:
-            raise ValueError(f"response must be one of {list(names)}, not {response!r}.")
-        return densities.marginal(response), names.index(
-            response
-        ) if response in names else response
+        return 0 if response is None and len(names) == 1 else response_axis(response, names)
 
 
 def load(path: str | os.PathLike[str]) -> DensityForest:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,14 +12,15 @@ from ._random import Stream, generator
 from ._types import Flags, Floats, Ints, warn
 from .boosting.crossfit import assign_folds
 from .boosting.features import is_log_scaled
-from .data import Schema, materialise, read_response, read_training
+from .data import Schema, TrainingData, materialise, read_response, read_training
+from .data.frames import in_library, library_of
 from .model.model import Model
 from .model.sample import Query, Sample
 from .model.tuning import Reading, fit_model
 from .response.support import Support, fit_support
 from .response.ties import spread_ties, warn_of_ties
 from .response.unit_map import working_scale
-from .settings import read_settings
+from .settings import Settings, read_settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,7 @@ class Fitted:
     response: Floats  # (n, p): the model's rows, as observed
     used: Flags  # which of the user's rows those are
     idle: Query  # the others, whose weight was zero
+    library: str  # of the training table, which functions in `support` were written for
 
     @property
     def response_names(self) -> tuple[str, ...]:
@@ -49,6 +51,8 @@ class Fitted:
                 f"{outside.any(axis=1).sum()} row(s) of X lie outside parent_node, in {names}, "
                 "where no tree grew. Drop those rows, or fit with a wider parent_node."
             )
+        if any(callable(end) for own in self.supports for end in (own.lower, own.upper)):
+            X = in_library(X, self.library)
         limits = np.stack([own.limits(X, covariates, self.schema) for own in self.supports], 1)
         return self._with_room(Query(covariates, limits, np.full(len(covariates), -1)))
 
@@ -77,47 +81,67 @@ class Fitted:
         return query
 
 
+class _Candidate(NamedTuple):
+    """One response on one scale, for tuning to take or leave."""
+
+    support: Support
+    reading: Reading
+    idle_limits: Floats
+
+
 def fit(
     given: dict[str, Any], X: Any, y: Any, sample_weight: Any, clusters: Any, runner: Runner
 ) -> Fitted:
+    """Learn from the user's data under the settings `given`."""
     X = materialise(X)
     data = read_training(X, y, sample_weight, clusters)
-    schema, n_responses = data.schema, len(data.response_names)
-    weights = np.ones(len(data.response)) if data.weights is None else data.weights
-    used = weights > 0
-    rows = slice(None) if used.all() else used
-    covariates, response = data.covariates[rows], data.response[rows]
-    weights = weights[rows] / weights.max()
-    units = np.arange(len(response)) if data.clusters is None else _renumber(data.clusters[rows])
-    settings = read_settings(given, schema, n_responses, len(units), int(units.max()) + 1)
-    wishes, inside = settings.wishes, ~_outside(covariates, settings.box).any(axis=1)
+    used, axes = data.used, range(len(data.response_names))
+    units = np.arange(used.sum()) if data.clusters is None else _renumber(data.clusters[used])
+    settings = read_settings(given, data.schema, len(axes), len(units), int(units.max()) + 1)
+    sample = _sample(data, units, settings)
+    candidates = [_candidates(X, data, sample, settings, axis) for axis in axes]
+
+    readings = [[one.reading for one in own.values()] for own in candidates]
+    model = fit_model(sample, data.schema.n_levels, readings, settings.wishes, runner)
+    _warn_if_unsplit(model)
+
+    chosen = [own[margin.logged] for own, margin in zip(candidates, model.margins, strict=True)]
+    idle_limits = np.stack([one.idle_limits for one in chosen], axis=1)
+    idle = Query(data.covariates[~used], idle_limits, np.full(len(idle_limits), -1))
+    supports, response = tuple(one.support for one in chosen), data.response[used]
+    return Fitted(data.schema, supports, settings.box, model, response, used, idle, library_of(X))
+
+
+def _sample(data: TrainingData, units: Ints, settings: Settings) -> Sample:
+    """The rows of positive weight. Tuning fills in their responses, once it has chosen a scale."""
+    covariates = data.covariates if data.used.all() else data.covariates[data.used]
+    inside = _outside(covariates, settings.box).sum(axis=1) == 0
     if inside.sum() < 5:
         raise ValueError(f"parent_node holds only {inside.sum()} row(s) of X. Widen it.")
+    weights = np.ones(len(units)) if data.weights is None else data.weights[data.used]
+    weights = weights / weights.max()
+    folds, unread = assign_folds(units, settings.wishes.seed), np.empty((len(units), 0))
+    return Sample(covariates, unread, unread, weights / weights.mean(), units, folds, inside)
 
-    readings: list[list[Reading]] = [[] for _ in range(n_responses)]
-    found: dict[tuple[int, bool], tuple[Support, Floats]] = {}
-    for axis, (name, values) in enumerate(zip(data.response_names, response.T, strict=True)):
-        declared = settings.supports[axis]
-        for logged in _scales(settings.transforms[axis], declared[0], values):
-            support = fit_support(declared, logged, name, schema, covariates, values)
-            limits = support.limits(X, data.covariates, schema)
-            found[axis, logged] = support, limits[~used]
-            support.require_within(values, limits := limits[rows])
-            support.require_room(limits)
-            working = working_scale(values, logged)
-            if wishes.degree is None or wishes.penalty is None:
-                working = spread_ties(working, limits, generator(wishes.seed, Stream.TIES, axis))
-            readings[axis].append(Reading(logged, working, limits))
-        warn_of_ties(values, name)
 
-    folds, unread = assign_folds(units, wishes.seed), np.empty((len(units), 0))
-    sample = Sample(covariates, unread, unread, weights / weights.mean(), units, folds, inside)
-    model = fit_model(sample, schema.n_levels, readings, wishes, runner)
-    _warn_if_unsplit(model)
-    chosen = [found[axis, margin.logged] for axis, margin in enumerate(model.margins)]
-    supports, idle_limits = zip(*chosen, strict=True)
-    idle = Query(data.covariates[~used], np.stack(idle_limits, 1), np.full(np.sum(~used), -1))
-    return Fitted(schema, supports, settings.box, model, response, used, idle)
+def _candidates(
+    X: Any, data: TrainingData, sample: Sample, settings: Settings, axis: int
+) -> dict[bool, _Candidate]:
+    """A response's possible scales, by whether they are logged."""
+    name, values = data.response_names[axis], data.response[data.used, axis]
+    declared, wishes, candidates = settings.supports[axis], settings.wishes, {}
+    for logged in _scales(settings.transforms[axis], declared[0], values):
+        support = fit_support(declared, logged, name, data.schema, sample.covariates, values)
+        all_limits = support.limits(X, data.covariates, data.schema)
+        limits, working = all_limits[data.used], working_scale(values, logged)
+        support.require_room(limits)
+        support.require_within(values, limits)
+        if wishes.degree is None or wishes.penalty is None:
+            working = spread_ties(working, limits, generator(wishes.seed, Stream.TIES, axis))
+        reading = Reading(logged, working, limits)
+        candidates[logged] = _Candidate(support, reading, all_limits[~data.used])
+    warn_of_ties(values, name)
+    return candidates
 
 
 def _scales(transform: str | None, lower: Any, values: Floats) -> tuple[bool, ...]:
@@ -141,7 +165,7 @@ def _outside(covariates: Floats, box: Floats) -> Flags:
 def _warn_if_unsplit(model: Model) -> None:
     if len(model.forest.trees.feature) == model.plan.n_trees and not model.is_centred:
         warn(
-            "No tree could split, so every row gets the same, marginal density. Either the "
-            "covariates do not vary, or half of max_samples is under twice min_samples_leaf "
-            f"({model.plan.min_leaf}): give more rows, or lower that."
+            "No tree could split, so every row gets the same, marginal density. Give more rows or "
+            f"covariates that vary, or lower min_samples_leaf ({model.plan.min_leaf}) or "
+            f"min_split_fraction ({model.plan.min_fraction:g})."
         )

@@ -3,20 +3,56 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import polars as pl
 from scipy import special
 
-from ._types import Floats
+from ._types import Floats, Ints
+from .boosting.features import is_log_scaled
+from .data.column import Column
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_CURVES = 20
+_N_COLOURS = 10
 _MAX_BARS = 25
 _CALIBRATION_BINS = 10
+_DURATION_UNITS = {"days": 86_400.0, "hours": 3600.0, "minutes": 60.0, "seconds": 1.0}
+
+
+class CovariateAxis(NamedTuple):
+    """Where a covariate's values go along an axis."""
+
+    positions: np.ndarray
+    label: str
+    levels: list[str] | None = None
+
+
+def covariate_axis(values: np.ndarray, column: Column) -> CovariateAxis:
+    """Matplotlib can place numbers and dates, so all else becomes numbers."""
+    name = column.name
+    if column.kind == "category" or column.form == "boolean":
+        if len(values) < len(column.levels):
+            name = f"{name} (the {len(values)} commonest of {len(column.levels)} levels)"
+        return CovariateAxis(np.arange(len(values)), name, [str(value) for value in values])
+    if column.kind == "duration":
+        seconds = values / np.timedelta64(1, "s")
+        fitting = (u for u, size in _DURATION_UNITS.items() if np.abs(seconds).max() >= 3 * size)
+        unit = next(fitting, "seconds")
+        return CovariateAxis(seconds / _DURATION_UNITS[unit], f"{name} ({unit})")
+    if column.kind == "time":
+        seconds = [3600 * t.hour + 60 * t.minute + t.second + t.microsecond / 1e6 for t in values]
+        return CovariateAxis(np.array(seconds) / 3600, f"{name} (hour of the day)")
+    if column.kind == "datetime":
+        # In whole days, the edges of the cells would be rounded.
+        return CovariateAxis(values.astype("M8[us]"), f"{name} (UTC)" if column.zone else name)
+    if column.origin:
+        offsets = [float(int(value) - column.origin) for value in values]
+        return CovariateAxis(np.array(offsets), f"{name} − {column.origin}")
+    return CovariateAxis(values, name)
 
 
 def _axes(ax: Axes | None) -> Axes:
@@ -36,7 +72,7 @@ def curve_labels(labels: Any, n_rows: int) -> list[str]:
         )
     if labels is None:
         return [f"row {row}" for row in range(n_rows)]
-    if isinstance(labels, str) or len(labels) != n_rows:
+    if isinstance(labels, str) or not hasattr(labels, "__len__") or len(labels) != n_rows:
         raise ValueError(f"labels must list one label for each of the {n_rows} row(s).")
     return [str(label) for label in labels]
 
@@ -45,14 +81,16 @@ def curves(
     frame: pl.DataFrame, response: str, labels: list[str], level: float | None, ax: Axes | None
 ) -> Axes:
     ax = _axes(ax)
-    for label, own in zip(labels, frame.sort("row", "y").partition_by("row"), strict=False):
-        (line,) = ax.plot(own["y"], own["density"], label=label)
+    for row, own in enumerate(frame.sort("row", "y").partition_by("row")):
+        style = "-" if row < _N_COLOURS else "--"
+        (line,) = ax.plot(own["y"], own["density"], style, label=labels[row])
         if level is not None:
             colour = line.get_color()
             ax.fill_between(own["y"], own["lower"], own["upper"], color=colour, alpha=0.2, lw=0)
     ax.set(xlabel=response, ylabel="density")
     ax.set_ylim(bottom=0)
-    ax.legend(title=None if level is None else f"{100 * level:g}% bands", frameon=False)
+    title = None if level is None else f"{100 * level:g}% bands"
+    ax.legend(title=title, frameon=False, ncols=1 + (len(labels) > _N_COLOURS))
     return ax
 
 
@@ -67,37 +105,56 @@ def contours(
 
 
 def heat_map(
-    values: np.ndarray,
+    along: CovariateAxis,
     grid: Floats,
     heights: Floats,
     quantiles: Floats,
-    names: Sequence[str],
+    response: str,
     ax: Axes | None,
 ) -> Axes:
     """Densities (values, grid) along a covariate, under their 10%, 50% and 90% quantiles."""
-    ax, is_category = _axes(ax), values.dtype.kind in "OUb"
-    across = np.arange(len(values)) if is_category else values
-    mesh = ax.pcolormesh(across, grid, heights.T, shading="nearest", cmap="Blues", vmin=0)
-    ax.figure.colorbar(mesh, ax=ax, label="density")
-    for column, label in enumerate(["10% and 90%", "median", None]):
-        styles = ("o", "_") if is_category else ("-", "--")
-        ax.plot(across, quantiles[:, column], styles[column != 1], color="C1", label=label)
-    if is_category:
-        ax.set_xticks(across, [str(value) for value in values], rotation=90 * (len(values) > 6))
-    ax.set(xlabel=names[0], ylabel=names[1])
-    ax.legend()
+    ax, across = _axes(ax), along.positions
+    # One narrow density would otherwise leave all the others white.
+    top = min(heights.max(), 3 * np.median(heights.max(axis=1))) or None
+    mesh = ax.pcolormesh(across, grid, heights.T, shading="nearest", cmap="Blues", vmin=0, vmax=top)
+    is_capped = top is not None and top < heights.max()
+    ax.figure.colorbar(mesh, ax=ax, label="density", extend="max" if is_capped else "neither")
+    for column, label in ((1, "median"), (0, "10% and 90%"), (2, None)):
+        styles = ("-", "--") if along.levels is None else ("o", "_")
+        line = quantiles[:, column]
+        ax.plot(across, line, styles[column != 1], color="C1", label=label, mew=2, ms=7)
+    if along.levels is not None:
+        is_crowded = len(across) * max(map(len, along.levels)) > 50
+        ax.set_xticks(across, along.levels, rotation=90 * is_crowded)
+    elif across.dtype.kind == "M":
+        from matplotlib.dates import ConciseDateFormatter
+
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
+    elif is_log_scaled(across) and across[1] < 3 * across[0]:  # so the first cell stays above 0
+        ax.set_xscale("log")
+    elif np.all(across % 1 == 0):
+        ax.locator_params("x", integer=True)
+    ax.set(xlabel=along.label, ylabel=response)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     return ax
 
 
-def calibration(levels: Floats, weights: Floats, response: str, ax: Axes | None) -> Axes:
+def calibration(
+    levels: Floats, weights: Floats, units: Ints, response: str, ax: Axes | None
+) -> Axes:
     ax, share = _axes(ax), 1 / _CALIBRATION_BINS
-    ax.hist(levels, _CALIBRATION_BINS, (0, 1), density=True, weights=weights, edgecolor="white")
-    n_effective = weights.sum() ** 2 / np.sum(weights**2)
-    reach = special.ndtri(0.975) * np.sqrt((1 - share) / share / n_effective)
+    edges = np.linspace(0, 1, _CALIBRATION_BINS + 1)
+    ax.hist(levels, edges.tolist(), density=True, weights=weights, edgecolor="white")
+    # Summed by unit first, because the rows of a cluster tend to fall in a bin together.
+    bins = np.minimum(levels * _CALIBRATION_BINS, _CALIBRATION_BINS - 1).astype(int)
+    excess = (np.bincount(units, weights * ((bins == b) - share)) for b in range(_CALIBRATION_BINS))
+    spread = np.sqrt(np.mean([np.sum(own**2) for own in excess])) / (share * weights.sum())
+    reach = special.ndtri(0.975) * spread
     ax.axhspan(1 - reach, 1 + reach, color="black", alpha=0.15, lw=0, label="95% range by chance")
     ax.axhline(1, color="black", lw=1)
     ax.set(xlabel=f"out-of-bag cdf at the observed {response}", ylabel="density", xlim=(0, 1))
-    ax.legend(loc="lower center")
+    ax.set_ylim(bottom=0)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
     return ax
 
 

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import polars as pl
 
+from .boosting.features import is_log_scaled
+from .data import materialise
 from .fitted import Fitted
 from .model.sample import Query
 
@@ -30,8 +31,11 @@ def profile(fitted: Fitted, covariate: str | int, at: Any) -> tuple[np.ndarray, 
         raise ValueError(f"Covariate {schema.names[position]!r} does not vary. Choose another.")
     if schema.n_levels[position]:
         values = np.sort(distinct[np.argsort(-counts, kind="stable")[:_MAX_LEVELS]])
+        values = values[np.argsort(schema.decode(position, values))]  # 2 before 10
     elif len(distinct) > _N_VALUES:
-        values = np.linspace(*np.quantile(distinct, [0.01, 0.99]), _N_VALUES)
+        column, (low, high) = schema.columns[position], np.quantile(distinct, [0.01, 0.99])
+        is_skewed = column.kind == "number" and not column.origin and is_log_scaled(seen)
+        values = (np.geomspace if is_skewed else np.linspace)(low, high, _N_VALUES)
     else:
         values = distinct
     typical = [_typical(own, n) for own, n in zip(covariates.T, schema.n_levels, strict=True)]
@@ -50,7 +54,7 @@ def _user_table(fitted: Fitted, rows: np.ndarray) -> Any:
     if not schema.named:
         return rows
     columns = (schema.decode(position, own) for position, own in enumerate(rows.T))
-    return pl.DataFrame({n: own.tolist() for n, own in zip(schema.names, columns, strict=True)})
+    return materialise(dict(zip(schema.names, columns, strict=True)))
 
 
 def _typical(values: np.ndarray, n_levels: int) -> float:

@@ -21,6 +21,8 @@ from .series.basis import MAX_DEGREE
 MAX_TREES = 100_000
 # Rows drawn over all trees; each costs a few bytes of model.
 MAX_DRAWN_ROWS = 4_000_000_000
+# Stands for an infinite mean_features, which a model file could not hold.
+_ALL_FEATURES = 1e9
 
 
 @dataclass(frozen=True)
@@ -60,11 +62,12 @@ def read_settings(
     if center is True and n_units < 4:
         raise ValueError(f"center=True needs at least 4 clusters, not {n_units}. Use center=False.")
     n_trees = n_trees or (2240 if published else None)
+    features = unless_auto(number, "mean_features", 0, np.inf)
     wishes = Wishes(
         degree=unless_auto(whole_number, "n_basis", 1, MAX_DEGREE[n_responses]),
         penalty=unless_auto(number, "penalty", 0, 1e6),
         min_leaf=unless_auto(whole_number, "min_samples_leaf", 1, 2**31 - 1),
-        mean_features=unless_auto(number, "mean_features", 0, np.inf),
+        mean_features=None if features is None else min(features, _ALL_FEATURES),
         n_trees=n_trees,
         center=False if published else None if center == "auto" else center,
         split_on_theta=choice("split", given["split"], ("mu", "theta")) == "theta",
@@ -139,8 +142,11 @@ def _bounds(support: Any) -> tuple[Any, Any]:
     if not _is_list(support) or len(support) != 2:
         raise ValueError(f"support must be 'auto' or a pair (lower, upper), not {support!r}.")
     lower, upper = (_bound(bound, side) for side, bound in enumerate(support))
-    if isinstance(lower, float) and isinstance(upper, float) and lower >= upper:
-        raise ValueError(f"support must have lower < upper, not {support!r}.")
+    if isinstance(lower, float) and isinstance(upper, float) and not 0 < upper - lower < np.inf:
+        raise ValueError(
+            f"support must have lower < upper and a finite width, not {support!r}. Write None for "
+            "an end without a bound."
+        )
     return lower, upper
 
 

@@ -14,6 +14,8 @@ from scipy.sparse import issparse
 from pygrfdens.data.arrow import comes_from, labels_of, to_arrow
 from pygrfdens.data.objects import EXACT_INTEGERS
 
+LIBRARIES = ("numpy", "pandas", "polars", "pyarrow")
+
 
 def materialise(X: Any, names: Sequence[str] | None = None, argument: str = "X") -> Any:
     """`X` if it is an array or an eager frame, otherwise the equivalent Polars frame or array.
@@ -59,6 +61,27 @@ def is_frame(X: Any) -> bool:
         isinstance(X, pa.Table | pa.RecordBatch)
         or comes_from(X, "polars", "DataFrame")
         or comes_from(X, "pandas", "DataFrame")
+    )
+
+
+def library_of(X: Any) -> str:
+    """Which of `LIBRARIES` a materialised table belongs to."""
+    if comes_from(X, "pandas", "DataFrame", "Series"):
+        return "pandas"
+    return (
+        "polars" if comes_from(X, "polars", "DataFrame") else "pyarrow" if is_frame(X) else "numpy"
+    )
+
+
+def in_library(X: Any, library: str) -> Any:
+    """A frame as that library's kind of frame. Arrays, and frames bound for NumPy, stay as is."""
+    if not is_frame(X) or library in ("numpy", library_of(X)):
+        return X
+    import polars as pl
+
+    table = pa.table(X)
+    return {"pandas": pa.Table.to_pandas, "polars": pl.DataFrame, "pyarrow": pa.table}[library](
+        table
     )
 
 

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pygrfdens._types import Floats, warn
+from pygrfdens._types import Flags, Floats, warn
 from pygrfdens.data.schema import Schema, learn_schema
 from pygrfdens.data.table import as_table
 from pygrfdens.data.vectors import column_names, read_clusters, read_response, read_weights
 
 MIN_ROWS = 5
+# With less, the density is a spike on one row and its standard error a false zero.
+_LEAST_EFFECTIVE_ROWS = 2
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,11 @@ class TrainingData:
     response_names: tuple[str, ...]
     weights: Floats | None
     clusters: NDArray[np.int32] | None
+
+    @cached_property
+    def used(self) -> Flags:
+        """The rows of positive weight."""
+        return np.ones(len(self.response), bool) if self.weights is None else self.weights > 0
 
 
 def read_training(X: Any, y: Any, sample_weight: Any = None, clusters: Any = None) -> TrainingData:
@@ -68,6 +76,13 @@ def _require_variation(
             f"Fitting needs at least {MIN_ROWS} rows with positive sample_weight, but there are "
             f"n_samples={n_used}; the other {len(used) - n_used} have weight zero."
         )
+    if weights is not None:
+        relative = weights / weights.max()
+        if (n_effective := relative.sum() ** 2 / np.sum(relative**2)) < _LEAST_EFFECTIVE_ROWS:
+            raise ValueError(
+                f"sample_weight is so uneven that its {n_used} rows count as {n_effective:.2g}: "
+                f"one has {1 / relative.sum():.1%} of the total. Cap the largest weights."
+            )
     rows = f"all {n_used} rows" + ("" if used.all() else " with positive weight")
     for name, values in zip(names, response[used].T, strict=True):
         if values.min() == values.max():

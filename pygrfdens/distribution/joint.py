@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
+from scipy import special
 
 from .. import plotting
-from .._arguments import flag, probability, whole_number
+from .._arguments import flag, probability, response_axis, whole_number
 from .._types import Floats
 from ..data import materialise, read_response
 from ..data.frames import is_frame
+from ..data.table import as_table
 from ..inference.bands import Band
 from ..model.densities import Densities
 from ..series.tensor import N_NODES
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _RESERVED = ("row", "density", "std_error", "lower", "upper")
+_CONTOUR_POINTS = 60
 
 
 class JointDensity(Prediction):
@@ -57,7 +61,7 @@ class JointDensity(Prediction):
 
     def marginal(self, response: int | str) -> ConditionalDensity:
         """The densities of one response, given by name or by position from 0."""
-        axis = self._axis(response)
+        axis = response_axis(response, self._names)
         names = (self._names[axis],)
         return ConditionalDensity(
             self._model, self._query, self._densities, names, self._runner, axis
@@ -87,21 +91,23 @@ class JointDensity(Prediction):
 
     def plot(self, row: int = 0, responses: Any = (0, 1), ax: Axes | None = None) -> Axes:
         """Draw one row's contours for two responses; a third is integrated out."""
+        if not len(self):
+            raise ValueError("There are no rows to plot.")
         one = self[whole_number("row", row, 0, len(self) - 1)]
-        axes = [self._axis(response) for response in responses]
+        is_list = isinstance(responses, Iterable) and not isinstance(responses, str)
+        axes = [response_axis(own, self._names) for own in responses] if is_list else []
         if len(axes) != 2 or axes[0] == axes[1]:
             raise ValueError(f"responses must be two different responses, not {responses!r}.")
-        lines = [np.linspace(*one.marginal(axis).quantile([0.002, 0.998])[0], 60) for axis in axes]
-        weights = np.ones(1)
-        for axis in set(range(len(self._names))) - set(axes):
-            edges = one.marginal(axis).quantile(np.linspace(0.001, 0.999, 61))[0]
-            lines, weights, axes = (
-                [*lines, (edges[1:] + edges[:-1]) / 2],
-                np.diff(edges),
-                [*axes, axis],
-            )
+        ends = (one.marginal(axis).quantile([0.002, 0.998])[0] for axis in axes)
+        lines = [np.linspace(lower, upper, _CONTOUR_POINTS) for lower, upper in ends]
+        widths = np.ones(1)
+        for hidden in set(range(len(self._names))) - set(axes):
+            edges = one.marginal(hidden).quantile(special.ndtr(np.linspace(-3.5, 3.5, 41)))[0]
+            lines.append((edges[1:] + edges[:-1]) / 2)
+            axes.append(hidden)
+            widths = np.diff(edges)
         points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)[..., np.argsort(axes)]
-        heights = one.pdf(points.reshape(-1, len(axes))).reshape(60, 60, -1) @ weights
+        heights = one.pdf(points.reshape(-1, len(axes))).reshape(*points.shape[:2], -1) @ widths
         return plotting.contours(lines[0], lines[1], heights, [self._names[a] for a in axes], ax)
 
     def __getattr__(self, name: str) -> NoReturn:
@@ -112,19 +118,17 @@ class JointDensity(Prediction):
             )
         raise AttributeError(f"'JointDensity' object has no attribute {name!r}")
 
-    def _axis(self, response: int | str) -> int:
-        if isinstance(response, str) and response in self._names:
-            return self._names.index(response)
-        other = f"one of {list(self._names)}"
-        return whole_number("response", response, 0, len(self._names) - 1, other)
-
     def _columns(self, grid: Floats) -> dict[str, Floats]:
         names = [f"{name}_value" if name in _RESERVED else name for name in self._names]
         return {name: grid[..., axis] for axis, name in enumerate(names)}
 
     def _points(self, points: Any) -> Floats:
-        if is_frame(points) or isinstance(points, dict):
+        if is_frame(points) or isinstance(points, Mapping | pl.LazyFrame):
             frame = materialise(points, argument="points")
+            if missing := set(self._names) - set(as_table(frame).names):
+                raise ValueError(
+                    f"points lacks {sorted(missing)}. Give a column for each response."
+                )
             points = read_response(frame, list(self._names), len(frame))[0]
         values, width = read_numbers("points", points), len(self._names)
         if values.shape[-1:] != (width,) or values.shape[:-2] not in ((), (len(self),)):

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from decimal import Decimal
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -26,18 +28,22 @@ _ERROR_CELLS_PER_TASK = 1_000_000
 
 def predict_densities(model: Model, query: Query, runner: Runner) -> Densities:
     densities, n_stranded = model.predict(query, runner)
-    if n_stranded:
-        warn(
-            f"{n_stranded} of {len(query)} row(s) have no tree with a filled leaf (out of bag: "
-            "no such tree that left them out, or they lie outside parent_node), and get the "
-            "marginal density. Raise n_estimators, or lower max_samples."
-        )
+    warn_if_stranded(n_stranded, len(query))
     if n_eased := np.count_nonzero(densities.series.penalty > model.plan.penalty):
         warn(
             f"The moments of {n_eased} of {len(query)} row(s) could not be matched, so their "
             "densities are regularised. Lower n_basis, raise min_samples_leaf, or set a penalty."
         )
     return densities
+
+
+def warn_if_stranded(n_stranded: int, n_rows: int) -> None:
+    if n_stranded:
+        warn(
+            f"{n_stranded} of {n_rows} row(s) have no tree with a filled leaf (out of bag: "
+            "no such tree that left them out, or they lie outside parent_node), and get the "
+            "marginal density. Raise n_estimators, or lower max_samples."
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,12 +62,14 @@ class Prediction:
 
     def __getitem__(self, rows: Any) -> Self:
         """The rows chosen by an integer, a slice, integers or a Boolean mask."""
-        if not isinstance(rows, slice):
-            rows = np.atleast_1d(np.asarray(rows) if not isinstance(rows, tuple) else None)
-            if rows.ndim > 1 or (rows.size and rows.dtype.kind not in "biu"):
-                raise TypeError("Choose rows by an integer, a slice, integers or a Boolean mask.")
-            rows = rows if rows.size else rows.astype(np.int64)
-        return replace(self, _query=self._query[rows], _densities=self._densities[rows])
+        if isinstance(rows, slice):
+            # Not a view, whose strides would make the compiled loops compile again.
+            rows = np.arange(*rows.indices(len(self)))
+        chosen = np.atleast_1d(np.asarray(None if isinstance(rows, tuple) else rows))
+        if chosen.ndim > 1 or (chosen.size and chosen.dtype.kind not in "biu"):
+            raise TypeError("Choose rows by an integer, a slice, integers or a Boolean mask.")
+        chosen = chosen if chosen.size else chosen.astype(np.int64)
+        return replace(self, _query=self._query[chosen], _densities=self._densities[chosen])
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(self._names)} | x; {len(self)} rows)"
@@ -170,13 +178,15 @@ def require_size(*shape: int) -> None:
 
 
 def read_numbers(name: str, values: Any) -> Floats:
+    if isinstance(values, range):  # takes no memory until it is read
+        require_size(len(values))
     try:
         array = np.asarray(values)
     except ValueError:
         array = np.asarray(None)
     require_size(array.size)
-    if array.dtype.kind == "O" and array.ndim and not any(isinstance(v, str) for v in array.flat):
-        array = array.astype(np.float64)
+    if array.dtype.kind == "O" and all(isinstance(v, Real | Decimal | None) for v in array.flat):
+        array = array if array.shape == () and array.item() is None else array.astype(np.float64)
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must be a rectangular array of numbers, not {values!r:.60}.")
     if missing := np.isnan(array).sum() + np.ma.count_masked(values if np.ma.isMA(values) else 0):

@@ -28,20 +28,20 @@ def _rules(densities: Densities) -> Iterator[tuple[Ints, Densities, Floats, Floa
         yield rows, own, values, mass / mass.sum(axis=1, keepdims=True)
 
 
-def mean_and_variance(densities: Densities) -> Floats:
-    out = np.empty((len(densities), 2))
-    for rows, _, values, mass in _rules(densities):
+def mean(densities: Densities, _: Floats) -> Floats:
+    out = np.empty((len(densities), 1))
+    for rows, _own, values, mass in _rules(densities):
         out[rows, 0] = np.sum(values * mass, axis=1)
-        out[rows, 1] = np.sum((values - out[rows, :1]) ** 2 * mass, axis=1)
     return out
 
 
-def mean(densities: Densities, _: Floats) -> Floats:
-    return mean_and_variance(densities)[:, :1]
-
-
 def variance(densities: Densities, _: Floats) -> Floats:
-    return mean_and_variance(densities)[:, 1:]
+    out = np.empty((len(densities), 1))
+    for rows, _own, values, mass in _rules(densities):
+        deviations = values - np.sum(values * mass, axis=1, keepdims=True)
+        # Weighted before squaring, or a far node of no mass would give ∞ × 0.
+        out[rows, 0] = np.sum((deviations * np.sqrt(mass)) ** 2, axis=1)
+    return out
 
 
 def mode(densities: Densities, _: Floats) -> Floats:
@@ -63,33 +63,35 @@ def region(densities: Densities, levels: Floats) -> Floats:
     """Lines of (row, lower, upper, mass), for the intervals where the density is highest."""
     lines = [np.empty((0, 4))]
     for rows, own, values, _ in _rules(densities):
-        heights = np.maximum(own.log_pdf(values), -1e300)
-        masses = np.diff(own.cdf(values))
-        low, high = (
-            np.minimum(heights[:, :-1], heights[:, 1:]),
-            np.maximum(heights[:, :-1], heights[:, 1:]),
-        )
-        rise = np.maximum(high - low, 1e-300)
-        ceiling = heights.max(axis=1, keepdims=True)
-        floor = ceiling - 60
-        for _step in range(_BISECTIONS):
-            cut = (floor + ceiling) / 2
-            held = np.sum(masses * (np.clip(high - cut, 0, rise) / rise), axis=1, keepdims=True)
-            enough = held >= levels[rows]
-            floor, ceiling = np.where(enough, cut, floor), np.where(enough, ceiling, cut)
-
+        heights, below = np.maximum(own.log_pdf(values), -1e300), own.cdf(values)
+        heights -= _cut(heights, np.diff(below), levels[rows])
         # A sunken node at each end closes the intervals that reach the edge of the support.
-        heights = np.pad(heights - floor, ((0, 0), (1, 1)), constant_values=-1.0)
-        values = np.pad(values, ((0, 0), (1, 1)), mode="edge")
+        heights = np.pad(heights, ((0, 0), (1, 1)), constant_values=-1.0)
+        below = np.pad(below, ((0, 0), (1, 1)), mode="edge")
         row, node = np.nonzero(np.diff(heights >= 0))
         share = heights[row, node] / (heights[row, node] - heights[row, node + 1])
-        ends = (values[row, node] + share * (values[row, node + 1] - values[row, node])).reshape(
-            -1, 2
-        )
-        mass = np.diff(own[row[::2]].cdf(ends))
-        lines.append(np.column_stack([rows[row[::2]], ends, mass])[mass[:, 0] > 1e-9])
+        # Interpolating the cdf rather than y keeps the mass exact in the wide cells of a tail.
+        ends = below[row, node] + share * (below[row, node + 1] - below[row, node])
+        row, ends = row[::2], ends.reshape(-1, 2)
+        mass = ends[:, 1] - ends[:, 0]
+        found = np.column_stack([rows[row], own[row].quantile(ends), mass])
+        lines.append(found[mass > 1e-9 * levels[rows[row], 0]])
     table = np.concatenate(lines)
     return table[np.argsort(table[:, 0], kind="stable")]
+
+
+def _cut(heights: Floats, masses: Floats, levels: Floats) -> Floats:
+    """The log density above which each row has its level of mass, by bisection."""
+    high = np.maximum(heights[:, :-1], heights[:, 1:])
+    rise = np.maximum(np.abs(np.diff(heights)), 1e-300)
+    ceiling = heights.max(axis=1, keepdims=True)
+    floor = ceiling - 60
+    for _ in range(_BISECTIONS):
+        cut = (floor + ceiling) / 2
+        held = np.sum(masses * (np.clip(high - cut, 0, rise) / rise), axis=1, keepdims=True)
+        enough = held >= levels
+        floor, ceiling = np.where(enough, cut, floor), np.where(enough, ceiling, cut)
+    return floor
 
 
 def covariance(densities: Densities, _: Floats) -> Floats:
@@ -99,11 +101,12 @@ def covariance(densities: Densities, _: Floats) -> Floats:
     at_nodes = legendre(nodes, tensor.N_NODES - 1)
     out, deviations = np.empty((len(densities), n_responses, n_responses)), []
     for axis, own in enumerate(densities.maps):
-        centre, out[:, axis, axis] = mean_and_variance(densities.marginal(axis)).T
+        marginal = densities.marginal(axis)
+        centre, out[:, axis, axis] = mean(marginal, _), variance(marginal, _)[:, 0]
         # y(u) is steep at the ends, so Gauss's rule is applied to its Legendre projection.
         points, values, spans = own.nodes(tensor.N_NODES)
         terms = legendre(points.ravel(), tensor.N_NODES - 1).reshape(*points.shape, tensor.N_NODES)
-        projection = np.einsum("mq,mqj->mj", (values - centre[:, None]) * spans, terms)
+        projection = np.einsum("mq,mqj->mj", (values - centre) * spans, terms)
         deviations.append(np.einsum("mj,qj->mq", projection, at_nodes) * weights)
     heights = tensor.on_grid(tensor.coefficients(densities.series))
     heights = np.exp(heights.T - densities.series.log_normaliser).T

@@ -10,6 +10,16 @@ from ..fitted import Fitted
 from ..response.support import SIDES
 from . import archive, codec, settings, validation
 
+# What decoding raises when a file holds the wrong thing in some place.
+_SIGNS_OF_DAMAGE = (
+    ValueError,
+    TypeError,
+    LookupError,
+    AttributeError,
+    ArithmeticError,
+    RecursionError,
+)
+
 
 def write(path: str | os.PathLike[str], given: dict[str, Any], fitted: Fitted) -> None:
     for support in fitted.supports:
@@ -22,11 +32,13 @@ def write(path: str | os.PathLike[str], given: dict[str, Any], fitted: Fitted) -
                 )
     arrays: codec.Arrays = {}
     stored = {name: settings.encode(name, value) for name, value in given.items()}
-    archive.write(path, {"settings": stored, "fitted": codec.encode(fitted, "", arrays)}, arrays)
+    manifest = {"settings": stored, "fitted": codec.encode(fitted, "", arrays)}
+    archive.write(_as_text(path), manifest, arrays)
 
 
 def read(path: str | os.PathLike[str], names: Iterable[str]) -> tuple[dict[str, Any], Fitted]:
     """The settings, which must be among `names`, and the validated model."""
+    path = _as_text(path)
     try:
         manifest, arrays = archive.read(path)
         given = {name: settings.decode(value) for name, value in manifest["settings"].items()}
@@ -35,12 +47,18 @@ def read(path: str | os.PathLike[str], names: Iterable[str]) -> tuple[dict[str, 
         validation.check(fitted)
     except archive.TooNew as error:
         raise ValueError(
-            f"{os.fspath(path)!r} has format version {error}, and this pygrfdens reads up to "
+            f"{path!r} has format version {error}, and this pygrfdens reads up to "
             f"{archive.VERSION}. Upgrade pygrfdens."
         ) from None
-    except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError) as error:
+    except _SIGNS_OF_DAMAGE as error:
         raise ValueError(
-            f"{os.fspath(path)!r} is damaged or is not a pygrfdens model file ({error}). "
+            f"{path!r} is damaged or is not a pygrfdens model file ({error}). "
             "Copy it again, or save the model again."
         ) from None
     return given, fitted
+
+
+def _as_text(path: Any) -> str:
+    if not isinstance(path, str | bytes | os.PathLike):
+        raise TypeError(f"path must be a file name, not {type(path).__name__}.")
+    return os.path.expanduser(os.fsdecode(path))

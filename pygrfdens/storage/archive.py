@@ -10,6 +10,7 @@ import shutil
 import uuid
 import zipfile
 from pathlib import Path
+from tokenize import TokenError
 from typing import IO, Any
 
 import numpy as np
@@ -31,6 +32,8 @@ def write(
         raise FileNotFoundError(f"The folder of path {os.fspath(path)!r} does not exist. Make it.")
     if target.is_dir():
         raise IsADirectoryError(f"path {os.fspath(path)!r} is a folder. Give a file name.")
+    if target.exists() and not target.is_file():
+        raise OSError(f"path {os.fspath(path)!r} is a device or a pipe. Give a file name.")
     text = json.dumps({"format": FORMAT, "version": VERSION} | manifest, allow_nan=False)
     partial = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:
@@ -78,13 +81,17 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, np.nda
 
 def _array(archive: zipfile.ZipFile, name: str, room: int) -> np.ndarray:
     with archive.open(name) as member:
-        np.lib.format.read_magic(member)
-        shape, _, dtype = np.lib.format.read_array_header_1_0(member)
+        if np.lib.format.read_magic(member) != (1, 0):
+            raise ValueError(f"{name} is not in version 1.0 of the .npy format")
+        try:
+            shape, _, dtype = np.lib.format.read_array_header_1_0(member)
+        except (SyntaxError, TokenError):
+            raise ValueError(f"{name} has no valid header") from None
         if dtype.kind not in "biuf" or math.prod(shape) * dtype.itemsize > room:
             raise ValueError(f"{name} is not a plain array that fits in the file")
         member.seek(0)
         array = np.lib.format.read_array(member, allow_pickle=False)
-    return np.require(array, array.dtype.newbyteorder("="), "CW")
+    return np.require(array, array.dtype.newbyteorder("="), ["C", "W"])
 
 
 def _digest(file: IO[bytes]) -> bytes:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from typing import Any
 
@@ -33,6 +33,8 @@ def encode(name: str, value: Any) -> Any:
         return {"boundary": encode(name, value.get_params())}
     if isinstance(value, date):
         return {"datetime" if isinstance(value, datetime) else "date": value.isoformat()}
+    if isinstance(value, time):
+        return {"time": value.isoformat()}
     if isinstance(value, timedelta):
         return {"seconds": value.total_seconds()}
     raise ValueError(f"{name} holds {value!r}, which a model file cannot. Use plain numbers.")
@@ -54,5 +56,6 @@ _BUILDERS: dict[str, Any] = {
     "boundary": lambda given: QuadraticBoundary(**given),
     "datetime": datetime.fromisoformat,
     "date": date.fromisoformat,
+    "time": time.fromisoformat,
     "seconds": lambda seconds: timedelta(seconds=seconds),
 }

@@ -9,6 +9,7 @@ import numpy as np
 from .._types import Floats, Ints
 from ..boosting.crossfit import Booster
 from ..boosting.trees import Nodes
+from ..data.frames import LIBRARIES
 from ..fitted import Fitted
 from ..forest.ensemble import Forest, level_starts
 from ..model.model import Model
@@ -37,6 +38,7 @@ def check(fitted: Fitted) -> None:
     n_rows, n_responses = len(model.sample.weights), len(fitted.supports)
     require(n_responses in MAX_DEGREE and len(model.margins) == n_responses, "responses")
     require(np.array_equal(model.n_levels, n_levels), "levels")
+    require(fitted.library in LIBRARIES, "library")
     _array(fitted.box, (len(n_levels), 2), "box", -np.inf, np.inf)
     _array(fitted.response, (n_rows, n_responses), "response")
     _array(model.cube, (n_rows, n_responses), "cube", 0, 1)
@@ -71,6 +73,7 @@ def _sample(sample: Sample, n_responses: int) -> None:
     _array(sample.weights, (n_rows,), "weights", 0)
     _array(sample.units, (n_rows,), "units", 0, n_rows - 1)
     _array(sample.folds, (n_rows,), "folds", 0, n_rows - 1)
+    require(np.bincount(sample.units), "units")
     require(sample.inside.shape == (n_rows,) and sample.weights[sample.inside].sum() > 0, "rows")
     require(sample.limits[..., 0] < sample.limits[..., 1], "limits")
 
@@ -122,7 +125,9 @@ def _margin(margin: Margin, n_levels: Ints, n_folds: int) -> None:
     _ascending(margin.sample_range, "sample range")
     _ascending(margin.residual_range, "residual range")
     _array(margin.tail_lengths, (2,), "tail lengths", 0)
-    require(margin.spread > 0 and (margin.bell is None or margin.bell.tail > 0), "bell")
+    require(margin.spread > 0, "spread")
+    require(margin.bell is None or (margin.bell.tail > 0 and abs(margin.bell.skew) < 30), "bell")
+    require(0 < margin.narrowing <= 1, "narrowing")
     require(len(margin.boosters) <= (0 if margin.bell is None else 2), "boosters")
     for n_added, booster in enumerate(margin.boosters):
         require(len(booster.members) == n_folds, "folds")
@@ -135,7 +140,10 @@ def _ascending(pair: Floats, what: str) -> None:
 
 
 def _booster(booster: Booster, n_levels: Ints) -> None:
-    scaling = booster.scaling
+    scaling, pace = booster.scaling, booster.pace
+    # Refits for standard errors grow new trees at this pace.
+    require(pace.min_leaf > 0 and pace.ridge >= 0 and 0 < pace.row_share <= 1, "pace")
+    require(0 < pace.rate <= 1 and pace.clip > 0 and booster.spread > 0, "pace")
     require(np.array_equal(booster.n_levels, n_levels) and 0 <= booster.depth <= 16, "booster")
     for columns in (scaling.columns, scaling.with_gaps):
         _array(columns, (len(columns),), "booster columns", 0, len(n_levels) - 1)
@@ -148,7 +156,7 @@ def _booster(booster: Booster, n_levels: Ints) -> None:
     for member in booster.members:
         _array(member.additive.slopes, (n_scores,), "slopes")
         for table in (member.additive.effects, member.additive.level_scores):
-            _array(table, (np.sum(categorical + 1),), "level effects")
+            _array(table, (int(np.sum(categorical + 1)),), "level effects")
         _boosted_trees(member.nodes, n_scores + len(categorical) + 1)
 
 
