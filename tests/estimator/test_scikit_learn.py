@@ -1,0 +1,125 @@
+"""The estimator among scikit-learn's tools."""
+
+import copy
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils import estimator_html_repr
+from sklearn.utils.estimator_checks import check_estimator
+
+from pygrfdens import DensityForest, diagnostics
+
+pytestmark = pytest.mark.filterwarnings("ignore::pygrfdens.DensityWarning")
+
+EXPECTED_FAILURES = {
+    "check_sample_weight_equivalence_on_dense_data": (
+        "Trees draw rows, so a repeated row has more chances than one row of weight 2. "
+        "scikit-learn's own forests fail this too."
+    ),
+    "check_fit2d_predict1d": "A vector with one value for each covariate is taken as one row.",
+}
+
+
+class Disguised(DensityForest):
+    """Hides two names whose meaning the checks assume.
+
+    They take anything with a `transform` attribute for a transformer and then refuse to run, and
+    they call `score_samples` without y. All the code that they run is the real class's.
+    """
+
+    @property
+    def transform(self):
+        raise AttributeError
+
+    @transform.setter
+    def transform(self, value):
+        vars(self)["transform"] = value
+
+    @property
+    def score_samples(self):
+        raise AttributeError
+
+    def score(self, X, y):
+        return DensityForest.score_samples(self, X, y).mean()
+
+    def get_params(self, deep=True):
+        return {name: vars(self)[name] for name in DensityForest().get_params()}
+
+
+def test_the_interface_checks_pass_undisguised(quick):
+    expected = {"check_n_features_in_after_fitting": "It calls the `transform` setting."}
+    results = check_estimator(quick(n_estimators=10), legacy=False, expected_failed_checks=expected)
+    assert {r["check_name"] for r in results if r["status"] != "passed"} == set(expected)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+def test_all_checks_pass_but_the_expected_failures(quick):
+    model = Disguised(**quick(n_estimators=10, min_samples_leaf=2).get_params())
+    results = check_estimator(model, expected_failed_checks=EXPECTED_FAILURES)
+    assert {r["check_name"] for r in results if r["status"] == "xfail"} == set(EXPECTED_FAILURES)
+    assert sum(result["status"] == "passed" for result in results) >= 40
+
+
+def test_a_clone_is_unfitted_and_fits_the_same(quick, line):
+    X, y = line(80)
+    model = quick(support=(None, 9), parent_node={0: (0, 1)}).fit(X, y)
+    twin = clone(model)
+    assert not hasattr(twin, "n_basis_")
+    assert twin.transform is None
+    assert_array_equal(twin.fit(X, y).predict(X), model.predict(X))
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda it: pickle.loads(pickle.dumps(it))])
+def test_copies_of_models_and_densities_agree(quick, wages, duplicate):
+    model = quick().fit(wages, "wage")
+    densities = model.predict_density(wages[:3])
+    for twin in (duplicate(model).predict_density(wages[:3]), duplicate(densities)):
+        assert twin.confidence_band().equals(densities.confidence_band())
+
+
+def test_a_refit_forgets_the_earlier_table(quick, wages, line):
+    model = quick().fit(wages, "wage")
+    assert list(model.feature_names_in_) == ["age", "region"]
+    earlier = model.oob_score_
+    model.fit(*line(80, 3))
+    assert not hasattr(model, "feature_names_in_")
+    assert model.n_features_in_ == 3
+    assert model.oob_score_ == quick().fit(*line(80, 3)).oob_score_ != earlier
+
+
+def test_a_pipeline_passes_on_frames_and_clusters(quick, line):
+    X, y = line(100)
+    clusters, scaled = np.arange(100) // 2, StandardScaler().fit_transform(X)
+    pipeline = make_pipeline(StandardScaler(), quick()).set_output(transform="polars")
+    pipeline.fit(X, y, densityforest__clusters=clusters)
+    direct = quick().fit(scaled, y, clusters=clusters)
+    assert list(pipeline[-1].feature_names_in_) == ["x0", "x1"]
+    assert_allclose(pipeline.predict(X), direct.predict(scaled))
+    assert pipeline.score(X, y) == pytest.approx(direct.score(scaled, y))
+
+
+def test_a_grid_search_prefers_leaves_that_follow_x(quick, line):
+    search = GridSearchCV(quick(), {"min_samples_leaf": [500, 5]}, cv=2, error_score="raise")
+    assert search.fit(*line(200)).best_params_ == {"min_samples_leaf": 5}
+
+
+def test_cross_validation_of_a_frame(quick, wages):
+    X, y, groups = wages.drop("wage").to_pandas(), wages["wage"].to_numpy(), np.arange(240) % 2
+    scores = cross_val_score(quick(), X, y, groups=groups, cv=GroupKFold(2))
+    by_hand = [quick().fit(X[groups != k], y[groups != k]).score(X[k::2], y[k::2]) for k in (0, 1)]
+    assert_allclose(sorted(scores), sorted(by_hand))
+
+
+def test_showing_a_model_in_a_notebook_starts_no_work(quick, line, monkeypatch):
+    model, calls = quick().fit(*line(60)), []
+    for name in ("oob_score", "importances"):
+        monkeypatch.setattr(diagnostics, name, lambda *_: calls.append(1) or np.zeros(2))
+    assert "DensityForest" in estimator_html_repr(model)
+    assert {"fit", "n_basis_"} <= set(dir(model))
+    assert not calls

@@ -1,0 +1,112 @@
+"""A real cluster of two worker processes on the loopback interface."""
+
+import os
+import pickle
+import signal
+from collections import Counter
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from pygrfdens import _parallel, use_executor
+
+distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.filterwarnings("ignore:With n_estimators")
+GRID = np.linspace(0, 3, 7)
+
+
+@pytest.fixture(scope="module")
+def client():
+    # Even without a dashboard the scheduler serves HTTP, on a fixed port unless told otherwise.
+    http = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", **http
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def results(model, X, y):
+    densities = model.fit(X, y, clusters=np.arange(len(y)) % 4).predict_density(X)
+    return densities.pdf(GRID), densities[:70].confidence_band(GRID, uniform=True).to_numpy()
+
+
+def assert_identical(found, expected):
+    for one, other in zip(found, expected, strict=True):
+        assert_array_equal(one, other)
+
+
+def parcels(client):
+    return {key for key in client.who_has() if "Parcel" in key}
+
+
+@pytest.mark.parametrize("center", [False, True])
+def test_a_cluster_gives_the_same_bits(client, quick, line, center):
+    model, data = quick(n_estimators=400, center=center), line(300)
+    with distributed.get_task_stream(client) as stream, use_executor(client):
+        found = results(model, *data)
+    assert len({task["worker"] for task in stream.data}) == 2
+    assert_identical(found, results(model, *data))
+
+
+def test_data_goes_to_each_worker_once(client, quick, line, monkeypatch):
+    X, y = line(3000, 20)
+    packed, old = Counter(), parcels(client)
+
+    def count(parcel):
+        packed[len(pickle.dumps(parcel.contents)) > X.nbytes] += 1
+        return vars(parcel)
+
+    monkeypatch.setattr(_parallel._Parcel, "__getstate__", count, raising=False)
+    with use_executor(client):
+        model = quick(n_estimators=200, min_samples_leaf=100).fit(X, y)
+        for _ in range(3):
+            model.predict(X[:1000])
+        holders = [
+            len(own) for key, own in client.who_has().items() if key in parcels(client) - old
+        ]
+        assert not client.amm.running()  # it would delete one of the copies within seconds
+    assert client.amm.running()
+    # Large parcels: the table to grow trees from, and the model to predict with.
+    assert packed[True] == 2
+    assert packed[False] > 10
+    assert holders == [2, 2]
+
+
+def after_the_first_result(monkeypatch, mishap):
+    """Returns a list that is empty once the mishap has struck."""
+    finish, waiting = _parallel._finish, [mishap]
+
+    def finish_and_strike(*arguments):
+        result = finish(*arguments)
+        if waiting:
+            waiting.pop()()
+        return result
+
+    monkeypatch.setattr(_parallel, "_finish", finish_and_strike)
+    # So that most tasks are still to come, however fast the workers are.
+    monkeypatch.setattr(_parallel, "_REMOTE_IN_FLIGHT", 4)
+    return waiting
+
+
+def test_data_lost_midway_is_sent_again(client, quick, line, monkeypatch):
+    def lose_the_data():
+        client.cancel([distributed.Future(key, client) for key in parcels(client)], force=True)
+
+    model, X = quick().fit(*line(300)), line(4000)[0]
+    expected, waiting = model.predict(X), after_the_first_result(monkeypatch, lose_the_data)
+    with use_executor(client):
+        assert_array_equal(model.predict(X), expected)
+    assert not waiting
+
+
+def test_a_worker_killed_midway_changes_nothing(client, quick, line, monkeypatch):
+    model, data = quick(n_estimators=1000), line(300)
+    expected, victim = results(model, *data), min(client.run(os.getpid).values())
+    waiting = after_the_first_result(monkeypatch, lambda: os.kill(victim, signal.SIGKILL))
+    with use_executor(client):
+        assert_identical(results(model, *data), expected)
+    assert not waiting
