@@ -35,8 +35,7 @@ def vector_kernel(function: Callable[..., Any]) -> Any:
     return _build(function, fastmath=_VECTOR_SUMS)
 
 
-@intrinsic
-def prefetch(typing_context: Any, table: Any, row: Any) -> Any:
+def _prefetch(typing_context: Any, table: Any, row: Any) -> Any:
     """In a kernel, start loading a row of a C-ordered table that a later step will read."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -50,6 +49,9 @@ def prefetch(typing_context: Any, table: Any, row: Any) -> Any:
         builder.call(function, [address, word(0), word(3), word(1)])
 
     return numba.void(table, row), generate
+
+
+prefetch: Any = intrinsic(_prefetch)
 
 
 class _Notice(event.Listener):

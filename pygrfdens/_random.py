@@ -32,7 +32,8 @@ def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:
 
 def seeds(seed: int, stream: Stream, count: int) -> NDArray[np.uint64]:
     """One seed per index; those of the first indices do not depend on `count`."""
-    return np.random.SeedSequence(seed, spawn_key=(int(stream),)).generate_state(count, np.uint64)
+    sequence = np.random.SeedSequence(seed, spawn_key=(int(stream),))
+    return sequence.generate_state(count, np.uint64).view(np.uint64)
 
 
 @kernel

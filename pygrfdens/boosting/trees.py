@@ -7,7 +7,7 @@ and the sum of many such trees is smoother than one of greedy trees.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,7 +43,9 @@ class Nodes(NamedTuple):
     @classmethod
     def join(cls, parts: list[Nodes]) -> Nodes:
         parts = parts or [cls.empty(0, 0)]
-        arrays = [np.concatenate([p[field][: p.starts[-1]] for p in parts]) for field in range(6)]
+        arrays: list[Any] = [
+            np.concatenate([part[field][: part.starts[-1]] for part in parts]) for field in range(6)
+        ]
         starts = np.cumsum(np.concatenate([[0], *(np.diff(part.starts) for part in parts)]))
         return cls(*arrays, starts)  # type: ignore[call-arg]
 

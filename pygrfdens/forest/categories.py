@@ -66,7 +66,8 @@ def order_levels(codes: Floats, labels: Floats, ranks: Floats, sequence: Ints) -
         order[level] = level
     argsort_small(scores, order)
     filled = 0
-    for rank, level in enumerate(order):
+    for rank in range(n_levels + 1):
+        level = int(order[rank])
         starts[level] = filled
         filled += int(counts[level])
         if level < n_levels:

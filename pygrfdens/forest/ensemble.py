@@ -38,7 +38,7 @@ class Forest:
         find_leaves(
             self.trees,
             self.level_starts,
-            np.require(covariates, np.float64, "CW"),
+            np.require(covariates, np.float64, ["C", "W"]),
             units.astype(np.int32),
             leaves,
         )

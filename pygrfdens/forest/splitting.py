@@ -26,7 +26,7 @@ class Node(NamedTuple):
     labels: Floats
     weights: Floats
     weighted: bool
-    least: int
+    least: np.int64
     balance: Floats
     gains: Floats
     sums: Floats
@@ -118,7 +118,7 @@ def renumber(sequence: Ints, n_left: int, rows: Ints, destination: Ints, spill: 
     """Move the first `n_left` rows of `sequence` to the front of `rows`, keeping their order."""
     for i in range(len(sequence)):
         destination[sequence[i]] = i >= n_left
-    left, right = 0, n_left
+    left, right = np.int64(0), np.int64(n_left)
     for position in range(len(rows)):
         goes_right = np.int64(destination[position])
         destination[position] = left + goes_right * (right - left)

@@ -80,7 +80,7 @@ def choose_splits(
         index, start, stop = pending[depth, 0], pending[depth, 1], pending[depth, 2]
         rows, size, seed = all_rows[start:stop], stop - start, seeds[depth]
         least = np.int64(np.ceil(limits.min_fraction * size - 1e-9))
-        least = least if least > limits.min_leaf else limits.min_leaf
+        least = least if least > limits.min_leaf else np.int64(limits.min_leaf)
         if size < 2 * least:
             continue
         centre(outcomes, weights, rows, mean, labels)

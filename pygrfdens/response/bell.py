@@ -59,12 +59,25 @@ def fit_bell(values: Floats, weights: Floats, least_spread: float) -> tuple[Bell
     # Rounding makes the search take the same path in any units of y.
     standard = np.round((quantiles - middle) / unit, 6)
 
-    def loss(point: Floats) -> float:
-        offset, log_spread, skew, log_tail = point
-        residuals = (standard - offset) * np.exp(-log_spread)
-        return log_spread - Bell(skew, np.exp(log_tail)).log_pdf(residuals).mean()
-
-    found = optimize.minimize(loss, [0, -0.8, 0, 1.5], method="L-BFGS-B", bounds=_BOUNDS).x
+    # Not L-BFGS-B, whose LAPACK calls start threads that fight with ours.
+    start = [0, -0.8, 0, 1.5]
+    found = optimize.minimize(_loss, start, (standard,), "TNC", jac=True, bounds=_BOUNDS).x
     offset, log_spread, skew, log_tail = np.round(found, 3).tolist()
     bell = Bell(skew, float(np.exp(log_tail)))
     return bell, middle + unit * offset, unit * float(np.exp(log_spread))
+
+
+def _loss(point: Floats, values: Floats) -> tuple[float, Floats]:
+    """The mean negative log likelihood, and its gradient."""
+    offset, log_spread, skew, log_tail = point
+    bell, residuals = Bell(skew, np.exp(log_tail)), (values - offset) * np.exp(-log_spread)
+    logits, root = bell.logit(residuals), np.hypot(1, residuals / bell.tail)
+    pull, sine = np.tanh(logits / 2), residuals / bell.tail / root
+    slope = (pull + sine / bell.tail) / root
+    gradient = [
+        -slope.mean() * np.exp(-log_spread),
+        1 - np.mean(slope * residuals),
+        pull.mean(),
+        np.mean(pull * (logits - skew - bell.tail * sine) - sine**2),
+    ]
+    return log_spread - bell.log_pdf(residuals).mean(), np.array(gradient)
