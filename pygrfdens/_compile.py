@@ -10,29 +10,30 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba.core import event
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 # Reordered sums let loops use vector registers. Unlike full fastmath they keep NaN defined.
 _VECTOR_SUMS = {"reassoc", "contract"}
 
 
-def _build(function: Callable[..., Any], **options: Any) -> Any:
-    options.update(nogil=True, error_model="numpy")
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        # Neither the install nor the user's cache folder is writable.
-        return numba.njit(**options)(function)
-
-
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile without the GIL, cached on disk, with strict floating-point order."""
-    return _build(function)
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        # Neither the install nor the user's cache folder is writable.
+        return numba.njit(**_OPTIONS)(function)
 
 
-def vector_kernel(function: Callable[..., Any]) -> Any:
-    """Like `kernel`, but sums may be reordered, the same way on every run."""
-    return _build(function, fastmath=_VECTOR_SUMS)
+def inner(function: Callable[..., Any]) -> Any:
+    """For a function that only kernels call. With no entry from Python it compiles sooner."""
+    return register_jitable(**_OPTIONS)(function)
+
+
+def vector_inner(function: Callable[..., Any]) -> Any:
+    """Like `inner`, but sums may be reordered, the same way on every run."""
+    return register_jitable(fastmath=_VECTOR_SUMS, **_OPTIONS)(function)
 
 
 def _prefetch(typing_context: Any, table: Any, row: Any) -> Any:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compile import kernel
+from .._compile import inner, kernel
 from .._random import mix, uniform
 from .._types import Floats, Ints
 
@@ -129,7 +129,7 @@ def boost(
         add_trees(nodes, tree, tree + 1, pace.depth, features, fitted)
 
 
-@kernel
+@inner
 def _left_sums(
     projected: Singles, pulls: Singles, rows: Ints, cuts: Singles, sums: Singles
 ) -> None:
@@ -151,7 +151,7 @@ def _left_sums(
             sums[1, k] += (la * wa + lb * wb) + (lc * wc + ld * wd)
 
 
-@kernel
+@inner
 def _grow(
     projected: Singles,
     pulls: Singles,

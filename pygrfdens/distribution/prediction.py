@@ -23,7 +23,7 @@ from ..model.sample import Query
 # Numbers in one answer: 8 GB.
 MAX_CELLS = 1_000_000_000
 _CELLS_PER_TASK = 100_000
-_ERROR_CELLS_PER_TASK = 1_000_000
+_ERROR_CELLS_PER_TASK = 2_000_000
 
 
 def predict_densities(model: Model, query: Query, runner: Runner) -> Densities:

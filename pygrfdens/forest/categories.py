@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._compile import kernel
+from .._compile import inner
 from .._types import Floats, Ints
 
 # Rows' worth of pull towards the overall mean, so that rare levels land in the middle.
@@ -15,7 +15,7 @@ _PRIOR_ROWS = 2.0
 _POWER_STEPS = 8
 
 
-@kernel
+@inner
 def argsort_small(keys: Floats, order: Ints) -> None:
     """Shell sort of `order` by `keys`. It compiles far faster than NumPy's sort."""
     gap = len(order)
@@ -29,7 +29,7 @@ def argsort_small(keys: Floats, order: Ints) -> None:
             order[j] = item
 
 
-@kernel
+@inner
 def order_levels(codes: Floats, labels: Floats, ranks: Floats, sequence: Ints) -> None:
     """Rank the levels along the main axis of their mean labels.
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compile import kernel
+from .._compile import inner, kernel
 from .._parallel import Runner, chunks
 from .._types import Flags, Floats, Ints
 from ..series.quadrature import Rule
@@ -179,7 +179,7 @@ def _grow_trees(
         _fill_leaves(table, filling[:n_filling], trees, tree)
 
 
-@kernel
+@inner
 def _take_half(table: Table, outcomes: Floats, rows: Ints, level_ranks: Floats, half: Half) -> None:
     """Copy the splitting half, and read its feature orders off the table's."""
     n_features, n_table = table.order.shape
@@ -213,7 +213,7 @@ def _take_half(table: Table, outcomes: Floats, rows: Ints, level_ranks: Floats, 
             order[column, position] = numbers[order[column, position]]
 
 
-@kernel
+@inner
 def _fill_leaves(table: Table, rows: Ints, trees: Trees, tree: int) -> None:
     start, stop = trees.node_starts[tree], trees.node_starts[tree + 1]
     feature, child = trees.feature[start:stop], trees.child[start:stop]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import kernel
+from .._compile import inner
 from .._types import Floats, Ints
 from ..series.newton import Workspace, cholesky_solve, newton, workspace
 from ..series.quadrature import Rule
@@ -37,7 +37,7 @@ def node_solver(rule: Rule, width: int) -> NodeSolver:
     )
 
 
-@kernel
+@inner
 def centre(outcomes: Floats, weights: Floats, rows: Ints, mean: Floats, labels: Floats) -> None:
     """The μ scheme: labels are weight × (outcome − node mean). Columns come in fours."""
     for block in range(len(mean) // 4):
@@ -61,7 +61,7 @@ def centre(outcomes: Floats, weights: Floats, rows: Ints, mean: Floats, labels: 
             labels[position, j + 3] = weight * (outcomes[row, j + 3] - d)
 
 
-@kernel
+@inner
 def precondition(
     solver: NodeSolver, mean: Floats, theta: Floats, labels: Floats, n_rows: int
 ) -> None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import kernel, prefetch
+from .._compile import inner, prefetch
 from .._types import Floats, Ints
 
 _HUGE = np.finfo(np.float64).max
@@ -32,7 +32,7 @@ class Node(NamedTuple):
     sums: Floats
 
 
-@kernel
+@inner
 def best_cut(node: Node, sequence: Ints, values: Floats, tied: bool, to_beat: float) -> tuple:
     """The gain and left size of the best admissible cut of `sequence`; size 0 if none wins."""
     rows, labels, balance, gains = node.rows, node.labels, node.balance, node.gains
@@ -89,7 +89,7 @@ def best_cut(node: Node, sequence: Ints, values: Floats, tied: bool, to_beat: fl
     return to_beat, np.int64(0)
 
 
-@kernel
+@inner
 def missing_first(rows: Ints, sequence: Ints, values: Floats, out: Ints) -> None:
     """Copy `sequence` with its missing rows moved from the end to the front."""
     n_present = len(sequence)
@@ -102,7 +102,7 @@ def missing_first(rows: Ints, sequence: Ints, values: Floats, out: Ints) -> None
         out[n_missing + i] = sequence[i]
 
 
-@kernel
+@inner
 def threshold_between(below: float, above: float) -> float:
     """Rows at or under the threshold go left."""
     if above == np.inf:
@@ -113,7 +113,7 @@ def threshold_between(below: float, above: float) -> float:
     return middle if below <= middle < above else below
 
 
-@kernel
+@inner
 def renumber(sequence: Ints, n_left: int, rows: Ints, destination: Ints, spill: Ints) -> None:
     """Move the first `n_left` rows of `sequence` to the front of `rows`, keeping their order."""
     for i in range(len(sequence)):
@@ -128,7 +128,7 @@ def renumber(sequence: Ints, n_left: int, rows: Ints, destination: Ints, spill: 
         rows[position] = spill[position]
 
 
-@kernel
+@inner
 def partition(sequence: Ints, n_left: int, destination: Ints, spill: Ints) -> None:
     """Split one feature's order between the children: stable, and without branches."""
     left = right = np.uint64(0)

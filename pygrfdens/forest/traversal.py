@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compile import kernel
+from .._compile import inner, kernel
 from .._types import Floats, Ints
 
 
@@ -29,7 +29,7 @@ class Trees(NamedTuple):
     in_bag: NDArray[np.uint8]  # (trees, units / 8), one bit per unit
 
 
-@kernel
+@inner
 def routing_table(covariates: Floats, rows: Ints, table: Floats) -> None:
     """Each row twice over, missing as +inf and then as −inf, so that routing never branches."""
     n_features = covariates.shape[1]
@@ -40,7 +40,7 @@ def routing_table(covariates: Floats, rows: Ints, table: Floats) -> None:
             table[position, n_features + column] = value if value == value else -np.inf
 
 
-@kernel
+@inner
 def rank_levels(
     covariates: Floats, rows: Ints, level_starts: Ints, ranks: Floats, table: Floats
 ) -> None:
@@ -55,7 +55,7 @@ def rank_levels(
                 table[position, n_features + column] = rank if rank == rank else -np.inf
 
 
-@kernel
+@inner
 def descend(
     feature: Ints, threshold: Floats, child: Ints, table: Floats, active: Ints, nodes: Ints
 ) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import kernel
+from .._compile import inner
 from .._types import Flags, Floats, Ints
 from .relabelling import NodeSolver, centre, precondition
 from .sampling import child_seed, draw_features
@@ -42,7 +42,7 @@ class Constraints(NamedTuple):
     weighted: bool
 
 
-@kernel
+@inner
 def choose_splits(
     half: Half,
     n_rows: int,
@@ -90,7 +90,7 @@ def choose_splits(
             balance[i] = size / ((i + 1.0) * (size - i - 1.0))
         node = Node(rows, labels, weights, limits.weighted, least, balance, gains, sums)
 
-        gain, n_left, chosen, missing_left = -1.0, 0, 0, False
+        gain, n_left, chosen, missing_left = -1.0, np.int64(0), 0, False
         for candidate in range(draw_features(limits.feature_law, seed, candidates)):
             column = candidates[candidate]
             sequence, line, tied = order[column, start:stop], values[column], limits.tied[column]

@@ -94,9 +94,12 @@ def errors(
         identity = np.broadcast_to(np.eye(count), (len(query), count, count))
         return Errors(std_error, np.full(std_error.shape, count - 1.0), values, identity)
     slopes = quantity.slopes(densities, grid)
-    # Far in a tail the slopes are so small that their squares would vanish.
-    size = np.maximum(np.einsum("mgj->mg", np.abs(slopes)), 1e-300)
-    slopes /= size[..., None]
+    # Far in a tail, or in extreme units, the slopes' squares would vanish or overflow.
+    size = np.ones(slopes.shape[:2])
+    squares = np.einsum("mgj,mgj->mg", slopes, slopes)
+    extreme = (squares < 1e-100) | (squares > 1e100)
+    size[extreme] = np.maximum(np.abs(slopes[extreme]).max(axis=1), 1e-300)
+    slopes[extreme] /= size[extreme][:, None]
     variance, freedom, covariance = method.variance(method.model.locate(query).leaves, slopes)
     return Errors(size * np.sqrt(variance), freedom, slopes, covariance)
 

@@ -38,7 +38,7 @@ class Groups:
         if not design.n_deleted:
             raise ValueError(
                 f"Standard errors need rows or clusters that trees leave out, but each tree "
-                f"draws all {design.n_units}. Give at least 3, and a max_samples under 1."
+                f"draws all {design.n_units}. Lower max_samples or, with only 2, give more clusters."
             )
         if design.n_groups < 2:
             raise ValueError(

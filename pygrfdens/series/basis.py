@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from .._compile import kernel
+from .._compile import inner, kernel
 from .._types import Floats, Ints
 
 # Highest total degree, by number of responses.
@@ -21,23 +21,24 @@ _FALL = _ORDERS / (_ORDERS + 1) * np.sqrt((2 * _ORDERS + 3) / np.abs(2 * _ORDERS
 
 
 @kernel
-def _legendre(points: Floats, out: Floats) -> None:
+def _legendre(points: Floats, first: int, out: Floats) -> None:
     for row in range(len(points)):
         centred = 2.0 * points[row] - 1.0
         previous, current = 0.0, 1.0
-        for order in range(out.shape[1]):
-            out[row, order] = current
+        for order in range(first + out.shape[1]):
+            if order >= first:
+                out[row, order - first] = current
             previous, current = current, _RISE[order] * centred * current - _FALL[order] * previous
 
 
-def legendre(points: Floats, degree: int) -> Floats:
-    """φ₀ … φ_degree at each point: shape (n, degree + 1)."""
-    out = np.empty((len(points), degree + 1))
-    _legendre(np.array(points, dtype=np.float64), out)
+def legendre(points: Floats, degree: int, first: int = 0) -> Floats:
+    """φ_first … φ_degree at each point, one column each."""
+    out = np.empty((len(points), degree + 1 - first))
+    _legendre(np.array(points, dtype=np.float64), first, out)
     return out
 
 
-@kernel
+@inner
 def series_at(coefficients: Floats, point: float) -> float:
     """θ'φ(u) for one response; the first coefficient belongs to φ₁."""
     centred = 2.0 * point - 1.0
@@ -78,6 +79,8 @@ class Basis:
     def at(self, points: Floats) -> Floats:
         """Every term at points of shape (..., p): shape (..., J)."""
         flat = points.reshape(-1, self.n_responses)
+        if self.n_responses == 1:
+            return legendre(flat[:, 0], self.degree, first=1).reshape(*points.shape[:-1], self.size)
         values = np.take(legendre(flat[:, 0], self.degree), self.exponents[:, 0], axis=1)
         for axis in range(1, self.n_responses):
             values *= np.take(legendre(flat[:, axis], self.degree), self.exponents[:, axis], axis=1)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import kernel, vector_kernel
+from .._compile import inner, vector_inner
 from .._types import Floats
 
 _MAX_STEPS = 60
@@ -42,7 +42,7 @@ def workspace(n_terms: int, n_nodes: int) -> Workspace:
     )
 
 
-@vector_kernel
+@vector_inner
 def _exp(exponent: float) -> float:
     """exp on [−700, 700]. Unlike the C library's, loops over it vectorise."""
     twos = np.floor(exponent * (1 / _LOG_2) + 0.5)
@@ -52,7 +52,7 @@ def _exp(exponent: float) -> float:
     return total * np.int64((np.int64(twos) + 1023) << 52).view(np.float64)
 
 
-@vector_kernel
+@vector_inner
 def normalise(values: Floats, weights: Floats, theta: Floats, mass: Floats) -> tuple[float, float]:
     """Fill `mass` with each node's probability; return log Z and a bound on θ'φ's range."""
     n_terms, n_nodes = values.shape
@@ -81,7 +81,7 @@ def normalise(values: Floats, weights: Floats, theta: Floats, mass: Floats) -> t
     return top + np.log(total), top - bottom + 2.0
 
 
-@vector_kernel
+@vector_inner
 def factor_hessian(values: Floats, ridge: Floats, work: Workspace) -> bool:
     """From `work.mass`, fill `work.mean` and `work.factor`; False if the Hessian is singular."""
     n_terms, n_nodes = values.shape
@@ -117,7 +117,7 @@ def factor_hessian(values: Floats, ridge: Floats, work: Workspace) -> bool:
     return True
 
 
-@kernel
+@inner
 def cholesky_solve(factor: Floats, vector: Floats) -> float:
     """Overwrite `vector` with H⁻¹ vector, and return vector' H⁻¹ vector."""
     size = len(vector)
@@ -136,7 +136,7 @@ def cholesky_solve(factor: Floats, vector: Floats) -> float:
     return quadratic
 
 
-@kernel
+@inner
 def newton(
     values: Floats,
     weights: Floats,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._compile import kernel
+from .._compile import inner, kernel
 from .._types import Floats, Ints
 from .basis import series_at
 from .quadrature import gauss
@@ -39,7 +39,7 @@ def _exponent_rows(theta: Floats, points: Floats) -> None:
             points[row, column] = series_at(coefficients, points[row, column])
 
 
-@kernel
+@inner
 def _mass(theta: Floats, log_normaliser: float, left: float, right: float) -> float:
     total = 0.0
     for node in range(len(_NODES)):
@@ -48,7 +48,7 @@ def _mass(theta: Floats, log_normaliser: float, left: float, right: float) -> fl
     return total * (right - left)
 
 
-@kernel
+@inner
 def _invert(theta: Floats, log_normaliser: float, left: float, right: float, mass: float) -> float:
     """The point with `mass` between `left` and itself, by Newton inside a shrinking bracket."""
     low, high, point = left, right, left
@@ -64,7 +64,7 @@ def _invert(theta: Floats, log_normaliser: float, left: float, right: float, mas
     return point
 
 
-@kernel
+@inner
 def _last_not_above(ascending: Floats, value: float) -> int:
     """The panel that holds `value`."""
     low, high = 0, len(ascending) - 1

@@ -17,10 +17,13 @@ def without_r(reason):
 @pytest.fixture(scope="session")
 def r():
     """rpy2's R: call it with code, or index it with a name."""
+    libraries = os.environ.get("LD_LIBRARY_PATH", "")
     try:
         from rpy2.robjects import r
     except Exception as error:  # rpy2 has no one exception for an absent or unusable R
         without_r(f"R cannot be started through rpy2 ({error}).")
+    # R's own path would make other tests' subprocesses load the system's libpython.
+    os.environ["LD_LIBRARY_PATH"] = libraries
     if absent := sorted(set(PACKAGES) - set(r(".packages(TRUE)"))):
         without_r(f"R lacks the packages {absent}.")
     return r

@@ -17,7 +17,7 @@ def test_columns_are_complete_and_fit_for_logarithms():
     assert bids.drop_nulls().height == bids.height
     assert bids.select("bid", "volume", "appraisal").to_numpy().min() > 0
     assert (bids["year"].min(), bids["year"].max()) == (1973, 1993)
-    assert bids.schema["state"] == bids.schema["forest"] == pl.String
+    assert bids.schema["state"] == bids.schema["forest"] == pl.Categorical
 
 
 def test_the_licence_ships_with_the_data():
