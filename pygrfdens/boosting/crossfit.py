@@ -8,7 +8,7 @@ import numpy as np
 
 from .._parallel import Runner, chunks
 from .._random import Stream, generator
-from .._types import Floats, Ints
+from .._types import Flags, Floats, Ints
 from .features import Additive, Scaling, level_codes
 from .trees import Directions, Nodes, Pace, add_trees, boost
 
@@ -19,6 +19,7 @@ _PATIENCE = 3
 # About the nats a row that each step must earn.
 _LEAST_GAIN = 2e-4
 _FEW_STEPS = 8
+_LEAST_UNITS_TO_PROBE, _MOST_PROBES = 200, 1000
 _SHALLOW = Pace(depth=3, min_leaf=3.0, rate=0.12)
 _SMALL_TABLE, _MAX_ROWS = 5000, 120_000
 _PREDICTED_ROWS = 16_384
@@ -50,6 +51,7 @@ class Booster:
     pace: Pace
     offset: float
     spread: float
+    narrowing: float = 1.0  # the size of the members' mean's errors, over one member's
 
     @property
     def depth(self) -> int:
@@ -86,6 +88,7 @@ class Task:
     folds: Ints
     for_scale: bool
     seed: int
+    units: Ints | None = None  # clusters; rows by default
 
 
 def fit_booster(task: Task, runner: Runner, like: Booster | None = None) -> Booster:
@@ -95,14 +98,14 @@ def fit_booster(task: Task, runner: Runner, like: Booster | None = None) -> Boos
         used = np.sort(generator(task.seed, Stream.BOOSTING).choice(used, _MAX_ROWS, replace=False))
     n_folds, weights = int(task.folds.max()) + 1, task.weights[used]
     offset, spread, target = _standardise(task.target[used], task.for_scale)
-    covariates = task.covariates[used]
+    covariates, probes = task.covariates[used], _probes(task, used)
     task = replace(task, target=target, weights=weights / weights.mean(), folds=task.folds[used])
     scaling = Scaling.fit(covariates, task.n_levels)
     inputs = (scaling.scores(covariates), level_codes(covariates, task.n_levels))
     threads = Runner(runner.n_jobs, local=True)
 
     def attempt(pace: Pace) -> tuple[float, Booster]:
-        learners = list(threads.map(_Learner, (task, *inputs, pace), range(n_folds)))
+        learners = list(threads.map(_Learner, (task, *inputs, pace, probes), range(n_folds)))
         loss, n_steps = _boost_together(learners, task, runner, like.n_steps if like else None)
         members = tuple(Member(one.additive, Nodes.join(one.steps[:n_steps])) for one in learners)
         return loss, Booster(task.n_levels, scaling, members, pace, offset, spread)
@@ -111,8 +114,28 @@ def fit_booster(task: Task, runner: Runner, like: Booster | None = None) -> Boos
     if not like and not task.for_scale and booster.n_steps <= _FEW_STEPS:
         # Deep trees that stop so soon have found mostly noise, which shallow ones resist.
         shallow_loss, shallow = attempt(_SHALLOW)
-        return shallow if shallow_loss < loss else booster
-    return booster
+        booster = shallow if shallow_loss < loss else booster
+    probed = (covariates[probes], target[probes], task.folds[probes])
+    return replace(booster, narrowing=_narrowing(booster, *probed)) if probes.any() else booster
+
+
+def _probes(task: Task, used: Ints) -> Flags:
+    """A few rows that the next fold's member does not see either, so that two can be compared."""
+    units = used if task.units is None else task.units[used]
+    n_units = int(units.max()) + 1
+    if task.for_scale or n_units < _LEAST_UNITS_TO_PROBE:
+        return np.zeros(len(used), dtype=np.bool_)
+    draws = generator(task.seed, Stream.FOLDS, 1).random(n_units)
+    return draws[units] < min(0.1, _MOST_PROBES / len(used))
+
+
+def _narrowing(booster: Booster, covariates: Floats, target: Floats, folds: Ints) -> float:
+    """One member's squared error is that of the members' mean, plus their variance."""
+    count = len(booster.members)
+    own, other = (booster.predict(covariates, (folds + step) % count) for step in (0, 1))
+    error = np.median(np.abs(own - booster.offset - booster.spread * target))
+    gap = np.median(np.abs(own - other)) / max(error, 1e-300)
+    return float(np.sqrt(1 - min(gap, 0.8) ** 2 / 2 * (count - 1) / count))
 
 
 def _boost_together(
@@ -158,12 +181,13 @@ def _pace(n_rows: int, for_scale: bool) -> Pace:
 class _Learner:
     """One fold's model while it grows. Its training rows come first, then the held-out ones."""
 
-    def __init__(self, shared: tuple[Task, Floats, Ints, Pace], fold: int) -> None:
-        task, scores, codes, self.pace = shared
+    def __init__(self, shared: tuple[Task, Floats, Ints, Pace, Flags], fold: int) -> None:
+        task, scores, codes, self.pace, probes = shared
         held_out = task.folds == fold
         order, n_rows = np.argsort(held_out, kind="stable"), int(np.sum(~held_out))
         scores, codes, self.target = scores[order], codes[order], task.target[order]
-        self.weights, self.held_out_weights = np.split(task.weights[order], [n_rows])
+        unseen = probes & ((task.folds + 1) % (task.folds.max() + 1) == fold)
+        self.weights, self.held_out_weights = np.split((task.weights * ~unseen)[order], [n_rows])
         self.for_scale = task.for_scale
         known = self.target[:n_rows]
         known = np.log(known + 0.1) if task.for_scale else known

@@ -38,7 +38,7 @@ class Groups:
         if not design.n_deleted:
             raise ValueError(
                 f"Standard errors need rows or clusters that trees leave out, but each tree "
-                f"draws all {design.n_units}. Lower max_samples or, with only 2, give more clusters."
+                f"draws all {design.n_units}. Lower max_samples, or give more clusters than 2."
             )
         if design.n_groups < 2:
             raise ValueError(

@@ -13,7 +13,7 @@ from .._types import Floats, Ints
 from ..boosting.crossfit import Booster, Task, fit_booster
 from ..forest.growing import Growth, grow, sorted_table
 from ..forest.sampling import grouped_design, paper_design, plain_design
-from ..response.margin import Margin, fit_margin, narrowed, place_one
+from ..response.margin import Margin, fit_margin, place_one
 from ..series.basis import Basis
 from ..series.quadrature import ladder, rule
 from .model import Model
@@ -54,7 +54,16 @@ class Builder:
                 np.hstack([covariates, placement]),
             )
         n_levels = np.pad(self.n_levels, (0, int(for_scale)))
-        task = Task(covariates, n_levels, target, sample.weights, sample.folds, for_scale, seed)
+        task = Task(
+            covariates,
+            n_levels,
+            target,
+            sample.weights,
+            sample.folds,
+            for_scale,
+            seed,
+            sample.units,
+        )
         booster = fit_booster(task, self.runner, like)
         threads = Runner(self.runner.n_jobs, local=True)
         parts = threads.map(_place, (booster, task), shares(len(sample), _PLACED_ROWS, 4))
@@ -73,16 +82,13 @@ class Builder:
         return Placed(fit_margin(working, weights, logged, curved, boosters, placement), placement)
 
     def model(self, placed: Sequence[Placed], plan: Plan, is_pilot: bool = False) -> Model:
-        sample, margins = self.sample, []
+        sample, margins = self.sample, tuple(own.margin for own in placed)
         cube = np.empty(sample.working.shape)
         for axis, (margin, placement) in enumerate(placed):
             working = sample.working[:, axis]
             for rows in chunks(len(sample), _MAPPED_ROWS):
                 own = margin.unit_map(placement[rows], sample.limits[rows, axis])
                 cube[rows, axis] = own.from_working(working[rows, None])[0][:, 0]
-            margins.append(
-                margin if is_pilot else narrowed(margin, sample.covariates, working, placement)
-            )
 
         # The centre and scale join the covariates: the shape often changes along them.
         added = np.hstack([own.placement for own in placed])
@@ -104,7 +110,7 @@ class Builder:
         nodes = rule(basis, ladder(basis)[0]) if plan.split_on_theta else None
         growth = Growth(plan.min_leaf, plan.min_fraction, plan.mean_features, nodes)
         forest = grow(table, basis.at(cube), design, growth, self.runner)
-        return Model(sample, self.n_levels, tuple(margins), cube, forest, plan)
+        return Model(sample, self.n_levels, margins, cube, forest, plan)
 
     def imitate(self, model: Model, seed: int, n_trees: int) -> Model:
         """`model` fitted afresh to this sample, with every choice that tuning made kept."""

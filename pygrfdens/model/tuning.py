@@ -57,9 +57,9 @@ def fit_model(
 ) -> Model:
     """`readings` lists each response's candidate scales; `sample` supplies all else."""
     base = Builder(sample, n_levels, runner)
-    chosen, placed = zip(*(_choose_map(base, own, wishes) for own in readings), strict=True)
+    chosen, placed, pilots = zip(*(_choose_map(base, own, wishes) for own in readings), strict=True)
     builder, degrees = _reading(base, chosen), _DEGREES[len(placed)]
-    pilot = cache(lambda: _Pilot(builder, placed, wishes))
+    pilot = cache(lambda: (len(placed) == 1 and pilots[0]) or _Pilot(builder, placed, wishes))
     leaf = wishes.min_leaf or pilot().choose_leaf()
     plan = wishes.plan(sample.covariates.shape, len(placed), wishes.degree or degrees[-1], leaf)
     model = builder.model(placed, plan)
@@ -120,16 +120,18 @@ def _maps(
 
 def _choose_map(
     base: Builder, readings: Sequence[Reading], wishes: Wishes
-) -> tuple[Reading, Placed]:
-    candidates, scores = list(_maps(base, readings, wishes)), []
+) -> tuple[Reading, Placed, _Pilot | None]:
+    """The winner, and the pilot that showed it."""
+    candidates, pilots, scores = list(_maps(base, readings, wishes)), [], []
     if len(candidates) == 1:
-        return candidates[0]
+        return *candidates[0], None
     with base.runner.bar("Choosing the map", len(candidates)) as advance:
         for reading, placed in candidates:
-            pilot = _Pilot(_reading(base, [reading]), [placed], wishes)
-            scores.append(pilot.trial(pilot.first_leaf))
+            pilots.append(_Pilot(_reading(base, [reading]), [placed], wishes))
+            scores.append(pilots[-1].trial(pilots[-1].first_leaf))
             advance()
-    return candidates[pilot.jury.simplest(scores, _MAP_LEAD)]
+    winner = pilots[0].jury.simplest(scores, _MAP_LEAD)
+    return *candidates[winner], pilots[winner]
 
 
 def _choose_series(
@@ -164,7 +166,9 @@ class _Pilot:
             [Placed(own.margin, own.placement[rows]) for own in placed],
         )
         self.builder = Builder(sample, whole.n_levels, Runner(whole.runner.n_jobs, local=True))
-        self.jury = Jury.draw(sample, _JURY_ROWS[len(placed)], wishes.seed)
+        times = 2 if len(sample) > _PILOT_ROWS / 2 else 1
+        self.jury = Jury.draw(sample, times * _JURY_ROWS[len(placed)], wishes.seed)
+        self.trial = cache(self._trial)
         self.share = min(wishes.n_drawn / everyone.n_units, 0.7)
         # The best leaf size grows more slowly than the sample.
         self.growth = (len(everyone) / len(sample)) ** 0.5
@@ -181,7 +185,7 @@ class _Pilot:
         )
         return self.builder.model(self.placed, plan, is_pilot=True)
 
-    def trial(self, leaf: int) -> Floats:
+    def _trial(self, leaf: int) -> Floats:
         """Out-of-bag log densities under the best penalty for this leaf size."""
         degree = self.wishes.degree or _PILOT_DEGREE[len(self.placed)]
         placements = [own.placement for own in self.placed]
@@ -193,4 +197,4 @@ class _Pilot:
         return scores(degree, best)
 
     def choose_leaf(self) -> int:
-        return self.jury.climb(self.leaves, self.first_leaf, cache(self.trial), _LEAD)
+        return self.jury.climb(self.leaves, self.first_leaf, self.trial, _LEAD)

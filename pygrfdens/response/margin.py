@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from .unit_map import SIGNS, UnitMap
 # The conditional scale stays within this many powers of e of the typical one.
 _SCALE_REACH = 4.0
 _SPACINGS = 4
-_COMPARED_ROWS = 500
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class Margin:
     spread: float
     residual_range: Floats  # (2,) in the bell's units
     boosters: tuple[Booster, ...]  # none; the centre; or the centre and the log scale
-    narrowing: float = 1.0  # a new row's residuals over cross-fitted ones
+    log_scale_range: Floats  # (2,) so that an odd x cannot blow the scale up
 
     def unit_map(self, placement: Floats, limits: Floats, is_new: Flags | bool = False) -> UnitMap:
         """The maps of rows with this `place` result and these bounds."""
@@ -41,8 +40,9 @@ class Margin:
         if self.bell is None:
             centre, scale, lengths = edges[:, :1], np.diff(edges), self.tail_lengths
         else:
-            centre, scale = _centre_and_scale(placement)
-            scale = scale * np.where(is_new, self.narrowing, 1.0).reshape(-1, 1)
+            centre, scale = _centre_and_scale(placement, self.log_scale_range)
+            if self.boosters:
+                scale = scale * np.where(is_new, self.boosters[0].narrowing, 1.0).reshape(-1, 1)
             centre = np.clip(centre + scale * self.offset, edges[:, :1], edges[:, 1:])
             scale = scale * self.spread
             # Past every residual seen, the lighter tail takes over and keeps the mean sensible.
@@ -82,35 +82,20 @@ def fit_margin(
     # The last spacings are tiny at a hard edge and wide in a long tail.
     lengths = 1.5 * np.abs(ends - distinct[[count, -1 - count]]) / max(count, 1)
     if not curved:
-        return Margin(logged, ends, lengths, None, 0.0, 1.0, SIGNS.copy(), ())
-    centre, scale = _centre_and_scale(placement)
+        return Margin(logged, ends, lengths, None, 0.0, 1.0, SIGNS.copy(), (), np.zeros(2))
+    scales = np.quantile(placement[:, 1], [0.002, 0.998]) if len(boosters) == 2 else np.zeros(2)
+    centre, scale = _centre_and_scale(placement, scales)
     residuals = (working - centre[:, 0]) / scale[:, 0]
     least_spread = 1e-9 * (float(np.median(np.diff(distinct))) * len(distinct) if count else 1.0)
     bell, offset, spread = fit_bell(residuals, weights, least_spread)
-    extremes = (np.array([residuals.min(), residuals.max()]) - offset) / spread
+    # Under the log, one wild value would raise every row's mean, so the tail starts before it.
+    top = len(residuals) - 1 - (1 + len(residuals) // 5000 if logged else 0)
+    extremes = (np.partition(residuals, [0, top])[[0, top]] - offset) / spread
     reach = SIGNS * np.maximum(SIGNS * extremes, 1.0)
-    return Margin(logged, ends, lengths, bell, offset, spread, reach, boosters)
+    return Margin(logged, ends, lengths, bell, offset, spread, reach, boosters, scales)
 
 
-def narrowed(margin: Margin, covariates: Floats, working: Floats, placement: Floats) -> Margin:
-    """Allow for a new row's centre, the mean of all folds' models, erring less than any one.
-
-    One model's squared error is that of the mean plus the models' variance. On training rows they
-    agree more than on new ones, so the allowance errs on the side of wide densities.
-    """
-    if not margin.boosters:
-        return margin
-    rows = slice(None, None, 1 + len(working) // _COMPARED_ROWS)
-    centre, scale = _centre_and_scale(placement[rows])
-    booster, folds = margin.boosters[0], np.zeros(len(centre), dtype=np.int64)
-    fits = [booster.predict(covariates[rows], folds + k) for k in range(len(booster.members))]
-    # Medians, so that heavy tails decide nothing; 0.6745 is a standard normal's.
-    error = np.median(np.abs(working[rows, None] - centre) / scale) / 0.6745
-    disagreement = np.median(np.std(fits, axis=0) / scale[:, 0]) / max(error, 1e-300)
-    return replace(margin, narrowing=float(np.sqrt(1 - min(disagreement, 0.6) ** 2)))
-
-
-def _centre_and_scale(placement: Floats) -> tuple[Floats, Floats]:
+def _centre_and_scale(placement: Floats, log_scale_range: Floats) -> tuple[Floats, Floats]:
     both = np.zeros((len(placement), 2))
     both[:, : placement.shape[1]] = placement
-    return both[:, :1], np.exp(both[:, 1:])
+    return both[:, :1], np.exp(np.clip(both[:, 1:], *log_scale_range))

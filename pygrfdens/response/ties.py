@@ -11,14 +11,16 @@ from .bell import even_quantiles, robust_spread
 _LEAST_COUNT = 10
 _HEAVY_SHARE = 0.1
 # A smaller share still counts when it towers over the neighbouring values, as top-coding does.
-_SPIKE_SHARE, _SPIKE_HEIGHT = 0.02, 5
+_SPIKE_SHARE, _SPIKE_HEIGHT, _SPIKE_COUNT = 0.02, 5, 20
 _SPIKE_HALF_WIDTH = 0.125
 
 
 def _point_masses(counts: Ints) -> Flags:
     neighbours = ndimage.maximum_filter(counts, footprint=[1, 1, 1, 0, 1, 1, 1], mode="constant")
     shares = counts / counts.sum()
-    spikes = (shares >= _SPIKE_SHARE) & (counts >= _SPIKE_HEIGHT * neighbours)
+    spikes = (shares >= _SPIKE_SHARE) & (
+        counts >= np.maximum(_SPIKE_HEIGHT * neighbours, _SPIKE_COUNT)
+    )
     return (counts >= _LEAST_COUNT) & (spikes | (shares >= _HEAVY_SHARE))
 
 

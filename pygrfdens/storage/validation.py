@@ -127,7 +127,7 @@ def _margin(margin: Margin, n_levels: Ints, n_folds: int) -> None:
     _array(margin.tail_lengths, (2,), "tail lengths", 0)
     require(margin.spread > 0, "spread")
     require(margin.bell is None or (margin.bell.tail > 0 and abs(margin.bell.skew) < 30), "bell")
-    require(0 < margin.narrowing <= 1, "narrowing")
+    _array(margin.log_scale_range, (2,), "scale range", -50, 50)
     require(len(margin.boosters) <= (0 if margin.bell is None else 2), "boosters")
     for n_added, booster in enumerate(margin.boosters):
         require(len(booster.members) == n_folds, "folds")
@@ -140,6 +140,7 @@ def _ascending(pair: Floats, what: str) -> None:
 
 
 def _booster(booster: Booster, n_levels: Ints) -> None:
+    require(0 < booster.narrowing <= 1, "narrowing")
     scaling, pace = booster.scaling, booster.pace
     # Refits for standard errors grow new trees at this pace.
     require(pace.min_leaf > 0 and pace.ridge >= 0 and 0 < pace.row_share <= 1, "pace")

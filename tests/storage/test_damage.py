@@ -182,7 +182,7 @@ def test_resealed_arrays_are_checked(whole, path, name, spoil, reason):
         (f"{BOOSTER}/pace/depth", 60),
         (f"{BOOSTER}/pace/min_leaf", -1.0),
         (f"{BOOSTER}/members", []),
-        ("model/margins/0/narrowing", 0.0),
+        ("model/margins/0/boosters/0/narrowing", 0.0),
         ("supports/0/lower", "os.system"),
         ("library", "os"),
     ],
