@@ -7,7 +7,7 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -87,6 +87,7 @@ def _call(function: Callable[[Any, Any], Result], shared: Any, task: _Parcel) ->
 
 
 _remote: ContextVar[_Remote | None] = ContextVar("pygrfdens_remote", default=None)
+_kept: ContextVar[Executor | None] = ContextVar("pygrfdens_pool", default=None)
 
 
 @contextmanager
@@ -162,12 +163,27 @@ class Runner:
         elif self.n_threads == 1 or len(tasks) <= 1:
             yield from (function(shared, task) for task in tasks)
         else:
-            # A pool per call survives a fork, where a kept pool's threads would be gone.
-            pool = ThreadPoolExecutor(self.n_threads)
-            try:
+            with nullcontext(kept) if (kept := _kept.get()) else self._pool() as pool:
                 yield from _in_order(pool, function, shared, tasks, 3 * self.n_threads)
+
+    @contextmanager
+    def keeping_threads(self) -> Iterator[None]:
+        """Within the block, this thread's many short `map` calls share one pool."""
+        with self._pool() as pool:
+            token = _kept.set(pool)
+            try:
+                yield
             finally:
-                pool.shutdown(wait=False, cancel_futures=True)
+                _kept.reset(token)
+
+    @contextmanager
+    def _pool(self) -> Iterator[Executor]:
+        # No pool outlives a request: after a fork its threads would be gone.
+        pool = ThreadPoolExecutor(self.n_threads)
+        try:
+            yield pool
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
 
 
 SERIAL = Runner(local=True)

@@ -102,7 +102,8 @@ def fit(
     candidates = [_candidates(X, data, sample, settings, axis) for axis in axes]
 
     readings = [[one.reading for one in own.values()] for own in candidates]
-    model = fit_model(sample, data.schema.n_levels, readings, settings.wishes, runner)
+    with runner.keeping_threads():
+        model = fit_model(sample, data.schema.n_levels, readings, settings.wishes, runner)
     _warn_if_unsplit(model)
 
     chosen = [own[margin.logged] for own, margin in zip(candidates, model.margins, strict=True)]
