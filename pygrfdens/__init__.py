@@ -2,12 +2,12 @@
 
 from importlib.metadata import version as _version
 
-from ._parallel import use_executor
-from ._types import DensityWarning
-from .distribution.conditional import ConditionalDensity
-from .distribution.joint import JointDensity
-from .estimator import DensityForest, load
-from .response.boundary import QuadraticBoundary
+from pygrfdens._parallel import use_executor
+from pygrfdens._types import DensityWarning
+from pygrfdens.distribution.conditional import ConditionalDensity
+from pygrfdens.distribution.joint import JointDensity
+from pygrfdens.estimator import DensityForest, load
+from pygrfdens.response.boundary import QuadraticBoundary
 
 __version__ = _version("pygrfdens")
 __all__ = [

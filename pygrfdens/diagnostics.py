@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ._parallel import SERIAL, Runner, chunks
-from ._random import Stream, generator
-from ._types import Floats, Ints
-from .distribution.prediction import predict_densities, warn_if_stranded
-from .fitted import Fitted
-from .model.densities import Densities
-from .model.sample import Query
-from .model.tuning import fit_marginal
-from .response.envelope import Envelope
-from .response.support import Bound
+from pygrfdens._parallel import SERIAL, Runner, chunks
+from pygrfdens._random import Stream, generator
+from pygrfdens._types import Floats, Ints
+from pygrfdens.distribution.prediction import predict_densities, warn_if_stranded
+from pygrfdens.fitted import Fitted
+from pygrfdens.model.densities import Densities
+from pygrfdens.model.sample import Query
+from pygrfdens.model.tuning import fit_marginal
+from pygrfdens.response.envelope import Envelope
+from pygrfdens.response.support import Bound
 
 _IMPORTANCE_ROWS = 4000
 _MAX_SHUFFLES = 5

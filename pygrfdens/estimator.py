@@ -12,19 +12,19 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
-from . import diagnostics, plotting, storage
-from ._arguments import response_axis
-from ._parallel import Runner
-from ._types import Floats
-from .data import materialise, read_weights
-from .distribution.conditional import ConditionalDensity
-from .distribution.joint import JointDensity
-from .distribution.prediction import predict_densities
-from .fitted import Fitted, fit
-from .model.sample import Query
-from .model.weights import forest_weights
-from .profiles import profile
-from .settings import read_runner
+from pygrfdens import diagnostics, plotting, storage
+from pygrfdens._arguments import response_axis
+from pygrfdens._parallel import Runner
+from pygrfdens._types import Floats
+from pygrfdens.data import materialise, read_weights
+from pygrfdens.distribution.conditional import ConditionalDensity
+from pygrfdens.distribution.joint import JointDensity
+from pygrfdens.distribution.prediction import predict_densities
+from pygrfdens.fitted import Fitted, fit
+from pygrfdens.model.sample import Query
+from pygrfdens.model.weights import forest_weights
+from pygrfdens.profiles import profile
+from pygrfdens.settings import read_runner
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,20 +7,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._parallel import Runner
-from ._random import Stream, generator
-from ._types import Flags, Floats, Ints, warn
-from .boosting.crossfit import assign_folds
-from .boosting.features import is_log_scaled
-from .data import Schema, TrainingData, materialise, read_response, read_training
-from .data.frames import in_library, library_of
-from .model.model import Model
-from .model.sample import Query, Sample
-from .model.tuning import Reading, fit_model
-from .response.support import Support, fit_support
-from .response.ties import spread_ties, warn_of_ties
-from .response.unit_map import working_scale
-from .settings import Settings, read_settings
+from pygrfdens._parallel import Runner
+from pygrfdens._random import Stream, generator
+from pygrfdens._types import Flags, Floats, Ints, warn
+from pygrfdens.boosting.crossfit import assign_folds
+from pygrfdens.boosting.features import is_log_scaled
+from pygrfdens.data import Schema, TrainingData, materialise, read_response, read_training
+from pygrfdens.data.frames import in_library, library_of
+from pygrfdens.model.model import Model
+from pygrfdens.model.sample import Query, Sample
+from pygrfdens.model.tuning import Reading, fit_model
+from pygrfdens.response.support import Support, fit_support
+from pygrfdens.response.ties import spread_ties, warn_of_ties
+from pygrfdens.response.unit_map import working_scale
+from pygrfdens.settings import Settings, read_settings
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from ._types import Floats, Ints
-from .boosting.features import is_log_scaled
-from .data.column import Column
+from pygrfdens._types import Floats, Ints
+from pygrfdens.boosting.features import is_log_scaled
+from pygrfdens.data.column import Column
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

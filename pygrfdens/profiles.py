@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .boosting.features import is_log_scaled
-from .data import materialise
-from .fitted import Fitted
-from .model.sample import Query
+from pygrfdens.boosting.features import is_log_scaled
+from pygrfdens.data import materialise
+from pygrfdens.fitted import Fitted
+from pygrfdens.model.sample import Query
 
 _N_VALUES = 60
 _MAX_LEVELS = 30

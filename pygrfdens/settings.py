@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ._arguments import choice, is_auto, number, seed_from, whole_number
-from ._parallel import Runner
-from ._types import Floats
-from .data import Schema
-from .model.plan import Wishes
-from .response.boundary import QuadraticBoundary
-from .response.support import SIDES
-from .series.basis import MAX_DEGREE
+from pygrfdens._arguments import choice, is_auto, number, seed_from, whole_number
+from pygrfdens._parallel import Runner
+from pygrfdens._types import Floats
+from pygrfdens.data import Schema
+from pygrfdens.model.plan import Wishes
+from pygrfdens.response.boundary import QuadraticBoundary
+from pygrfdens.response.support import SIDES
+from pygrfdens.series.basis import MAX_DEGREE
 
 MAX_TREES = 100_000
 # Rows drawn over all trees; each costs a few bytes of model.

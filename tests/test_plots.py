@@ -11,7 +11,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 Figure = pytest.importorskip("matplotlib.figure").Figure
-pytestmark = pytest.mark.filterwarnings("error", "ignore:With n_estimators")
+# Older matplotlib uses names that newer pyparsing deprecates.
+pytestmark = pytest.mark.filterwarnings(
+    "error", "ignore:With n_estimators", "ignore:.* deprecated - use"
+)
 RNG = np.random.default_rng(0)
 STEPS = RNG.permutation(200)
 

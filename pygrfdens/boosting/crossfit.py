@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._parallel import Runner, chunks
-from .._random import Stream, generator
-from .._types import Flags, Floats, Ints
-from .features import Additive, Scaling, level_codes
-from .trees import Directions, Nodes, Pace, add_trees, boost
+from pygrfdens._parallel import Runner, chunks
+from pygrfdens._random import Stream, generator
+from pygrfdens._types import Flags, Floats, Ints
+from pygrfdens.boosting.features import Additive, Scaling, level_codes
+from pygrfdens.boosting.trees import Directions, Nodes, Pace, add_trees, boost
 
 _MAX_STEPS = 100
 _TREES_PER_STEP = 16

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from .._types import Flags, Floats, Ints
-from ..forest.ensemble import level_starts
+from pygrfdens._types import Flags, Floats, Ints
+from pygrfdens.forest.ensemble import level_starts
 
 # Standard scores grow only logarithmically past this, so no outlier steers the linear fit.
 _LINEAR_REACH = 4.0

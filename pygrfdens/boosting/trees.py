@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compile import inner, kernel
-from .._random import mix, uniform
-from .._types import Floats, Ints
+from pygrfdens._compile import inner, kernel
+from pygrfdens._random import mix, uniform
+from pygrfdens._types import Floats, Ints
 
 Singles = NDArray[np.float32]
 

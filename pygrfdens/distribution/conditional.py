@@ -8,13 +8,13 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from .. import plotting
-from .._arguments import choice, flag, probability
-from .._types import Floats
-from ..inference.bands import Band
-from ..model.densities import Densities
-from . import summaries
-from .prediction import Prediction, long_frame, read_numbers, require_size
+from pygrfdens import plotting
+from pygrfdens._arguments import choice, flag, probability
+from pygrfdens._types import Floats
+from pygrfdens.distribution import summaries
+from pygrfdens.distribution.prediction import Prediction, long_frame, read_numbers, require_size
+from pygrfdens.inference.bands import Band
+from pygrfdens.model.densities import Densities
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,18 +10,18 @@ import polars as pl
 import pyarrow as pa
 from scipy import special
 
-from .. import plotting
-from .._arguments import flag, probability, response_axis, whole_number
-from .._types import Floats
-from ..data import materialise, read_response
-from ..data.frames import is_frame
-from ..data.table import as_table
-from ..inference.bands import Band
-from ..model.densities import Densities
-from ..series.tensor import N_NODES
-from . import summaries
-from .conditional import ConditionalDensity
-from .prediction import Prediction, long_frame, read_numbers, require_size
+from pygrfdens import plotting
+from pygrfdens._arguments import flag, probability, response_axis, whole_number
+from pygrfdens._types import Floats
+from pygrfdens.data import materialise, read_response
+from pygrfdens.data.frames import is_frame
+from pygrfdens.data.table import as_table
+from pygrfdens.distribution import summaries
+from pygrfdens.distribution.conditional import ConditionalDensity
+from pygrfdens.distribution.prediction import Prediction, long_frame, read_numbers, require_size
+from pygrfdens.inference.bands import Band
+from pygrfdens.model.densities import Densities
+from pygrfdens.series.tensor import N_NODES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

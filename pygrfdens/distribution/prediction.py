@@ -11,14 +11,14 @@ from typing import Any, Self
 import numpy as np
 import polars as pl
 
-from .._arguments import seed_from, whole_number
-from .._parallel import Runner, chunks
-from .._types import Floats, warn
-from ..inference.bands import Band
-from ..inference.errors import Method, Quantity, errors, method_for, warn_if_unsteady
-from ..model.densities import Densities
-from ..model.model import Model
-from ..model.sample import Query
+from pygrfdens._arguments import seed_from, whole_number
+from pygrfdens._parallel import Runner, chunks
+from pygrfdens._types import Floats, warn
+from pygrfdens.inference.bands import Band
+from pygrfdens.inference.errors import Method, Quantity, errors, method_for, warn_if_unsteady
+from pygrfdens.model.densities import Densities
+from pygrfdens.model.model import Model
+from pygrfdens.model.sample import Query
 
 # Numbers in one answer: 8 GB.
 MAX_CELLS = 1_000_000_000

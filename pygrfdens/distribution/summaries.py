@@ -7,11 +7,11 @@ from itertools import combinations
 
 import numpy as np
 
-from .._types import Floats, Ints
-from ..model.densities import Densities
-from ..series import tensor
-from ..series.basis import legendre
-from ..series.quadrature import gauss
+from pygrfdens._types import Floats, Ints
+from pygrfdens.model.densities import Densities
+from pygrfdens.series import tensor
+from pygrfdens.series.basis import legendre
+from pygrfdens.series.quadrature import gauss
 
 # About how many nodes a row's rule has, for sizing chunks.
 NODES = 600

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._parallel import chunks
-from .._types import Floats, Ints
-from .sampling import Design
-from .traversal import Trees, add_leaf_means, find_leaves
+from pygrfdens._parallel import chunks
+from pygrfdens._types import Floats, Ints
+from pygrfdens.forest.sampling import Design
+from pygrfdens.forest.traversal import Trees, add_leaf_means, find_leaves
 
 
 def level_starts(n_levels: Ints) -> Ints:

@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compile import inner, kernel
-from .._parallel import Runner, chunks
-from .._types import Flags, Floats, Ints
-from ..series.quadrature import Rule
-from .categories import order_levels
-from .ensemble import Forest, in_fours, level_starts
-from .relabelling import NodeSolver, centre, node_solver
-from .sampling import FILLS, SPLITS, UNUSED, Design, draw_roles, feature_count_law
-from .traversal import Trees, descend, rank_levels, routing_table
-from .tree import Constraints, Half, choose_splits, empty_half
+from pygrfdens._compile import inner, kernel
+from pygrfdens._parallel import Runner, chunks
+from pygrfdens._types import Flags, Floats, Ints
+from pygrfdens.forest.categories import order_levels
+from pygrfdens.forest.ensemble import Forest, in_fours, level_starts
+from pygrfdens.forest.relabelling import NodeSolver, centre, node_solver
+from pygrfdens.forest.sampling import FILLS, SPLITS, UNUSED, Design, draw_roles, feature_count_law
+from pygrfdens.forest.traversal import Trees, descend, rank_levels, routing_table
+from pygrfdens.forest.tree import Constraints, Half, choose_splits, empty_half
+from pygrfdens.series.quadrature import Rule
 
 # Table cells per task: some hundredths of a second, so that Ctrl-C is prompt.
 _CELLS_PER_TASK = 1_000_000

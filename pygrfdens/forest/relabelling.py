@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import inner
-from .._types import Floats, Ints
-from ..series.newton import Workspace, cholesky_solve, newton, workspace
-from ..series.quadrature import Rule
+from pygrfdens._compile import inner
+from pygrfdens._types import Floats, Ints
+from pygrfdens.series.newton import Workspace, cholesky_solve, newton, workspace
+from pygrfdens.series.quadrature import Rule
 
 # θ need not exist in a small or tied node; with a ridge it always does.
 NODE_RIDGE = 1e-3

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from .._compile import kernel
-from .._random import Stream, mix, seeds, shuffle_range, uniform
-from .._types import Floats, Ints
+from pygrfdens._compile import kernel
+from pygrfdens._random import Stream, mix, seeds, shuffle_range, uniform
+from pygrfdens._types import Floats, Ints
 
 UNUSED, SPLITS, FILLS = 0, 1, 2
 _MAX_GROUP_SIZE = 32

@@ -6,11 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import inner
-from .._types import Flags, Floats, Ints
-from .relabelling import NodeSolver, centre, precondition
-from .sampling import child_seed, draw_features
-from .splitting import Node, best_cut, missing_first, partition, renumber, threshold_between
+from pygrfdens._compile import inner
+from pygrfdens._types import Flags, Floats, Ints
+from pygrfdens.forest.relabelling import NodeSolver, centre, precondition
+from pygrfdens.forest.sampling import child_seed, draw_features
+from pygrfdens.forest.splitting import (
+    Node,
+    best_cut,
+    missing_first,
+    partition,
+    renumber,
+    threshold_between,
+)
 
 
 class Half(NamedTuple):

@@ -8,9 +8,9 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy import special
 
-from .._parallel import chunks
-from .._types import Floats
-from .errors import Errors
+from pygrfdens._parallel import chunks
+from pygrfdens._types import Floats
+from pygrfdens.inference.errors import Errors
 
 _N_DRAWS = 4000
 

@@ -9,13 +9,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .._parallel import SERIAL, Runner
-from .._types import Floats, warn
-from ..model.densities import Densities
-from ..model.model import Model
-from ..model.sample import Query
-from .jackknife import Groups, Published
-from .refits import refit_halves
+from pygrfdens._parallel import SERIAL, Runner
+from pygrfdens._types import Floats, warn
+from pygrfdens.inference.jackknife import Groups, Published
+from pygrfdens.inference.refits import refit_halves
+from pygrfdens.model.densities import Densities
+from pygrfdens.model.model import Model
+from pygrfdens.model.sample import Query
 
 _STEP = 1e-5
 _LEAST_FREEDOM, _AMPLE_FREEDOM = 4.0, 12.0

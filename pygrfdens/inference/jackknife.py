@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse, special
 
-from .._parallel import chunks
-from .._types import Flags, Floats, Ints
-from ..model.model import Model
+from pygrfdens._parallel import chunks
+from pygrfdens._types import Flags, Floats, Ints
+from pygrfdens.model.model import Model
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._parallel import SERIAL, Runner
-from .._random import Stream, generator
-from ..boosting.crossfit import assign_folds
-from ..model.building import Builder
-from ..model.model import Model
+from pygrfdens._parallel import SERIAL, Runner
+from pygrfdens._random import Stream, generator
+from pygrfdens.boosting.crossfit import assign_folds
+from pygrfdens.model.building import Builder
+from pygrfdens.model.model import Model
 
 
 def refit_halves(model: Model, runner: Runner) -> list[Model]:

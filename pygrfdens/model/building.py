@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._parallel import Runner, chunks, shares
-from .._types import Floats, Ints
-from ..boosting.crossfit import Booster, Task, fit_booster
-from ..forest.growing import Growth, grow, sorted_table
-from ..forest.sampling import grouped_design, paper_design, plain_design
-from ..response.margin import Margin, fit_margin, place_one
-from ..series.basis import Basis
-from ..series.quadrature import ladder, rule
-from .model import Model
-from .plan import Plan
-from .sample import Sample
+from pygrfdens._parallel import Runner, chunks, shares
+from pygrfdens._types import Floats, Ints
+from pygrfdens.boosting.crossfit import Booster, Task, fit_booster
+from pygrfdens.forest.growing import Growth, grow, sorted_table
+from pygrfdens.forest.sampling import grouped_design, paper_design, plain_design
+from pygrfdens.model.model import Model
+from pygrfdens.model.plan import Plan
+from pygrfdens.model.sample import Sample
+from pygrfdens.response.margin import Margin, fit_margin, place_one
+from pygrfdens.series.basis import Basis
+from pygrfdens.series.quadrature import ladder, rule
 
 _PLACED_ROWS = 8192
 _MAPPED_ROWS = 65_536

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._rows import Rows
-from .._types import Floats
-from ..response.unit_map import UnitMap
-from ..series import tensor
-from ..series.solve import Series
+from pygrfdens._rows import Rows
+from pygrfdens._types import Floats
+from pygrfdens.response.unit_map import UnitMap
+from pygrfdens.series import tensor
+from pygrfdens.series.solve import Series
 
 
 @dataclass(frozen=True)

@@ -9,16 +9,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._parallel import Runner, chunks, shares
-from .._types import Flags, Floats, Ints
-from ..forest.ensemble import Forest, in_fours
-from ..response.margin import Margin, place
-from ..response.unit_map import UnitMap
-from ..series.basis import Basis
-from ..series.pooling import Pool
-from .densities import Densities
-from .plan import Plan
-from .sample import Query, Sample
+from pygrfdens._parallel import Runner, chunks, shares
+from pygrfdens._types import Flags, Floats, Ints
+from pygrfdens.forest.ensemble import Forest, in_fours
+from pygrfdens.model.densities import Densities
+from pygrfdens.model.plan import Plan
+from pygrfdens.model.sample import Query, Sample
+from pygrfdens.response.margin import Margin, place
+from pygrfdens.response.unit_map import UnitMap
+from pygrfdens.series.basis import Basis
+from pygrfdens.series.pooling import Pool
 
 # Leaf numbers held at once by one task.
 _LEAVES_PER_TASK = 2_000_000

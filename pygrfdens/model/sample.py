@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from .._rows import Rows
-from .._types import Flags, Floats, Ints
+from pygrfdens._rows import Rows
+from pygrfdens._types import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)

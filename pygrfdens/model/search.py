@@ -9,13 +9,13 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .._parallel import Runner, shares
-from .._random import Stream, generator
-from .._types import Floats, Ints
-from ..series.basis import Basis
-from ..series.pooling import Pool
-from .model import Model
-from .sample import Sample
+from pygrfdens._parallel import Runner, shares
+from pygrfdens._random import Stream, generator
+from pygrfdens._types import Floats, Ints
+from pygrfdens.model.model import Model
+from pygrfdens.model.sample import Sample
+from pygrfdens.series.basis import Basis
+from pygrfdens.series.pooling import Pool
 
 Option = TypeVar("Option")
 

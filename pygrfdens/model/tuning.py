@@ -12,15 +12,15 @@ from functools import cache
 
 import numpy as np
 
-from .._parallel import Runner
-from .._random import Stream, generator
-from .._types import Floats, Ints
-from ..response.bell import even_quantiles, robust_spread
-from .building import Builder, Placed
-from .model import Model
-from .plan import Wishes
-from .sample import Sample
-from .search import Jury, Lead, series_scores
+from pygrfdens._parallel import Runner
+from pygrfdens._random import Stream, generator
+from pygrfdens._types import Floats, Ints
+from pygrfdens.model.building import Builder, Placed
+from pygrfdens.model.model import Model
+from pygrfdens.model.plan import Wishes
+from pygrfdens.model.sample import Sample
+from pygrfdens.model.search import Jury, Lead, series_scores
+from pygrfdens.response.bell import even_quantiles, robust_spread
 
 _PILOT_ROWS = 20_000
 # What a richer choice must gain. A richer map costs most: it makes errors slower and wider.

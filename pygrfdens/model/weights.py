@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from .._parallel import Runner, shares
-from .._types import warn
-from .model import Model
-from .sample import Query
+from pygrfdens._parallel import Runner, shares
+from pygrfdens._types import warn
+from pygrfdens.model.model import Model
+from pygrfdens.model.sample import Query
 
 MAX_ENTRIES = 500_000_000
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from .._types import Floats
+from pygrfdens._types import Floats
 
 _MAX_QUANTILES = 2000
 # Offset, log spread, skew and log tail index. The bounds keep a point mass from becoming a spike.

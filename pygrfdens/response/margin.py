@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Flags, Floats, Ints
-from ..boosting.crossfit import Booster
-from .bell import Bell, fit_bell
-from .unit_map import SIGNS, UnitMap
+from pygrfdens._types import Flags, Floats, Ints
+from pygrfdens.boosting.crossfit import Booster
+from pygrfdens.response.bell import Bell, fit_bell
+from pygrfdens.response.unit_map import SIGNS, UnitMap
 
 # The conditional scale stays within this many powers of e of the typical one.
 _SCALE_REACH = 4.0

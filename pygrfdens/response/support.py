@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats
-from ..data import Schema
-from .boundary import QuadraticBoundary, envelope_for
-from .envelope import Envelope
-from .unit_map import SIGNS, working_scale
+from pygrfdens._types import Floats
+from pygrfdens.data import Schema
+from pygrfdens.response.boundary import QuadraticBoundary, envelope_for
+from pygrfdens.response.envelope import Envelope
+from pygrfdens.response.unit_map import SIGNS, working_scale
 
 SIDES = ("lower", "upper")
 Bound = float | Envelope | Callable[[Any], Any] | None

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._rows import Rows
-from .._types import Floats
-from ..series.quadrature import gauss
-from .bell import Bell
+from pygrfdens._rows import Rows
+from pygrfdens._types import Floats
+from pygrfdens.response.bell import Bell
+from pygrfdens.series.quadrature import gauss
 
 # Tails fall as |y|⁻⁵, also under the log, so that the mean and variance exist.
 _TAIL_INDEX = 4.0

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import inner, vector_inner
-from .._types import Floats
+from pygrfdens._compile import inner, vector_inner
+from pygrfdens._types import Floats
 
 _MAX_STEPS = 60
 _MAX_HALVINGS = 30

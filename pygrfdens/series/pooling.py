@@ -11,9 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._types import Floats
-from .basis import Basis
-from .solve import TOLERANCE, Series, solve
+from pygrfdens._types import Floats
+from pygrfdens.series.basis import Basis
+from pygrfdens.series.solve import TOLERANCE, Series, solve
 
 # The pooled penalty is λ times this over the number of independent units.
 _POOLED_UNITS = 30.0

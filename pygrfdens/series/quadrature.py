@@ -8,8 +8,8 @@ from functools import cache, lru_cache, reduce
 import numpy as np
 from scipy import special
 
-from .._types import Floats
-from .basis import Basis
+from pygrfdens._types import Floats
+from pygrfdens.series.basis import Basis
 
 
 @cache

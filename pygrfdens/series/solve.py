@@ -7,13 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._compile import kernel
-from .._rows import Rows
-from .._types import Flags, Floats, Ints
-from .basis import Basis
-from .newton import Workspace, factor_hessian, newton, normalise, workspace
-from .quadrature import ladder, rule
-from .univariate import cdf, exponent, quantile
+from pygrfdens._compile import kernel
+from pygrfdens._rows import Rows
+from pygrfdens._types import Flags, Floats, Ints
+from pygrfdens.series.basis import Basis
+from pygrfdens.series.newton import Workspace, factor_hessian, newton, normalise, workspace
+from pygrfdens.series.quadrature import ladder, rule
+from pygrfdens.series.univariate import cdf, exponent, quantile
 
 # Added in turn to the penalty of a row whose moments no density on the ladder matches.
 _RESCUE_PENALTIES = (0.0, 1e-7, 1e-5, 1e-3, 1e-1, 1e1, 1e3)

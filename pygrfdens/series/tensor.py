@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from .._types import Floats
-from .basis import Basis, legendre
-from .quadrature import gauss
-from .solve import Series
+from pygrfdens._types import Floats
+from pygrfdens.series.basis import Basis, legendre
+from pygrfdens.series.quadrature import gauss
+from pygrfdens.series.solve import Series
 
 # A log marginal is no polynomial, but it is analytic, so a long series reproduces it.
 _MARGINAL_BASIS = Basis(1, 47)

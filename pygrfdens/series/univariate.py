@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._compile import inner, kernel
-from .._types import Floats, Ints
-from .basis import series_at
-from .quadrature import gauss
+from pygrfdens._compile import inner, kernel
+from pygrfdens._types import Floats, Ints
+from pygrfdens.series.basis import series_at
+from pygrfdens.series.quadrature import gauss
 
 _NODES, _WEIGHTS = gauss(8)
 

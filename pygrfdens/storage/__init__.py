@@ -6,9 +6,9 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
-from ..fitted import Fitted
-from ..response.support import SIDES
-from . import archive, codec, settings, validation
+from pygrfdens.fitted import Fitted
+from pygrfdens.response.support import SIDES
+from pygrfdens.storage import archive, codec, settings, validation
 
 # What decoding raises when a file holds the wrong thing in some place.
 _SIGNS_OF_DAMAGE = (

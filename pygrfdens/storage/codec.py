@@ -13,8 +13,8 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from .._types import Flags, Floats, Ints
-from ..data import Schema
+from pygrfdens._types import Flags, Floats, Ints
+from pygrfdens.data import Schema
 
 Arrays = dict[str, np.ndarray]
 

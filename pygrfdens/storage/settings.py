@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..response.boundary import QuadraticBoundary
+from pygrfdens.response.boundary import QuadraticBoundary
 
 
 def encode(name: str, value: Any) -> Any:

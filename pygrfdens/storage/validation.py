@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats, Ints
-from ..boosting.crossfit import Booster
-from ..boosting.trees import Nodes
-from ..data.frames import LIBRARIES
-from ..fitted import Fitted
-from ..forest.ensemble import Forest, level_starts
-from ..model.model import Model
-from ..model.sample import Query, Sample
-from ..response.envelope import Envelope
-from ..response.margin import Margin
-from ..series.basis import MAX_DEGREE
-from ..settings import MAX_TREES
+from pygrfdens._types import Floats, Ints
+from pygrfdens.boosting.crossfit import Booster
+from pygrfdens.boosting.trees import Nodes
+from pygrfdens.data.frames import LIBRARIES
+from pygrfdens.fitted import Fitted
+from pygrfdens.forest.ensemble import Forest, level_starts
+from pygrfdens.model.model import Model
+from pygrfdens.model.sample import Query, Sample
+from pygrfdens.response.envelope import Envelope
+from pygrfdens.response.margin import Margin
+from pygrfdens.series.basis import MAX_DEGREE
+from pygrfdens.settings import MAX_TREES
 
 
 def require(condition: Any, what: str) -> None:
