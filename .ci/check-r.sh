@@ -18,3 +18,8 @@ _R_CHECK_TESTS_NLINES_=0 R CMD check --no-manual --no-vignettes grfdens_*.tar.gz
 grep -F '[ FAIL' grfdens.Rcheck/tests/testthat.Rout | tail -n 1
 # R exits with 0 after notes and warnings.
 grep -qx 'Status: OK' grfdens.Rcheck/00check.log
+
+# The README's R example, on the package that the check installed.
+sed -n '/^```r$/,/^```$/{/^```/d;p;}' "$package/../README.md" >readme.R
+test -s readme.R
+R_LIBS="$work/grfdens.Rcheck" Rscript readme.R

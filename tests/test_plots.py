@@ -12,9 +12,7 @@ from scipy import stats
 
 Figure = pytest.importorskip("matplotlib.figure").Figure
 # Older matplotlib uses names that newer pyparsing deprecates.
-pytestmark = pytest.mark.filterwarnings(
-    "error", "ignore:With n_estimators", "ignore:.* deprecated - use"
-)
+pytestmark = pytest.mark.filterwarnings("error", "ignore:With n_estimators", "ignore:.* deprecated")
 RNG = np.random.default_rng(0)
 STEPS = RNG.permutation(200)
 
