@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pygrfdens._compile import inner, kernel
+from pygrfdens._compile import inner, kernel, prefetch
 from pygrfdens._random import mix, uniform
 from pygrfdens._types import Floats, Ints
 
 Singles = NDArray[np.float32]
 
 _BLOCK = 256
+_CACHED_ROWS = 8192
 
 
 class Nodes(NamedTuple):
@@ -137,7 +138,14 @@ def _left_sums(
     zero, last = np.float32(0.0), len(rows) - 1
     for k in range(len(cuts)):
         sums[0, k] = sums[1, k] = zero
+    # On a large table the wait for rows outweighs the sums, so later ones are asked for early.
+    lines, per_row = projected.reshape(-1, 16), len(cuts) // 16
+    is_large = len(projected) > _CACHED_ROWS
     for i in range(0, len(rows), 4):
+        if is_large:
+            for ahead in range(i + 16, min(i + 20, len(rows))):
+                for line in range(per_row):
+                    prefetch(lines, rows[ahead] * per_row + line)
         a, b = rows[i], rows[min(i + 1, last)]
         c, d = rows[min(i + 2, last)], rows[min(i + 3, last)]
         ga, wa = pulls[a, 0], pulls[a, 1]
