@@ -127,9 +127,7 @@ def _forest(study: Study, X: np.ndarray, y: np.ndarray, seed: int) -> Record:
     if study.kind == "algorithm2":
         record["se"] = density.std_error(POINTS)[0]
     if study.kind == "forest":
-        pointwise = density.confidence_band(POINTS)
+        record |= _from_band(density.confidence_band(POINTS))
         uniform = density.confidence_band(CURVE, uniform=True)
-        record["se"] = pointwise["std_error"].to_numpy()
-        record["interval"] = pointwise.select("lower", "upper").to_numpy()
         record["band"] = uniform.select("lower", "upper").to_numpy()
     return record

@@ -129,6 +129,11 @@ class Runner:
             return cores
         return self.n_jobs if self.n_jobs > 0 else max(1, cores + 1 + self.n_jobs)
 
+    @property
+    def threads(self) -> Runner:
+        """The same threads, with no bar and no cluster: for steps too small for either."""
+        return Runner(self.n_jobs, local=True)
+
     def map(
         self,
         function: Callable[[Any, Any], Result],

@@ -102,7 +102,7 @@ def fit_booster(task: Task, runner: Runner, like: Booster | None = None) -> Boos
     task = replace(task, target=target, weights=weights / weights.mean(), folds=task.folds[used])
     scaling = Scaling.fit(covariates, task.n_levels)
     inputs = (scaling.scores(covariates), level_codes(covariates, task.n_levels))
-    threads = Runner(runner.n_jobs, local=True)
+    threads = runner.threads
 
     def attempt(pace: Pace) -> tuple[float, Booster]:
         learners = list(threads.map(_Learner, (task, *inputs, pace, probes), range(n_folds)))
@@ -142,7 +142,7 @@ def _boost_together(
     learners: list[_Learner], task: Task, runner: Runner, n_steps: int | None
 ) -> tuple[float, int]:
     """The held-out loss at the step to keep, and that step."""
-    threads = Runner(runner.n_jobs, local=True)
+    threads = runner.threads
     losses, best = [sum(learner.loss() for learner in learners)], 0
     limit = _MAX_STEPS if n_steps is None else n_steps
     with runner.bar("Fitting the scale" if task.for_scale else "Fitting the centre", limit) as tick:

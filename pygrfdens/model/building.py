@@ -43,16 +43,11 @@ class Builder:
     def boosted(self, axis: int, placed: Placed, seed: int, like: Booster | None = None) -> Placed:
         """Add a centre or, after a centre, a scale."""
         sample, (margin, placement) = self.sample, placed
-        for_scale, target, covariates = (
-            bool(margin.boosters),
-            sample.working[:, axis],
-            sample.covariates,
-        )
+        for_scale = bool(margin.boosters)
+        target, covariates = sample.working[:, axis], sample.covariates
         if for_scale:
-            target, covariates = (
-                np.abs(target - placement[:, 0]),
-                np.hstack([covariates, placement]),
-            )
+            target = np.abs(target - placement[:, 0])
+            covariates = np.hstack([covariates, placement])
         n_levels = np.pad(self.n_levels, (0, int(for_scale)))
         task = Task(
             covariates,
@@ -65,7 +60,7 @@ class Builder:
             sample.units,
         )
         booster = fit_booster(task, self.runner, like)
-        threads = Runner(self.runner.n_jobs, local=True)
+        threads = self.runner.threads
         parts = threads.map(_place, (booster, task), shares(len(sample), _PLACED_ROWS, 4))
         placement = np.column_stack([placement, np.concatenate(list(parts))])
         return self._placed(axis, margin.logged, True, (*margin.boosters, booster), placement)

@@ -86,7 +86,7 @@ def series_scores(
     model: Model, placements: Sequence[Floats], jury: Jury, runner: Runner
 ) -> Callable[[int, float], Floats]:
     """The jury's log densities for any lower degree and penalty, from one pass of the forest."""
-    threads, pooled = Runner(runner.n_jobs, local=True), model.pooled_moments
+    threads, pooled = runner.threads, model.pooled_moments
     tasks = [jury.rows[part] for part in shares(len(jury.rows), model.rows_per_task, 4)]
     evidence = list(threads.map(_evidence, (model, placements), tasks))
 

@@ -99,14 +99,10 @@ def _maps(
     """The candidates, simplest first. Only the last reading, the likeliest, is centred."""
     center = wishes.center
     for reading in readings if center is not True else ():
-        builder, quantiles = (
-            _reading(base, [reading]),
-            even_quantiles(reading.working, base.sample.weights),
-        )
+        builder = _reading(base, [reading])
         # Declared bounds without a centre are the paper's map, and stay linear.
         may_curve = center is None or np.isinf(reading.limits).any()
-        is_long = np.ptp(reading.working) > _LONGEST_LINEAR_RANGE * robust_spread(quantiles)
-        if not (may_curve and is_long):
+        if not (may_curve and _is_long(reading.working, base.sample.weights)):
             yield reading, builder.uncentred(0, reading.logged, curved=False)
         if may_curve:
             yield reading, builder.uncentred(0, reading.logged, curved=True)
@@ -116,6 +112,11 @@ def _maps(
         for _ in ("centre", "scale"):
             placed = builder.boosted(0, placed, wishes.seed)
             yield readings[-1], placed
+
+
+def _is_long(working: Floats, weights: Floats) -> bool:
+    spread = robust_spread(even_quantiles(working, weights))
+    return bool(np.ptp(working) > _LONGEST_LINEAR_RANGE * spread)
 
 
 def _choose_map(
@@ -161,11 +162,9 @@ class _Pilot:
         if everyone.inside[rows].sum() < 100:
             rows = np.arange(len(everyone))
         sample = everyone.part(rows)
-        self.wishes, self.placed = (
-            wishes,
-            [Placed(own.margin, own.placement[rows]) for own in placed],
-        )
-        self.builder = Builder(sample, whole.n_levels, Runner(whole.runner.n_jobs, local=True))
+        self.wishes = wishes
+        self.placed = [Placed(own.margin, own.placement[rows]) for own in placed]
+        self.builder = Builder(sample, whole.n_levels, whole.runner.threads)
         times = 2 if len(sample) > _PILOT_ROWS / 2 else 1
         self.jury = Jury.draw(sample, times * _JURY_ROWS[len(placed)], wishes.seed)
         self.trial = cache(self._trial)
