@@ -2,8 +2,8 @@
 
 from importlib.metadata import version as _version
 
-from pygrfdens._parallel import use_executor
-from pygrfdens._types import DensityWarning
+from pygrfdens._runtime.parallel import use_executor
+from pygrfdens._runtime.types import DensityWarning
 from pygrfdens.distribution.conditional import ConditionalDensity
 from pygrfdens.distribution.joint import JointDensity
 from pygrfdens.estimator import DensityForest, load

@@ -12,19 +12,20 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
-from pygrfdens import diagnostics, plotting, storage
-from pygrfdens._arguments import response_axis
-from pygrfdens._parallel import Runner
-from pygrfdens._types import Floats
+from pygrfdens import storage
+from pygrfdens._runtime.arguments import response_axis
+from pygrfdens._runtime.parallel import Runner
+from pygrfdens._runtime.types import Floats
 from pygrfdens.data import materialise, read_weights
 from pygrfdens.distribution.conditional import ConditionalDensity
 from pygrfdens.distribution.joint import JointDensity
-from pygrfdens.distribution.prediction import predict_densities
-from pygrfdens.fitted import Fitted, fit
+from pygrfdens.fitting.fitted import Fitted, fit
+from pygrfdens.fitting.settings import read_runner
+from pygrfdens.model.predicting import predict_densities
 from pygrfdens.model.sample import Query
 from pygrfdens.model.weights import forest_weights
-from pygrfdens.profiles import profile
-from pygrfdens.settings import read_runner
+from pygrfdens.report import diagnostics, plotting
+from pygrfdens.report.profiles import profile
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -278,9 +279,9 @@ class DensityForest(BaseEstimator):
         return read_runner(self.n_jobs, self.progress)
 
     def _adopt(self, state: Fitted) -> Self:
-        plan, margins = state.model.plan, state.model.margins
-        transforms = tuple("log" if margin.logged else None for margin in margins)
-        centred = tuple(bool(margin.boosters) for margin in margins)
+        plan, response_maps = state.model.plan, state.model.response_maps
+        transforms = tuple("log" if response_map.logged else None for response_map in response_maps)
+        centred = tuple(bool(response_map.boosters) for response_map in response_maps)
         attributes = {name: v for name, v in vars(self).items() if name != "feature_names_in_"}
         attributes.update(
             _fitted=state,
@@ -290,8 +291,8 @@ class DensityForest(BaseEstimator):
             min_samples_leaf_=plan.min_leaf,
             mean_features_=plan.mean_features,
             penalty_=plan.penalty,
-            transform_=transforms if len(margins) > 1 else transforms[0],
-            center_=centred if len(margins) > 1 else centred[0],
+            transform_=transforms if len(response_maps) > 1 else transforms[0],
+            center_=centred if len(response_maps) > 1 else centred[0],
             n_features_in_=len(state.schema.names),
         )
         if state.schema.named:

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from pygrfdens._columns import Columns, numeric_positions
-from pygrfdens._types import Floats, warn
+from pygrfdens._runtime.types import Floats, warn
 from pygrfdens.data import materialise, read_training
+from pygrfdens.data.selection import Columns, numeric_positions
 from pygrfdens.datasets._arguments import read_grid
 
 

@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from pygrfdens._types import Floats, warn
+from pygrfdens._runtime.types import Floats, warn
 from pygrfdens.datasets import Design
 from pygrfdens.datasets._arguments import read_unit_cube, require_unit_interval
 from pygrfdens.datasets._families import Family

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pygrfdens._types import Ints
+from pygrfdens._runtime.types import Ints
 from pygrfdens.data.objects import (
     EXACT_INTEGERS,
     complex_error,

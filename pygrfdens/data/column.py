@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pygrfdens._types import Floats, warn
+from pygrfdens._runtime.types import Floats, warn
 from pygrfdens.data.arrow import factorise, kind_of, labels_of
 from pygrfdens.data.frames import quoted
 from pygrfdens.data.objects import from_objects

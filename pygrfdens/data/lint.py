@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pygrfdens._types import Floats, warn
+from pygrfdens._runtime.types import Floats, warn
 from pygrfdens.data.column import Column
 
 # Digits with any grouping or decimal marks, perhaps with a sign, a currency or a percent sign.

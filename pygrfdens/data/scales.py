@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pygrfdens._types import Floats, Ints
+from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.data.objects import EXACT_INTEGERS
 
 TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}

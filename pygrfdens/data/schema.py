@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pygrfdens._types import Floats, warn
+from pygrfdens._runtime.types import Floats, warn
 from pygrfdens.data.column import FORMS, Column
 from pygrfdens.data.frames import quoted
 from pygrfdens.data.lint import lint

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pygrfdens._types import Floats
+from pygrfdens._runtime.types import Floats
 from pygrfdens.data.arrow import comes_from, to_arrow
 from pygrfdens.data.frames import is_frame, materialise, quoted, unique_names
 from pygrfdens.data.objects import EXACT_INTEGERS, complex_error

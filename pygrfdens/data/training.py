@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pygrfdens._types import Flags, Floats, warn
+from pygrfdens._runtime.types import Flags, Floats, warn
 from pygrfdens.data.schema import Schema, learn_schema
 from pygrfdens.data.table import as_table
 from pygrfdens.data.vectors import column_names, read_clusters, read_response, read_weights

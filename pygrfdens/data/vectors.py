@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from pygrfdens._types import Floats
+from pygrfdens._runtime.types import Floats
 from pygrfdens.data.arrow import comes_from, factorise, kind_of, to_arrow
 from pygrfdens.data.frames import from_r, is_scalar, materialise, quoted
 from pygrfdens.data.scales import distances

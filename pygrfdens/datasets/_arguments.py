@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pygrfdens._types import Floats
+from pygrfdens._runtime.types import Floats
 
 
 def read_grid(grid: ArrayLike, n_rows: int) -> Floats:

@@ -8,7 +8,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pygrfdens._types import Floats
+from pygrfdens._runtime.types import Floats
 from pygrfdens.datasets._arguments import read_grid, read_unit_cube
 from pygrfdens.datasets._families import Beta, Family, LogNormal, MirroredNormals, truncated_normal
 

@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy import special
 
-from pygrfdens._types import Floats
+from pygrfdens._runtime.types import Floats
 
 
 class Family(ABC):

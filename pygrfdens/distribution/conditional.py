@@ -8,13 +8,13 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from pygrfdens import plotting
-from pygrfdens._arguments import choice, flag, probability
-from pygrfdens._types import Floats
+from pygrfdens._runtime.arguments import choice, flag, probability
+from pygrfdens._runtime.types import Floats
 from pygrfdens.distribution import summaries
 from pygrfdens.distribution.prediction import Prediction, long_frame, read_numbers, require_size
 from pygrfdens.inference.bands import Band
 from pygrfdens.model.densities import Densities
+from pygrfdens.report import plotting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,9 +10,8 @@ import polars as pl
 import pyarrow as pa
 from scipy import special
 
-from pygrfdens import plotting
-from pygrfdens._arguments import flag, probability, response_axis, whole_number
-from pygrfdens._types import Floats
+from pygrfdens._runtime.arguments import flag, probability, response_axis, whole_number
+from pygrfdens._runtime.types import Floats
 from pygrfdens.data import materialise, read_response
 from pygrfdens.data.frames import is_frame
 from pygrfdens.data.table import as_table
@@ -21,6 +20,7 @@ from pygrfdens.distribution.conditional import ConditionalDensity
 from pygrfdens.distribution.prediction import Prediction, long_frame, read_numbers, require_size
 from pygrfdens.inference.bands import Band
 from pygrfdens.model.densities import Densities
+from pygrfdens.report import plotting
 from pygrfdens.series.tensor import N_NODES
 
 if TYPE_CHECKING:

@@ -11,9 +11,9 @@ from typing import Any, Self
 import numpy as np
 import polars as pl
 
-from pygrfdens._arguments import seed_from, whole_number
-from pygrfdens._parallel import Runner, chunks
-from pygrfdens._types import Floats, warn
+from pygrfdens._runtime.arguments import seed_from, whole_number
+from pygrfdens._runtime.parallel import Runner, chunks
+from pygrfdens._runtime.types import Floats
 from pygrfdens.inference.bands import Band
 from pygrfdens.inference.errors import Method, Quantity, errors, method_for, warn_if_unsteady
 from pygrfdens.model.densities import Densities
@@ -26,26 +26,6 @@ _CELLS_PER_TASK = 100_000
 _ERROR_CELLS_PER_TASK = 2_000_000
 
 
-def predict_densities(model: Model, query: Query, runner: Runner) -> Densities:
-    densities, n_stranded = model.predict(query, runner)
-    warn_if_stranded(n_stranded, len(query))
-    if n_eased := np.count_nonzero(densities.series.penalty > model.plan.penalty):
-        warn(
-            f"The moments of {n_eased} of {len(query)} row(s) could not be matched, so their "
-            "densities are regularised. Lower n_basis, raise min_samples_leaf, or set a penalty."
-        )
-    return densities
-
-
-def warn_if_stranded(n_stranded: int, n_rows: int) -> None:
-    if n_stranded:
-        warn(
-            f"{n_stranded} of {n_rows} row(s) have no tree with a filled leaf (out of bag: "
-            "no such tree that left them out, or they lie outside parent_node), and get the "
-            "marginal density. Raise n_estimators, or lower max_samples."
-        )
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Prediction:
     """Rows of densities, with what their standard errors need. Not to be built by hand."""
@@ -55,7 +35,7 @@ class Prediction:
     _densities: Densities
     _names: tuple[str, ...]
     _runner: Runner
-    _margin: int | None = None
+    _axis: int | None = None
 
     def __len__(self) -> int:
         return len(self._query)
@@ -85,7 +65,7 @@ class Prediction:
             for rows in chunks(len(self), self._rows_within(cells // max(grid.shape[1], 1)))
             for columns in chunks(grid.shape[1], cells)
         ]
-        job = (Quantity(function, self._margin), self._densities, grid)
+        job = (Quantity(function, self._axis), self._densities, grid)
         out = None
         for block, part in zip(
             blocks, self._threads.map(_block, job, blocks, "Evaluating"), strict=True
@@ -98,7 +78,7 @@ class Prediction:
         self, function: Callable[[Densities, Floats], Floats], cost: int, value: float = 0.0
     ) -> Iterator[tuple[slice, Floats]]:
         """`function` on chunks of whole rows, each with one number as its grid."""
-        job = (Quantity(function, self._margin), self._densities, np.full((len(self), 1), value))
+        job = (Quantity(function, self._axis), self._densities, np.full((len(self), 1), value))
         parts = chunks(len(self), self._rows_within(_CELLS_PER_TASK // cost))
         blocks = [(rows, slice(None)) for rows in parts]
         return zip(parts, self._threads.map(_block, job, blocks, "Evaluating"), strict=True)
@@ -124,7 +104,7 @@ class Prediction:
         parts = chunks(
             len(self), self._rows_within(min(most, 64) if band and band.uniform else most)
         )
-        quantity = Quantity(function, self._margin)
+        quantity = Quantity(function, self._axis)
         tasks = [(self._query[r], self._densities[r], quantity, grid[r], band) for r in parts]
         freedoms = []
         results = self._runner.map(_errors, method, tasks, "Standard errors")
@@ -144,9 +124,7 @@ class Prediction:
 
     def _rows_within(self, most: int) -> int:
         """Marginals are worked out on a grid over all responses, which takes room."""
-        return (
-            most if self._margin is None else min(most, 4 ** (6 - len(self._densities.maps)) // 2)
-        )
+        return most if self._axis is None else min(most, 4 ** (6 - len(self._densities.maps)) // 2)
 
     @property
     def _threads(self) -> Runner:

@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from pygrfdens._types import Floats, Ints
+from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.model.densities import Densities
 from pygrfdens.series import tensor
 from pygrfdens.series.basis import legendre

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pygrfdens._compile import inner
-from pygrfdens._types import Floats, Ints
+from pygrfdens._runtime.compile import inner
+from pygrfdens._runtime.types import Floats, Ints
 
 # Rows' worth of pull towards the overall mean, so that rare levels land in the middle.
 _PRIOR_ROWS = 2.0

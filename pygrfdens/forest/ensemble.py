@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pygrfdens._parallel import chunks
-from pygrfdens._types import Floats, Ints
-from pygrfdens.forest.sampling import Design
+from pygrfdens._runtime.parallel import chunks
+from pygrfdens._runtime.types import Floats, Ints
+from pygrfdens.forest.sampling import Subsampling
 from pygrfdens.forest.traversal import Trees, add_leaf_means, find_leaves
 
 
@@ -29,12 +29,12 @@ def in_fours(columns: Floats, least: int = 0) -> Floats:
 class Forest:
     trees: Trees
     level_starts: Ints
-    design: Design
+    subsampling: Subsampling
 
     def leaves(self, covariates: Floats, left_out: Ints | None = None) -> Ints:
         """Each row's leaf in each tree, shape (trees, m); −1 where the tree drew its unit."""
         units = np.full(len(covariates), -1) if left_out is None else left_out
-        leaves = np.empty((self.design.n_trees, len(covariates)), dtype=np.int32)
+        leaves = np.empty((self.subsampling.n_trees, len(covariates)), dtype=np.int32)
         find_leaves(
             self.trees,
             self.level_starts,
@@ -63,7 +63,7 @@ class Forest:
 
     def trees_without(self, units: Ints) -> Ints:
         """The trees that drew none of `units`."""
-        trees = np.arange(self.design.n_trees)
+        trees = np.arange(self.subsampling.n_trees)
         for part in chunks(len(units), 64):
             bits = self.trees.in_bag[trees[:, None], units[part] >> 3] >> (units[part] & 7)
             trees = trees[~(bits & 1).any(axis=1)]

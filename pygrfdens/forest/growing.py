@@ -8,13 +8,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pygrfdens._compile import inner, kernel
-from pygrfdens._parallel import Runner, chunks
-from pygrfdens._types import Flags, Floats, Ints
+from pygrfdens._runtime.compile import inner, kernel
+from pygrfdens._runtime.parallel import Runner, chunks
+from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.forest.categories import order_levels
 from pygrfdens.forest.ensemble import Forest, in_fours, level_starts
 from pygrfdens.forest.relabelling import NodeSolver, centre, node_solver
-from pygrfdens.forest.sampling import FILLS, SPLITS, UNUSED, Design, draw_roles, feature_count_law
+from pygrfdens.forest.sampling import (
+    FILLS,
+    SPLITS,
+    UNUSED,
+    Subsampling,
+    draw_roles,
+    feature_count_law,
+)
 from pygrfdens.forest.traversal import Trees, descend, rank_levels, routing_table
 from pygrfdens.forest.tree import Constraints, Half, choose_splits, empty_half
 from pygrfdens.series.quadrature import Rule
@@ -25,7 +32,7 @@ _MIN_TASKS = 16
 _ROUTED_ROWS = 2048
 
 
-class Table(NamedTuple):
+class SortedSample(NamedTuple):
     """The training rows as trees see them, sorted once for any number of forests."""
 
     covariates: Floats
@@ -36,16 +43,18 @@ class Table(NamedTuple):
     units: NDArray[np.int32]  # −1 for a row that no tree may use
 
 
-def sorted_table(
+def sort_sample(
     covariates: Floats, n_levels: Ints, weights: Floats, units: Ints, runner: Runner
-) -> Table:
+) -> SortedSample:
     n_rows, n_features = covariates.shape
     order, tied = np.empty((n_features, n_rows), dtype=np.uint32), n_levels > 0
     sorter = Runner(runner.n_jobs if n_rows > 5000 else 1, local=True)
     for column, (ascending, repeats) in enumerate(sorter.map(_sort, covariates, range(n_features))):
         order[column] = ascending
         tied[column] |= repeats
-    return Table(covariates, order, tied, level_starts(n_levels), weights, units.astype(np.int32))
+    return SortedSample(
+        covariates, order, tied, level_starts(n_levels), weights, units.astype(np.int32)
+    )
 
 
 def _sort(covariates: Floats, column: int) -> tuple[Ints, bool]:
@@ -68,7 +77,9 @@ class Growth:
     rule: Rule | None
 
 
-def grow(table: Table, outcomes: Floats, design: Design, growth: Growth, runner: Runner) -> Forest:
+def grow(
+    table: SortedSample, outcomes: Floats, subsampling: Subsampling, growth: Growth, runner: Runner
+) -> Forest:
     limits = Constraints(
         growth.min_leaf,
         growth.min_fraction,
@@ -77,16 +88,18 @@ def grow(table: Table, outcomes: Floats, design: Design, growth: Growth, runner:
         bool(np.any(table.weights != 1.0)),
     )
     unit_sizes = np.sort(np.bincount(table.units[table.units >= 0]))
-    most_rows = int(unit_sizes[-((design.n_drawn + 1) // 2) :].sum())
+    most_rows = int(unit_sizes[-((subsampling.n_drawn + 1) // 2) :].sum())
     draws = _Draws(
-        np.where(design.groups >= 0, design.n_deleted, 0),
-        design.group_seeds()[design.groups],
-        design.tree_seeds(),
+        np.where(subsampling.groups >= 0, subsampling.n_deleted, 0),
+        subsampling.group_seeds()[subsampling.groups],
+        subsampling.tree_seeds(),
     )
-    job = (table, in_fours(outcomes), limits, growth.rule, design, draws, most_rows)
-    per_task = min(_CELLS_PER_TASK // table.order.size, -(-design.n_trees // _MIN_TASKS))
-    parts = list(runner.map(_grow_task, job, chunks(design.n_trees, per_task), "Growing trees"))
-    return Forest(_join(parts), table.level_starts, design)
+    job = (table, in_fours(outcomes), limits, growth.rule, subsampling, draws, most_rows)
+    per_task = min(_CELLS_PER_TASK // table.order.size, -(-subsampling.n_trees // _MIN_TASKS))
+    parts = list(
+        runner.map(_grow_task, job, chunks(subsampling.n_trees, per_task), "Growing trees")
+    )
+    return Forest(_join(parts), table.level_starts, subsampling)
 
 
 class _Draws(NamedTuple):
@@ -96,7 +109,7 @@ class _Draws(NamedTuple):
 
 
 def _grow_task(job: tuple, batch: slice) -> Trees:
-    table, outcomes, limits, rule, design, draws, most_rows = job
+    table, outcomes, limits, rule, subsampling, draws, most_rows = job
     n_trees = batch.stop - batch.start
     most_nodes = n_trees * (2 * (most_rows // limits.min_leaf) + 1)
     trees = Trees(
@@ -107,12 +120,12 @@ def _grow_task(job: tuple, batch: slice) -> Trees:
         np.zeros(n_trees + 1, dtype=np.int64),
         np.zeros(n_trees + 1, dtype=np.int64),
         np.empty((n_trees, table.level_starts[-1]), dtype=np.float32),
-        np.zeros((n_trees, (design.n_units + 7) // 8), dtype=np.uint8),
+        np.zeros((n_trees, (subsampling.n_units + 7) // 8), dtype=np.uint8),
     )
     solver = None if rule is None else node_solver(rule, outcomes.shape[1])
     own_draws = _Draws(*(column[batch] for column in draws))
     half = empty_half(len(table.order), most_rows, outcomes.shape[1])
-    sizes = (design.n_units, design.n_drawn)
+    sizes = (subsampling.n_units, subsampling.n_drawn)
     _grow_trees(table, outcomes, limits, solver, *sizes, own_draws, half, trees)
     n_nodes = trees.node_starts[-1]
     return trees._replace(
@@ -139,7 +152,7 @@ def _join(parts: list[Trees]) -> Trees:
 
 @kernel
 def _grow_trees(
-    table: Table,
+    table: SortedSample,
     outcomes: Floats,
     limits: Constraints,
     solver: NodeSolver | None,
@@ -180,7 +193,9 @@ def _grow_trees(
 
 
 @inner
-def _take_half(table: Table, outcomes: Floats, rows: Ints, level_ranks: Floats, half: Half) -> None:
+def _take_half(
+    table: SortedSample, outcomes: Floats, rows: Ints, level_ranks: Floats, half: Half
+) -> None:
     """Copy the splitting half, and read its feature orders off the table's."""
     n_features, n_table = table.order.shape
     n_rows, width = len(rows), outcomes.shape[1]
@@ -214,7 +229,7 @@ def _take_half(table: Table, outcomes: Floats, rows: Ints, level_ranks: Floats, 
 
 
 @inner
-def _fill_leaves(table: Table, rows: Ints, trees: Trees, tree: int) -> None:
+def _fill_leaves(table: SortedSample, rows: Ints, trees: Trees, tree: int) -> None:
     start, stop = trees.node_starts[tree], trees.node_starts[tree + 1]
     feature, child = trees.feature[start:stop], trees.child[start:stop]
     leaves, active = np.empty(len(rows), np.uint32), np.empty(_ROUTED_ROWS, np.uint32)

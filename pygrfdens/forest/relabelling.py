@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pygrfdens._compile import inner
-from pygrfdens._types import Floats, Ints
+from pygrfdens._runtime.compile import inner
+from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.series.newton import Workspace, cholesky_solve, newton, workspace
 from pygrfdens.series.quadrature import Rule
 

@@ -12,16 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from pygrfdens._compile import kernel
-from pygrfdens._random import Stream, mix, seeds, shuffle_range, uniform
-from pygrfdens._types import Floats, Ints
+from pygrfdens._runtime.compile import kernel
+from pygrfdens._runtime.random import Stream, mix, seeds, shuffle_range, uniform
+from pygrfdens._runtime.types import Floats, Ints
 
 UNUSED, SPLITS, FILLS = 0, 1, 2
 _MAX_GROUP_SIZE = 32
 
 
 @dataclass(frozen=True)
-class Design:
+class Subsampling:
     """The subsamples of a forest."""
 
     n_units: int
@@ -50,24 +50,24 @@ class Design:
         return units[: self.n_deleted]
 
 
-def grouped_design(n_units: int, n_drawn: int, n_trees: int, seed: int) -> Design:
+def grouped_subsampling(n_units: int, n_drawn: int, n_trees: int, seed: int) -> Subsampling:
     """Groups of trees that share a deleted half, or as much as the subsample leaves room for."""
     group_size = min(max(round((n_trees / 2) ** 0.5), 2), _MAX_GROUP_SIZE)
     groups = np.arange(n_trees) * max(n_trees // group_size, 1) // n_trees
-    return Design(n_units, n_drawn, min(n_units // 2, n_units - n_drawn), groups, seed)
+    return Subsampling(n_units, n_drawn, min(n_units // 2, n_units - n_drawn), groups, seed)
 
 
-def plain_design(n_units: int, n_drawn: int, n_trees: int, seed: int) -> Design:
+def plain_subsampling(n_units: int, n_drawn: int, n_trees: int, seed: int) -> Subsampling:
     """Independent subsamples, for a forest that needs no jackknife."""
-    return Design(n_units, n_drawn, 0, np.zeros(n_trees, dtype=np.int64), seed)
+    return Subsampling(n_units, n_drawn, 0, np.zeros(n_trees, dtype=np.int64), seed)
 
 
-def paper_design(
+def paper_subsampling(
     n_units: int, n_drawn: int, n_trees: int, n_deleted: int, n_sets: int, seed: int
-) -> Design:
+) -> Subsampling:
     """Algorithm 2: two trees avoid each deleted set, and the rest draw from all units."""
     groups = np.arange(n_trees) // 2
-    return Design(n_units, n_drawn, n_deleted, np.where(groups < n_sets, groups, -1), seed)
+    return Subsampling(n_units, n_drawn, n_deleted, np.where(groups < n_sets, groups, -1), seed)
 
 
 @kernel

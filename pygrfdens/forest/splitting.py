@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pygrfdens._compile import inner, prefetch
-from pygrfdens._types import Floats, Ints
+from pygrfdens._runtime.compile import inner, prefetch
+from pygrfdens._runtime.types import Floats, Ints
 
 _HUGE = np.finfo(np.float64).max
 # Among gains this close the first wins, so that rounding never decides a split.

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pygrfdens._compile import inner, kernel
-from pygrfdens._types import Floats, Ints
+from pygrfdens._runtime.compile import inner, kernel
+from pygrfdens._runtime.types import Floats, Ints
 
 
 class Trees(NamedTuple):

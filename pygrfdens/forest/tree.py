@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pygrfdens._compile import inner
-from pygrfdens._types import Flags, Floats, Ints
+from pygrfdens._runtime.compile import inner
+from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.forest.relabelling import NodeSolver, centre, precondition
 from pygrfdens.forest.sampling import child_seed, draw_features
 from pygrfdens.forest.splitting import (

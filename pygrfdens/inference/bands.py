@@ -8,8 +8,8 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy import special
 
-from pygrfdens._parallel import chunks
-from pygrfdens._types import Floats
+from pygrfdens._runtime.parallel import chunks
+from pygrfdens._runtime.types import Floats
 from pygrfdens.inference.errors import Errors
 
 _N_DRAWS = 4000

@@ -9,8 +9,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pygrfdens._parallel import SERIAL, Runner
-from pygrfdens._types import Floats, warn
+from pygrfdens._runtime.parallel import SERIAL, Runner
+from pygrfdens._runtime.types import Floats, warn
 from pygrfdens.inference.jackknife import Groups, Published
 from pygrfdens.inference.refits import refit_halves
 from pygrfdens.model.densities import Densities
@@ -27,17 +27,17 @@ class Quantity:
     """A function of densities and a grid, of shape (m, g); of one `margin`, if that is set."""
 
     function: Callable[[Densities, Floats], Floats]
-    margin: int | None = None
+    axis: int | None = None
 
     def __call__(self, densities: Densities, grid: Floats) -> Floats:
-        own = densities if self.margin is None else densities.marginal(self.margin)
+        own = densities if self.axis is None else densities.marginal(self.axis)
         return self.function(own, grid)
 
     def slopes(self, densities: Densities, grid: Floats) -> Floats:
         """The derivative in μ, shape (m, g, J); for the pdf, the paper's T̂ₓ(y)."""
         series = densities.series
         means, response = series.curvature()
-        if self.function is Densities.pdf and self.margin is None:
+        if self.function is Densities.pdf and self.axis is None:
             return densities.pdf_gradient(grid, means) @ response
 
         def moved(shift: Floats) -> Floats:

@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse, special
 
-from pygrfdens._parallel import chunks
-from pygrfdens._types import Flags, Floats, Ints
+from pygrfdens._runtime.parallel import chunks
+from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.model.model import Model
 
 
@@ -34,36 +34,36 @@ class Groups:
 
     @classmethod
     def of(cls, model: Model) -> Groups:
-        design = model.forest.design
-        if not design.n_deleted:
+        subsampling = model.forest.subsampling
+        if not subsampling.n_deleted:
             raise ValueError(
                 f"Standard errors need rows or clusters that trees leave out, but each tree "
-                f"draws all {design.n_units}. Lower max_samples, or give more clusters than 2."
+                f"draws all {subsampling.n_units}. Lower max_samples, or give more clusters than 2."
             )
-        if design.n_groups < 2:
+        if subsampling.n_groups < 2:
             raise ValueError(
-                f"Standard errors need groups of trees, and n_estimators={design.n_trees} gives "
+                f"Standard errors need groups of trees, and n_estimators={subsampling.n_trees} gives "
                 "none. Fit with 2000 or so."
             )
-        shifts = np.zeros((design.n_groups, model.basis.size))
-        for group, seed in enumerate(design.group_seeds() if model.plan.penalty else ()):
-            kept = np.ones(design.n_units)
-            kept[design.deleted_units(seed)] = 0.0
+        shifts = np.zeros((subsampling.n_groups, model.basis.size))
+        for group, seed in enumerate(subsampling.group_seeds() if model.plan.penalty else ()):
+            kept = np.ones(subsampling.n_units)
+            kept[subsampling.deleted_units(seed)] = 0.0
             totals = np.einsum("i,ij->j", kept[model.sample.units], model.outcomes)
             shifts[group] = (model.as_moments(totals) - model.pooled_moments) * (totals[0] > 0)
         return cls(model, shifts @ model.pool.influence.T)
 
     @property
     def inflation(self) -> float:
-        design = self.model.forest.design
-        return (design.n_units - design.n_deleted) / design.n_deleted
+        subsampling = self.model.forest.subsampling
+        return (subsampling.n_units - subsampling.n_deleted) / subsampling.n_deleted
 
     def scatter(self, leaves: Ints) -> Scatter:
-        model, design = self.model, self.model.forest.design
+        model, subsampling = self.model, self.model.forest.subsampling
         n_rows, width, size = leaves.shape[1], model.outcomes.shape[1], model.basis.size
-        sums = np.empty((n_rows, design.n_groups, width))
+        sums = np.empty((n_rows, subsampling.n_groups, width))
         squares = np.zeros((n_rows, 1 + size, width))
-        starts = np.searchsorted(design.groups, np.arange(design.n_groups + 1))
+        starts = np.searchsorted(subsampling.groups, np.arange(subsampling.n_groups + 1))
         for group, (start, stop) in enumerate(pairwise(starts)):
             means = model.forest.tree_means(leaves, model.outcomes, slice(start, stop))
             sums[:, group] = np.ones(stop - start) @ means
@@ -169,14 +169,17 @@ class Published:
 
     @classmethod
     def of(cls, model: Model) -> Published:
-        forest, design = model.forest, model.forest.design
-        trees = [forest.trees_without(design.deleted_units(seed)) for seed in design.group_seeds()]
+        forest, subsampling = model.forest, model.forest.subsampling
+        trees = [
+            forest.trees_without(subsampling.deleted_units(seed))
+            for seed in subsampling.group_seeds()
+        ]
         bounds = np.cumsum([0, *map(len, trees)])
         entries = (np.ones(bounds[-1]), np.concatenate(trees), bounds)
-        return cls(model, sparse.csr_array(entries, (len(trees), design.n_trees)))
+        return cls(model, sparse.csr_array(entries, (len(trees), subsampling.n_trees)))
 
     def variance(self, leaves: Ints, slopes: Floats) -> tuple[Floats, Floats, Floats]:
-        model, design = self.model, self.model.forest.design
+        model, subsampling = self.model, self.model.forest.subsampling
         covariance = np.zeros((leaves.shape[1], model.basis.size, model.basis.size))
         for rows in chunks(leaves.shape[1], 32):
             means = model.forest.tree_means(np.ascontiguousarray(leaves[:, rows]), model.outcomes)
@@ -189,6 +192,6 @@ class Published:
                         "some row. Raise n_deleted_sets, or use jackknife='groups'."
                     )
                 out[:] = np.cov(estimates, rowvar=False, bias=True)
-        covariance *= (design.n_units - design.n_deleted) / design.n_deleted
+        covariance *= (subsampling.n_units - subsampling.n_deleted) / subsampling.n_deleted
         variance = np.maximum(_quadratic(slopes, covariance), 0)
         return variance, np.full(variance.shape, np.inf), covariance

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pygrfdens._parallel import SERIAL, Runner
-from pygrfdens._random import Stream, generator
-from pygrfdens.boosting.crossfit import assign_folds
+from pygrfdens._runtime.parallel import SERIAL, Runner
+from pygrfdens._runtime.random import Stream, generator
+from pygrfdens.centre.crossfit import assign_folds
 from pygrfdens.model.building import Builder
 from pygrfdens.model.model import Model
 

@@ -1,4 +1,4 @@
-"""Fits the parts of a model whose settings are known: boosters, margins, then the forest."""
+"""Fits the parts of a model whose settings are known: centres, maps, then the forest."""
 
 from __future__ import annotations
 
@@ -8,27 +8,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pygrfdens._parallel import Runner, chunks, shares
-from pygrfdens._types import Floats, Ints
-from pygrfdens.boosting.crossfit import Booster, Task, fit_booster
-from pygrfdens.forest.growing import Growth, grow, sorted_table
-from pygrfdens.forest.sampling import grouped_design, paper_design, plain_design
+from pygrfdens._runtime.parallel import Runner, chunks, shares
+from pygrfdens._runtime.types import Floats, Ints
+from pygrfdens.centre.crossfit import Booster, Task, fit_booster
+from pygrfdens.forest.growing import Growth, grow, sort_sample
+from pygrfdens.forest.sampling import grouped_subsampling, paper_subsampling, plain_subsampling
 from pygrfdens.model.model import Model
 from pygrfdens.model.plan import Plan
 from pygrfdens.model.sample import Sample
-from pygrfdens.response.margin import Margin, fit_margin, place_one
+from pygrfdens.response.response_map import ResponseMap, fit_response_map, predict_one
 from pygrfdens.series.basis import Basis
 from pygrfdens.series.quadrature import ladder, rule
 
-_PLACED_ROWS = 8192
+_CENTRED_ROWS = 8192
 _MAPPED_ROWS = 65_536
 
 
-class Placed(NamedTuple):
-    """A response's margin, and the training rows' cross-fitted centres and log scales."""
+class FittedMap(NamedTuple):
+    """A response's map, and the training rows' cross-fitted centres and log scales."""
 
-    margin: Margin
-    placement: Floats
+    response_map: ResponseMap
+    location_scale: Floats
 
 
 @dataclass(frozen=True)
@@ -37,17 +37,19 @@ class Builder:
     n_levels: Ints
     runner: Runner
 
-    def uncentred(self, axis: int, logged: bool, curved: bool) -> Placed:
-        return self._placed(axis, logged, curved, (), np.empty((len(self.sample), 0)))
+    def uncentred(self, axis: int, logged: bool, curved: bool) -> FittedMap:
+        return self._fitted_map(axis, logged, curved, (), np.empty((len(self.sample), 0)))
 
-    def boosted(self, axis: int, placed: Placed, seed: int, like: Booster | None = None) -> Placed:
+    def boosted(
+        self, axis: int, fitted_map: FittedMap, seed: int, like: Booster | None = None
+    ) -> FittedMap:
         """Add a centre or, after a centre, a scale."""
-        sample, (margin, placement) = self.sample, placed
-        for_scale = bool(margin.boosters)
+        sample, (response_map, location_scale) = self.sample, fitted_map
+        for_scale = bool(response_map.boosters)
         target, covariates = sample.working[:, axis], sample.covariates
         if for_scale:
-            target = np.abs(target - placement[:, 0])
-            covariates = np.hstack([covariates, placement])
+            target = np.abs(target - location_scale[:, 0])
+            covariates = np.hstack([covariates, location_scale])
         n_levels = np.pad(self.n_levels, (0, int(for_scale)))
         task = Task(
             covariates,
@@ -61,33 +63,38 @@ class Builder:
         )
         booster = fit_booster(task, self.runner, like)
         threads = self.runner.threads
-        parts = threads.map(_place, (booster, task), shares(len(sample), _PLACED_ROWS, 4))
-        placement = np.column_stack([placement, np.concatenate(list(parts))])
-        return self._placed(axis, margin.logged, True, (*margin.boosters, booster), placement)
+        parts = threads.map(_place, (booster, task), shares(len(sample), _CENTRED_ROWS, 4))
+        location_scale = np.column_stack([location_scale, np.concatenate(list(parts))])
+        return self._fitted_map(
+            axis, response_map.logged, True, (*response_map.boosters, booster), location_scale
+        )
 
-    def _placed(
+    def _fitted_map(
         self,
         axis: int,
         logged: bool,
         curved: bool,
         boosters: tuple[Booster, ...],
-        placement: Floats,
-    ) -> Placed:
+        location_scale: Floats,
+    ) -> FittedMap:
         working, weights = self.sample.working[:, axis], self.sample.weights
-        return Placed(fit_margin(working, weights, logged, curved, boosters, placement), placement)
+        return FittedMap(
+            fit_response_map(working, weights, logged, curved, boosters, location_scale),
+            location_scale,
+        )
 
-    def model(self, placed: Sequence[Placed], plan: Plan, is_pilot: bool = False) -> Model:
-        sample, margins = self.sample, tuple(own.margin for own in placed)
+    def model(self, fitted_maps: Sequence[FittedMap], plan: Plan, is_pilot: bool = False) -> Model:
+        sample, response_maps = self.sample, tuple(own.response_map for own in fitted_maps)
         cube = np.empty(sample.working.shape)
-        for axis, (margin, placement) in enumerate(placed):
+        for axis, (response_map, location_scale) in enumerate(fitted_maps):
             working = sample.working[:, axis]
             for rows in chunks(len(sample), _MAPPED_ROWS):
-                own = margin.unit_map(placement[rows], sample.limits[rows, axis])
+                own = response_map.unit_map(location_scale[rows], sample.limits[rows, axis])
                 cube[rows, axis] = own.from_working(working[rows, None])[0][:, 0]
 
         # The centre and scale join the covariates: the shape often changes along them.
-        added = np.hstack([own.placement for own in placed])
-        table = sorted_table(
+        added = np.hstack([own.location_scale for own in fitted_maps])
+        table = sort_sample(
             np.hstack([sample.covariates, added]) if added.size else sample.covariates,
             np.pad(self.n_levels, (0, added.shape[1])),
             sample.weights,
@@ -96,31 +103,35 @@ class Builder:
         )
         sizes = (sample.n_units, plan.n_drawn, plan.n_trees)
         if is_pilot or added.size:
-            design = plain_design(*sizes, plan.seed)
+            subsampling = plain_subsampling(*sizes, plan.seed)
         elif plan.n_deleted_sets:
-            design = paper_design(*sizes, plan.n_deleted, plan.n_deleted_sets, plan.seed)
+            subsampling = paper_subsampling(*sizes, plan.n_deleted, plan.n_deleted_sets, plan.seed)
         else:
-            design = grouped_design(*sizes, plan.seed)
-        basis = Basis(len(margins), plan.split_degree)
+            subsampling = grouped_subsampling(*sizes, plan.seed)
+        basis = Basis(len(response_maps), plan.split_degree)
         nodes = rule(basis, ladder(basis)[0]) if plan.split_on_theta else None
         growth = Growth(plan.min_leaf, plan.min_fraction, plan.mean_features, nodes)
-        forest = grow(table, basis.at(cube), design, growth, self.runner)
-        return Model(sample, self.n_levels, margins, cube, forest, plan)
+        forest = grow(table, basis.at(cube), subsampling, growth, self.runner)
+        return Model(sample, self.n_levels, response_maps, cube, forest, plan)
 
     def imitate(self, model: Model, seed: int, n_trees: int) -> Model:
         """`model` fitted afresh to this sample, with every choice that tuning made kept."""
-        placed = []
-        for axis, margin in enumerate(model.margins):
+        fitted_maps = []
+        for axis, response_map in enumerate(model.response_maps):
             own = self.uncentred(
-                axis, margin.logged, margin.bell is not None and not margin.boosters
+                axis,
+                response_map.logged,
+                response_map.reference is not None and not response_map.boosters,
             )
-            for booster in margin.boosters:
+            for booster in response_map.boosters:
                 own = self.boosted(axis, own, seed, booster)
-            placed.append(own)
+            fitted_maps.append(own)
         n_drawn = min(model.plan.n_drawn, self.sample.n_units)
-        return self.model(placed, replace(model.plan, seed=seed, n_trees=n_trees, n_drawn=n_drawn))
+        return self.model(
+            fitted_maps, replace(model.plan, seed=seed, n_trees=n_trees, n_drawn=n_drawn)
+        )
 
 
 def _place(job: tuple[Booster, Task], rows: slice) -> Floats:
     booster, task = job
-    return place_one(booster, task.covariates[rows], task.folds[rows], task.for_scale)
+    return predict_one(booster, task.covariates[rows], task.folds[rows], task.for_scale)

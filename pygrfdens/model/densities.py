@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pygrfdens._rows import Rows
-from pygrfdens._types import Floats
+from pygrfdens._runtime.rows import Rows
+from pygrfdens._runtime.types import Floats
 from pygrfdens.response.unit_map import UnitMap
 from pygrfdens.series import tensor
 from pygrfdens.series.solve import Series

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pygrfdens._parallel import Runner, chunks, shares
-from pygrfdens._types import Flags, Floats, Ints
+from pygrfdens._runtime.parallel import Runner, chunks, shares
+from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.forest.ensemble import Forest, in_fours
 from pygrfdens.model.densities import Densities
 from pygrfdens.model.plan import Plan
 from pygrfdens.model.sample import Query, Sample
-from pygrfdens.response.margin import Margin, place
+from pygrfdens.response.response_map import ResponseMap, location_and_scale
 from pygrfdens.response.unit_map import UnitMap
 from pygrfdens.series.basis import Basis
 from pygrfdens.series.pooling import Pool
@@ -33,24 +33,25 @@ class Located(NamedTuple):
 class Model:
     sample: Sample
     n_levels: Ints
-    margins: tuple[Margin, ...]
+    response_maps: tuple[ResponseMap, ...]
     cube: Floats  # (n, p): the training responses under their cross-fitted maps
     forest: Forest
     plan: Plan
 
     @property
     def basis(self) -> Basis:
-        return Basis(len(self.margins), self.plan.degree)
+        return Basis(len(self.response_maps), self.plan.degree)
 
     @property
     def is_centred(self) -> bool:
-        return any(margin.boosters for margin in self.margins)
+        return any(response_map.boosters for response_map in self.response_maps)
 
     @property
     def rows_per_task(self) -> int:
         terms = self.basis.size
         return min(
-            _LEAVES_PER_TASK // self.plan.n_trees + 1, 200_000 // terms ** len(self.margins) + 16
+            _LEAVES_PER_TASK // self.plan.n_trees + 1,
+            200_000 // terms ** len(self.response_maps) + 16,
         )
 
     @cached_property
@@ -94,18 +95,21 @@ class Model:
     def _total_weight(self) -> float:
         return float(self.outcomes[:, 0].sum())
 
-    def locate(self, query: Query, placements: list[Floats] | None = None) -> Located:
-        """Giving the rows' `placements`, if known, saves running the boosters."""
+    def locate(self, query: Query, location_scales: list[Floats] | None = None) -> Located:
+        """Giving the rows' `location_scales`, if known, saves running the boosters."""
         is_new = query.rows < 0
-        if placements is None:
+        if location_scales is None:
             folds = np.where(is_new, -1, self.sample.folds[query.rows])
-            placements = [place(own.boosters, query.covariates, folds) for own in self.margins]
+            location_scales = [
+                location_and_scale(own.boosters, query.covariates, folds)
+                for own in self.response_maps
+            ]
         left_out = np.where(is_new, -1, self.sample.units[query.rows])
-        leaves = self.forest.leaves(np.hstack([query.covariates, *placements]), left_out)
+        leaves = self.forest.leaves(np.hstack([query.covariates, *location_scales]), left_out)
         leaves[:, ~(is_new | self.sample.inside[query.rows])] = -1
         maps = [
-            margin.unit_map(placements[axis], query.limits[:, axis], is_new)
-            for axis, margin in enumerate(self.margins)
+            response_map.unit_map(location_scales[axis], query.limits[:, axis], is_new)
+            for axis, response_map in enumerate(self.response_maps)
         ]
         return Located(leaves, tuple(maps))
 

@@ -29,7 +29,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Wishes:
+class UserSettings:
     """The user's settings, with None for each that is left to tuning."""
 
     degree: int | None

@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from pygrfdens._rows import Rows
-from pygrfdens._types import Flags, Floats, Ints
+from pygrfdens._runtime.rows import Rows
+from pygrfdens._runtime.types import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from pygrfdens._parallel import Runner, shares
-from pygrfdens._types import warn
+from pygrfdens._runtime.parallel import Runner, shares
+from pygrfdens._runtime.types import warn
 from pygrfdens.model.model import Model
 from pygrfdens.model.sample import Query
 

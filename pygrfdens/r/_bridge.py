@@ -10,6 +10,7 @@ from typing import Any
 from tqdm import tqdm
 
 from pygrfdens import use_executor
+from pygrfdens._runtime.language import called_from_r
 from pygrfdens.r import _operations
 from pygrfdens.r._messages import in_r_words
 from pygrfdens.r._wire import pack, unpack
@@ -26,7 +27,7 @@ def request(operation: str, arguments: Any, scheduler: str | None) -> dict[str, 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         try:
-            with _cluster(scheduler):
+            with called_from_r(), _cluster(scheduler):
                 value = getattr(_operations, operation)(**(unpack(arguments) or {}))
             reply["value"] = pack(value)
         except KeyboardInterrupt:

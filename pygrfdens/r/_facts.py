@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from pygrfdens import DensityForest
-from pygrfdens._types import Floats
+from pygrfdens._runtime.types import Floats
 from pygrfdens.data.column import Column
 
 _CHOSEN = ("n_estimators", "n_basis", "min_samples_leaf", "mean_features", "penalty", "center")

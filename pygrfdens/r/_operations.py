@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from pygrfdens import DensityForest, QuadraticBoundary, datasets, load
-from pygrfdens._types import Floats
+from pygrfdens._runtime.types import Floats
 from pygrfdens.baselines import KernelDensityRatio, TruncatedMLE
 from pygrfdens.r._facts import by_user_row, facts, training_covariates
 from pygrfdens.r._settings import bound_values, read_settings

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pygrfdens._types import Floats
+from pygrfdens._runtime.types import Floats
 from pygrfdens.r._vectors import STORAGE, Vector, as_table
 
 _DESCRIBE = """function(x) {

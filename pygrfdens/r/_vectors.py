@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from pygrfdens._types import Flags, Floats, Ints
+from pygrfdens._runtime.types import Flags, Floats, Ints
 
 # How R lays out each kind in memory. Factor codes count from 1, and times are in seconds.
 STORAGE = {

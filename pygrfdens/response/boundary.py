@@ -9,9 +9,9 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from pygrfdens._columns import Columns, numeric_positions
-from pygrfdens._types import Floats
+from pygrfdens._runtime.types import Floats
 from pygrfdens.data import Schema, materialise, read_training
+from pygrfdens.data.selection import Columns, numeric_positions
 from pygrfdens.response.envelope import Envelope, fit_envelope
 
 __all__ = ["Envelope", "QuadraticBoundary", "envelope_for", "fit_envelope"]

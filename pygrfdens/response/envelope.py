@@ -10,7 +10,7 @@ from numbers import Integral
 import numpy as np
 from scipy.optimize import linprog
 
-from pygrfdens._types import Flags, Floats, Ints, warn
+from pygrfdens._runtime.types import Flags, Floats, Ints, warn
 
 MAX_CELLS = 10_000
 MAX_COVARIATES = 12

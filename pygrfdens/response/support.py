@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pygrfdens._types import Floats
+from pygrfdens._runtime.types import Floats
 from pygrfdens.data import Schema
 from pygrfdens.response.boundary import QuadraticBoundary, envelope_for
 from pygrfdens.response.envelope import Envelope

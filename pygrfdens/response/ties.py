@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from pygrfdens._types import Flags, Floats, Ints, warn
-from pygrfdens.response.bell import even_quantiles, robust_spread
+from pygrfdens._runtime.types import Flags, Floats, Ints, warn
+from pygrfdens.response.skew_logistic import even_quantiles, robust_spread
 
 _LEAST_COUNT = 10
 _HEAVY_SHARE = 0.1

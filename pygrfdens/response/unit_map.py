@@ -1,7 +1,7 @@
 """Each row's increasing map from one response to [0, 1].
 
 On the working scale z (y or log y), a core between two edges is mapped linearly or through a
-bell's cdf. An end without a declared bound gets a power-law tail that meets the core's density.
+reference cdf. An end with no declared bound gets a power-law tail that meets the core's density.
 """
 
 from __future__ import annotations
@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pygrfdens._rows import Rows
-from pygrfdens._types import Floats
-from pygrfdens.response.bell import Bell
+from pygrfdens._runtime.rows import Rows
+from pygrfdens._runtime.types import Floats
+from pygrfdens.response.skew_logistic import SkewLogistic
 from pygrfdens.series.quadrature import gauss
 
 # Tails fall as |y|⁻⁵, also under the log, so that the mean and variance exist.
@@ -43,7 +43,7 @@ class _Masses(NamedTuple):
 @dataclass(frozen=True)
 class UnitMap(Rows):
     logged: bool
-    bell: Bell | None
+    reference: SkewLogistic | None
     centre: Floats  # (m, 1)
     scale: Floats  # (m, 1)
     edges: Floats  # (m, 2)
@@ -119,13 +119,13 @@ class UnitMap(Rows):
 
     def _core(self, working: Floats) -> tuple[Floats, Floats]:
         residuals = (working - self.centre) / self.scale
-        if self.bell is None:
+        if self.reference is None:
             return residuals, np.zeros_like(residuals) - np.log(self.scale)
-        return self.bell.cdf(residuals), self.bell.log_pdf(residuals) - np.log(self.scale)
+        return self.reference.cdf(residuals), self.reference.log_pdf(residuals) - np.log(self.scale)
 
     def _core_inverse(self, shares: Floats) -> Floats:
         levels = np.clip(self._masses.start + shares * self._masses.core, 0.0, 1.0)
-        residuals = levels if self.bell is None else self.bell.quantile(levels)
+        residuals = levels if self.reference is None else self.reference.quantile(levels)
         lower, upper = np.hsplit(self.edges, 2)
         working = np.clip(self.centre + self.scale * residuals, lower, upper)
         return np.where(shares <= 0, lower, np.where(shares >= 1, upper, working))
@@ -142,7 +142,7 @@ class UnitMap(Rows):
 
 @cache
 def _graded_rule(n_panels: int) -> tuple[Floats, Floats]:
-    """Gauss panels on [0, 1] that shrink towards the ends, where a bell's inverse is steep."""
+    """Gauss panels on [0, 1] that shrink towards the ends, where a reference's inverse is steep."""
     near = 5.0 ** np.arange(-16, 0) / n_panels
     edges = np.concatenate([[0], near, np.arange(1, n_panels) / n_panels, 1 - near[::-1], [1]])
     nodes, weights = gauss(8)

@@ -8,8 +8,8 @@ from itertools import product
 
 import numpy as np
 
-from pygrfdens._compile import inner, kernel
-from pygrfdens._types import Floats, Ints
+from pygrfdens._runtime.compile import inner, kernel
+from pygrfdens._runtime.types import Floats, Ints
 
 # Highest total degree, by number of responses.
 MAX_DEGREE = {1: 30, 2: 10, 3: 8}

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pygrfdens._compile import inner, vector_inner
-from pygrfdens._types import Floats
+from pygrfdens._runtime.compile import inner, vector_inner
+from pygrfdens._runtime.types import Floats
 
 _MAX_STEPS = 60
 _MAX_HALVINGS = 30

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pygrfdens._types import Floats
+from pygrfdens._runtime.types import Floats
 from pygrfdens.series.basis import Basis
 from pygrfdens.series.solve import TOLERANCE, Series, solve
 

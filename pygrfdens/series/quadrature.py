@@ -8,7 +8,7 @@ from functools import cache, lru_cache, reduce
 import numpy as np
 from scipy import special
 
-from pygrfdens._types import Floats
+from pygrfdens._runtime.types import Floats
 from pygrfdens.series.basis import Basis
 
 

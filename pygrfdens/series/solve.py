@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from pygrfdens._compile import kernel
-from pygrfdens._rows import Rows
-from pygrfdens._types import Flags, Floats, Ints
+from pygrfdens._runtime.compile import kernel
+from pygrfdens._runtime.rows import Rows
+from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.series.basis import Basis
 from pygrfdens.series.newton import Workspace, factor_hessian, newton, normalise, workspace
 from pygrfdens.series.quadrature import ladder, rule

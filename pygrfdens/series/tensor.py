@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from pygrfdens._types import Floats
+from pygrfdens._runtime.types import Floats
 from pygrfdens.series.basis import Basis, legendre
 from pygrfdens.series.quadrature import gauss
 from pygrfdens.series.solve import Series

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pygrfdens._compile import inner, kernel
-from pygrfdens._types import Floats, Ints
+from pygrfdens._runtime.compile import inner, kernel
+from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.series.basis import series_at
 from pygrfdens.series.quadrature import gauss
 

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
-from pygrfdens.fitted import Fitted
+from pygrfdens.fitting.fitted import Fitted
 from pygrfdens.response.support import SIDES
 from pygrfdens.storage import archive, codec, settings, validation
 

@@ -13,12 +13,22 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from pygrfdens._types import Flags, Floats, Ints
+from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.data import Schema
 
 Arrays = dict[str, np.ndarray]
 
 _DTYPES = {Floats: np.float64, Flags: np.bool_, Ints: np.int64}
+_KEYS = {
+    "response_maps": "margins",
+    "reference": "bell",
+    "settings": "pace",
+    "subsampling": "design",
+}
+
+
+def _fields(kind: Any) -> list[tuple[str, str, Any]]:
+    return [(name, _KEYS.get(name, name), own) for name, own in get_type_hints(kind).items()]
 
 
 def _is_record(kind: Any) -> bool:
@@ -44,8 +54,8 @@ def encode(value: Any, name: str, arrays: Arrays, kind: Any = None) -> Any:
         return key
     if _is_record(type(value)):
         return {
-            field: encode(getattr(value, field), f"{name}/{field}", arrays, own)
-            for field, own in get_type_hints(type(value)).items()
+            key: encode(getattr(value, field), f"{name}/{key}", arrays, own)
+            for field, key, own in _fields(type(value))
         }
     if isinstance(value, tuple):
         return [encode(item, f"{name}/{index}", arrays) for index, item in enumerate(value)]
@@ -68,10 +78,10 @@ def decode(stored: Any, kind: Any, arrays: Arrays) -> Any:
     if get_origin(kind) is tuple:
         return tuple(decode(item, get_args(kind)[0], arrays) for item in stored)
     if _is_record(kind):
-        fields = get_type_hints(kind)
-        if set(stored) != set(fields):
+        fields = _fields(kind)
+        if set(stored) != {key for _, key, _ in fields}:
             raise ValueError(f"it does not list the fields of a {kind.__name__}")
-        return kind(**{field: decode(stored[field], own, arrays) for field, own in fields.items()})
+        return kind(**{field: decode(stored[key], own, arrays) for field, key, own in fields})
     if kind not in (NoneType, bool, int, float, str) or type(stored) is not kind:
         raise ValueError(f"{stored!r:.40} is no {kind.__name__}")
     if kind is float and not math.isfinite(stored):

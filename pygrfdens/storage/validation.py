@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from pygrfdens._types import Floats, Ints
-from pygrfdens.boosting.crossfit import Booster
-from pygrfdens.boosting.trees import Nodes
+from pygrfdens._runtime.types import Floats, Ints
+from pygrfdens.centre.crossfit import Booster
+from pygrfdens.centre.trees import Nodes
 from pygrfdens.data.frames import LIBRARIES
-from pygrfdens.fitted import Fitted
+from pygrfdens.fitting.fitted import Fitted
+from pygrfdens.fitting.settings import MAX_TREES
 from pygrfdens.forest.ensemble import Forest, level_starts
 from pygrfdens.model.model import Model
 from pygrfdens.model.sample import Query, Sample
 from pygrfdens.response.envelope import Envelope
-from pygrfdens.response.margin import Margin
+from pygrfdens.response.response_map import ResponseMap
 from pygrfdens.series.basis import MAX_DEGREE
-from pygrfdens.settings import MAX_TREES
 
 
 def require(condition: Any, what: str) -> None:
@@ -36,7 +36,7 @@ def _array(
 def check(fitted: Fitted) -> None:
     model, n_levels = fitted.model, fitted.schema.n_levels
     n_rows, n_responses = len(model.sample.weights), len(fitted.supports)
-    require(n_responses in MAX_DEGREE and len(model.margins) == n_responses, "responses")
+    require(n_responses in MAX_DEGREE and len(model.response_maps) == n_responses, "responses")
     require(np.array_equal(model.n_levels, n_levels), "levels")
     require(fitted.library in LIBRARIES, "library")
     _array(fitted.box, (len(n_levels), 2), "box", -np.inf, np.inf)
@@ -47,14 +47,14 @@ def check(fitted: Fitted) -> None:
     _rows(fitted.idle, len(fitted.idle.rows), n_levels, n_responses)
     _rows(model.sample, n_rows, n_levels, n_responses)
     _sample(model.sample, n_responses)
-    for support, margin in zip(fitted.supports, model.margins, strict=True):
-        require(support.logged == margin.logged, "transform")
+    for support, response_map in zip(fitted.supports, model.response_maps, strict=True):
+        require(support.logged == response_map.logged, "transform")
         for bound in (support.lower, support.upper):
             if isinstance(bound, Envelope):
                 bound.validate(len(n_levels))
-        _margin(margin, n_levels, int(model.sample.folds.max()) + 1)
+        _response_map(response_map, n_levels, int(model.sample.folds.max()) + 1)
     _plan(model)
-    n_added = sum(len(margin.boosters) for margin in model.margins)
+    n_added = sum(len(response_map.boosters) for response_map in model.response_maps)
     _forest(model.forest, np.pad(n_levels, (0, n_added)), n_rows)
 
 
@@ -79,19 +79,28 @@ def _sample(sample: Sample, n_responses: int) -> None:
 
 
 def _plan(model: Model) -> None:
-    plan, design = model.plan, model.forest.design
-    most = MAX_DEGREE[len(model.margins)]
+    plan, subsampling = model.plan, model.forest.subsampling
+    most = MAX_DEGREE[len(model.response_maps)]
     require(1 <= plan.degree <= most and 1 <= plan.split_degree <= most, "degree")
     require(plan.penalty >= 0 and plan.mean_features >= 0 and plan.seed >= 0, "settings")
     require(1 <= plan.min_leaf < 2**31 and 0 <= plan.min_fraction <= 0.5, "leaf size")
-    require(1 <= plan.n_trees <= MAX_TREES and plan.seed == design.seed, "trees")
-    require(design.n_units == model.sample.n_units and 2 <= design.n_drawn == plan.n_drawn, "draws")
-    require(0 <= design.n_deleted <= design.n_units - design.n_drawn, "deleted sets")
-    _array(design.groups, (plan.n_trees,), "groups", -1, plan.n_trees - 1)
+    require(1 <= plan.n_trees <= MAX_TREES and plan.seed == subsampling.seed, "trees")
+    require(
+        subsampling.n_units == model.sample.n_units and 2 <= subsampling.n_drawn == plan.n_drawn,
+        "draws",
+    )
+    require(0 <= subsampling.n_deleted <= subsampling.n_units - subsampling.n_drawn, "deleted sets")
+    _array(subsampling.groups, (plan.n_trees,), "groups", -1, plan.n_trees - 1)
     if plan.n_deleted_sets:
-        require(design.n_deleted > 0 and design.n_groups == plan.n_deleted_sets, "deleted sets")
+        require(
+            subsampling.n_deleted > 0 and subsampling.n_groups == plan.n_deleted_sets,
+            "deleted sets",
+        )
     else:
-        require(design.groups[0] == 0 and np.isin(np.diff(design.groups), (0, 1)).all(), "groups")
+        require(
+            subsampling.groups[0] == 0 and np.isin(np.diff(subsampling.groups), (0, 1)).all(),
+            "groups",
+        )
 
 
 def _starts(starts: Ints, n_trees: int, total: int, least: int, what: str) -> None:
@@ -100,11 +109,11 @@ def _starts(starts: Ints, n_trees: int, total: int, least: int, what: str) -> No
 
 
 def _forest(forest: Forest, n_levels: Ints, n_rows: int) -> None:
-    trees, design = forest.trees, forest.design
-    n_nodes, n_trees = len(trees.feature), design.n_trees
+    trees, subsampling = forest.trees, forest.subsampling
+    n_nodes, n_trees = len(trees.feature), subsampling.n_trees
     require(np.array_equal(forest.level_starts, level_starts(n_levels)), "level starts")
     require(trees.level_ranks.shape == (n_trees, n_levels.sum()), "level ranks")
-    require(trees.in_bag.shape == (n_trees, (design.n_units + 7) // 8), "subsamples")
+    require(trees.in_bag.shape == (n_trees, (subsampling.n_units + 7) // 8), "subsamples")
     _array(trees.feature, (n_nodes,), "features", -1 - n_rows, 2 * len(n_levels) - 1)
     _array(trees.threshold, (n_nodes,), "thresholds", -np.inf, np.inf)
     _array(trees.child, (n_nodes,), "children", 0)
@@ -121,15 +130,19 @@ def _forest(forest: Forest, n_levels: Ints, n_rows: int) -> None:
         require(counts.sum() == n_members, "leaves")
 
 
-def _margin(margin: Margin, n_levels: Ints, n_folds: int) -> None:
-    _ascending(margin.sample_range, "sample range")
-    _ascending(margin.residual_range, "residual range")
-    _array(margin.tail_lengths, (2,), "tail lengths", 0)
-    require(margin.spread > 0, "spread")
-    require(margin.bell is None or (margin.bell.tail > 0 and abs(margin.bell.skew) < 30), "bell")
-    _array(margin.log_scale_range, (2,), "scale range", -50, 50)
-    require(len(margin.boosters) <= (0 if margin.bell is None else 2), "boosters")
-    for n_added, booster in enumerate(margin.boosters):
+def _response_map(response_map: ResponseMap, n_levels: Ints, n_folds: int) -> None:
+    _ascending(response_map.sample_range, "sample range")
+    _ascending(response_map.residual_range, "residual range")
+    _array(response_map.tail_lengths, (2,), "tail lengths", 0)
+    require(response_map.spread > 0, "spread")
+    require(
+        response_map.reference is None
+        or (response_map.reference.tail > 0 and abs(response_map.reference.skew) < 30),
+        "bell",
+    )
+    _array(response_map.log_scale_range, (2,), "scale range", -50, 50)
+    require(len(response_map.boosters) <= (0 if response_map.reference is None else 2), "boosters")
+    for n_added, booster in enumerate(response_map.boosters):
         require(len(booster.members) == n_folds, "folds")
         _booster(booster, np.pad(n_levels, (0, n_added)))
 
@@ -141,10 +154,10 @@ def _ascending(pair: Floats, what: str) -> None:
 
 def _booster(booster: Booster, n_levels: Ints) -> None:
     require(0 < booster.narrowing <= 1, "narrowing")
-    scaling, pace = booster.scaling, booster.pace
+    scaling, settings = booster.scaling, booster.settings
     # Refits for standard errors grow new trees at this pace.
-    require(pace.min_leaf > 0 and pace.ridge >= 0 and 0 < pace.row_share <= 1, "pace")
-    require(0 < pace.rate <= 1 and pace.clip > 0 and booster.spread > 0, "pace")
+    require(settings.min_leaf > 0 and settings.ridge >= 0 and 0 < settings.row_share <= 1, "pace")
+    require(0 < settings.rate <= 1 and settings.clip > 0 and booster.spread > 0, "pace")
     require(np.array_equal(booster.n_levels, n_levels) and 0 <= booster.depth <= 16, "booster")
     for columns in (scaling.columns, scaling.with_gaps):
         _array(columns, (len(columns),), "booster columns", 0, len(n_levels) - 1)

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from pygrfdens._types import DensityWarning
+from pygrfdens._runtime.types import DensityWarning
 from pygrfdens.baselines import KernelDensityRatio
 from pygrfdens.datasets import D2
 

@@ -24,9 +24,9 @@ def grow(**settings):
 def test_algorithm_2(reference, agree):
     # With so few rows deleted, trees besides the two planted ones avoid each set.
     estimator, model, _, means = grow(jackknife="paper", n_deleted=15, n_deleted_sets=40)
-    design = model.forest.design
+    subsampling = model.forest.subsampling
     drawn = np.unpackbits(model.forest.trees.in_bag, axis=1, count=N_ROWS, bitorder="little")
-    deleted = np.array([design.deleted_units(seed) for seed in design.group_seeds()])
+    deleted = np.array([subsampling.deleted_units(seed) for seed in subsampling.group_seeds()])
     assert deleted.shape == (40, 15)
     assert (drawn.sum(axis=1) == N_ROWS // 5).all()
     expected = []
@@ -42,7 +42,7 @@ def test_covariances_between_and_within_groups(reference, agree):
     _, model, leaves, means = grow()
     scatter = Groups.of(model).scatter(leaves)
     for row, own in enumerate(means):
-        expected = reference("group_covariances", own, model.forest.design.groups)
+        expected = reference("group_covariances", own, model.forest.subsampling.groups)
         for kind in ("between", "within"):
             label = f"Covariance {kind} groups of trees, against `lm`"
             agree(label, getattr(scatter, kind)[row], expected.rx2(kind), 1e-12)

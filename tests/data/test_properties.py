@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 
 from pygrfdens.data import Schema, read_training
 
-pytestmark = pytest.mark.filterwarnings("ignore::pygrfdens._types.DensityWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::pygrfdens._runtime.types.DensityWarning")
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
 
 CELLS = [

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
 
-from pygrfdens._types import DensityWarning
+from pygrfdens._runtime.types import DensityWarning
 from pygrfdens.data import Schema, read_training
 
 pytestmark = pytest.mark.filterwarnings("error")

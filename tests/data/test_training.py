@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
 
-from pygrfdens._types import DensityWarning
+from pygrfdens._runtime.types import DensityWarning
 from pygrfdens.data import read_response, read_training, read_weights
 
 pytestmark = pytest.mark.filterwarnings("error")

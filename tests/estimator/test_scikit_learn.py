@@ -13,7 +13,8 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_html_repr
 from sklearn.utils.estimator_checks import check_estimator
 
-from pygrfdens import DensityForest, diagnostics
+from pygrfdens import DensityForest
+from pygrfdens.report import diagnostics
 
 pytestmark = pytest.mark.filterwarnings("ignore::pygrfdens.DensityWarning")
 

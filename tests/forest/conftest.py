@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from pygrfdens._parallel import Runner
+from pygrfdens._runtime.parallel import Runner
 from pygrfdens.forest.ensemble import Forest
-from pygrfdens.forest.growing import Growth, grow, sorted_table
-from pygrfdens.forest.sampling import FILLS, SPLITS, draw_roles, grouped_design
+from pygrfdens.forest.growing import Growth, grow, sort_sample
+from pygrfdens.forest.sampling import FILLS, SPLITS, draw_roles, grouped_subsampling
 from pygrfdens.series.basis import Basis
 from pygrfdens.series.quadrature import rule
 
@@ -24,15 +24,15 @@ class Grown:
 
     @property
     def trees(self):
-        return range(self.forest.design.n_trees)
+        return range(self.forest.subsampling.n_trees)
 
     def halves(self, tree):
         """The rows that choose the splits (I₁) and those that fill the leaves (I₀)."""
-        design = self.forest.design
-        group, roles = design.groups[tree], np.empty(design.n_units, dtype=np.uint8)
-        n_deleted = design.n_deleted if group >= 0 else 0
-        seeds = design.group_seeds()[group], design.tree_seeds()[tree]
-        draw_roles(n_deleted, design.n_drawn, *seeds, roles)
+        subsampling = self.forest.subsampling
+        group, roles = subsampling.groups[tree], np.empty(subsampling.n_units, dtype=np.uint8)
+        n_deleted = subsampling.n_deleted if group >= 0 else 0
+        seeds = subsampling.group_seeds()[group], subsampling.tree_seeds()[tree]
+        draw_roles(n_deleted, subsampling.n_drawn, *seeds, roles)
         return [np.flatnonzero(roles[self.units] == role) for role in (SPLITS, FILLS)]
 
     def nodes(self, tree):
@@ -48,7 +48,7 @@ class Grown:
     def in_bag(self):
         """Shape (trees, units)."""
         bits = np.unpackbits(self.forest.trees.in_bag, axis=1, bitorder="little")
-        return bits[:, : self.forest.design.n_units].astype(bool)
+        return bits[:, : self.forest.subsampling.n_units].astype(bool)
 
     def means(self, queries):
         """μ̂ of unweighted outcomes, over the trees with a filled leaf."""
@@ -74,21 +74,21 @@ def grown():
         weights=None,
         units=None,
         n_levels=None,
-        design=None,
+        subsampling=None,
         n_jobs=1,
     ):
         weights = np.ones(len(X)) if weights is None else weights
         units = np.arange(len(X)) if units is None else units
         n_levels = np.zeros(X.shape[1], dtype=np.int64) if n_levels is None else np.array(n_levels)
         n_units, basis, runner = int(units.max()) + 1, Basis(1, degree), Runner(n_jobs)
-        design = design or grouped_design(n_units, int(share * n_units), n_trees, 7)
+        subsampling = subsampling or grouped_subsampling(n_units, int(share * n_units), n_trees, 7)
         nodes = rule(basis, 32) if split == "theta" else None
         growth, outcomes = (
             Growth(min_leaf, min_fraction, mean_features, nodes),
             basis.at(y[:, None]),
         )
-        table = sorted_table(np.ascontiguousarray(X), n_levels, weights, units, runner)
-        forest = grow(table, outcomes, design, growth, runner)
+        table = sort_sample(np.ascontiguousarray(X), n_levels, weights, units, runner)
+        forest = grow(table, outcomes, subsampling, growth, runner)
         return Grown(forest, growth, X, outcomes, weights, units)
 
     return build

@@ -50,7 +50,7 @@ def best_split(own, rows, seed):
 def branch(own, tree, x, solved):
     """Algorithm 1: the splits on the way to x, and the rows of I₀ in its leaf."""
     splitting, filling = own.halves(tree)
-    seed, path = np.uint64(child_seed(own.forest.design.tree_seeds()[tree], 1)), []
+    seed, path = np.uint64(child_seed(own.forest.subsampling.tree_seeds()[tree], 1)), []
     while len(splitting) >= 2 * own.growth.min_leaf:
         if seed not in solved:
             solved[seed] = best_split(own, splitting, seed)
@@ -108,9 +108,13 @@ def test_the_published_estimator_end_to_end(grown, data, weighted):
     (X, y), queries = data, np.random.default_rng(1).random((5, 4))
     weights = np.random.default_rng(2).uniform(0.2, 3, len(y)) if weighted else np.ones(len(y))
     model = DensityForest.paper(n_estimators=6, max_samples=200, random_state=0)
-    design = model.fit(X, y, sample_weight=weights)._state.model.forest.design
+    subsampling = model.fit(X, y, sample_weight=weights)._state.model.forest.subsampling
     settings = {"degree": 8, "split": "theta", "min_leaf": 10, "mean_features": 5.0}
-    own, expected, solved = grown(X, y, weights=weights, design=design, **settings), [], {}
+    own, expected, solved = (
+        grown(X, y, weights=weights, subsampling=subsampling, **settings),
+        [],
+        {},
+    )
     for x in queries:
         leaves = [branch(own, tree, x, solved)[1] for tree in own.trees]
         shares = sum(np.bincount(leaf, minlength=len(y)) / max(len(leaf), 1) for leaf in leaves)

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pygrfdens._parallel import SERIAL
+from pygrfdens._runtime.parallel import SERIAL
 from pygrfdens.distribution import summaries
 from pygrfdens.inference.errors import Quantity
 from pygrfdens.inference.refits import refit_halves
@@ -82,8 +82,8 @@ def test_errors_of_a_centred_model_include_the_centres_noise(fit):
     y = X.sum(axis=1) + rng.standard_normal(400)
     model = fit(X, y, support="auto", center=True, min_samples_leaf=400, n_estimators=100)
     queries = rng.choice([-1.0, 1.0], (30, 6))
-    design, asked = np.c_[np.ones(400), X], np.c_[np.ones(30), queries]
-    least_squares = np.sqrt(np.diag(asked @ np.linalg.inv(design.T @ design) @ asked.T))
+    subsampling, asked = np.c_[np.ones(400), X], np.c_[np.ones(30), queries]
+    least_squares = np.sqrt(np.diag(asked @ np.linalg.inv(subsampling.T @ subsampling) @ asked.T))
     assert 0.8 < np.mean(model.predict_density(queries).std_error(of="mean") / least_squares) < 1.6
     assert model.oob_density()[:30].std_error(of="mean").min() > 0.5 / np.sqrt(400)
 

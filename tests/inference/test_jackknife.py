@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pygrfdens._parallel import SERIAL
-from pygrfdens.forest.growing import Growth, grow, sorted_table
-from pygrfdens.forest.sampling import Design
+from pygrfdens._runtime.parallel import SERIAL
+from pygrfdens.forest.growing import Growth, grow, sort_sample
+from pygrfdens.forest.sampling import Subsampling
 from pygrfdens.inference.jackknife import Groups, positive_mean
 
 pytestmark = pytest.mark.filterwarnings("ignore:No tree could split")
@@ -44,9 +44,11 @@ def test_groups_converge_to_complete_enumeration(fit, splits, n_deleted):
     x, y = rng.random((10, 1)), rng.random(10)
     model = fit(x, y, n_basis=2, n_estimators=4)._state.model
     # Small groups, so that most of the spread between them is noise to be removed.
-    design = Design(10, 4, n_deleted, np.arange(100_000) // 8, 0)
-    table = sorted_table(x, np.zeros(1, dtype=np.int64), np.ones(10), np.arange(10), SERIAL)
-    forest = grow(table, terms(y, 2), design, Growth(1 if splits else 2, 0.0, 1.0, None), SERIAL)
+    subsampling = Subsampling(10, 4, n_deleted, np.arange(100_000) // 8, 0)
+    table = sort_sample(x, np.zeros(1, dtype=np.int64), np.ones(10), np.arange(10), SERIAL)
+    forest = grow(
+        table, terms(y, 2), subsampling, Growth(1 if splits else 2, 0.0, 1.0, None), SERIAL
+    )
     groups, leaves = Groups.of(replace(model, forest=forest)), forest.leaves(np.array([[0.55]]))
 
     slopes = np.array([[1.0, 0], [0, 1], [1, 1], [1, -1]])
@@ -65,8 +67,8 @@ def test_the_published_error_matches_its_formula(fit, data):
     in_bag = np.unpackbits(forest.trees.in_bag, axis=1, bitorder="little")
     nodes = forest.leaves(CENTRE)[:, 0] + forest.trees.node_starts[:-1]
     shares, estimates = forest.membership(len(y))[nodes].toarray(), []
-    for seed in forest.design.group_seeds():
-        clear = ~in_bag[:, forest.design.deleted_units(seed)].any(axis=1)
+    for seed in forest.subsampling.group_seeds():
+        clear = ~in_bag[:, forest.subsampling.deleted_units(seed)].any(axis=1)
         estimates.append(np.average(terms(y, 4), axis=0, weights=shares[clear].sum(axis=0)))
 
     points, weights = np.polynomial.legendre.leggauss(100)

@@ -4,7 +4,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from pygrfdens._types import DensityWarning
+from pygrfdens._runtime.types import DensityWarning
 from pygrfdens.datasets import load_timber
 from pygrfdens.response.envelope import fit_envelope
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate
 
-from pygrfdens.response.bell import Bell
+from pygrfdens.response.skew_logistic import SkewLogistic
 from pygrfdens.response.unit_map import UnitMap
 
 EDGES = np.array([-1.0, 2.0])
@@ -15,9 +15,11 @@ LENGTHS = {"closed": [0.0, 0.0], "open": [0.2, 0.6], "open above": [0.0, 0.05]}
 @pytest.fixture(params=CASES, ids=" ".join)
 def unit_map(request):
     scale, core, ends = request.param
-    bell, centre, width = (Bell(0.4, 3.0), 0.3, 0.5) if core == "bell" else (None, -1.0, 3.0)
+    reference, centre, width = (
+        (SkewLogistic(0.4, 3.0), 0.3, 0.5) if core == "bell" else (None, -1.0, 3.0)
+    )
     columns = ([centre], [width], EDGES, LENGTHS[ends])
-    return UnitMap(scale == "log", bell, *(np.array([column]) for column in columns))
+    return UnitMap(scale == "log", reference, *(np.array([column]) for column in columns))
 
 
 def in_units(unit_map, working):

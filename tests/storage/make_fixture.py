@@ -44,7 +44,10 @@ def main() -> None:
     for seed in range(50):
         model = fit(seed)
         model.save(MODEL)
-        if MODEL.stat().st_size < MAX_BYTES and model._state.model.margins[0].boosters[0].n_steps:
+        if (
+            MODEL.stat().st_size < MAX_BYTES
+            and model._state.model.response_maps[0].boosters[0].n_steps
+        ):
             break
     else:
         raise SystemExit(f"No seed gave a file under {MAX_BYTES} bytes with boosted trees.")

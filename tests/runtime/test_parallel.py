@@ -14,7 +14,8 @@ import pytest
 import tqdm.std
 from numpy.testing import assert_array_equal
 
-from pygrfdens import DensityForest, _parallel, estimator, use_executor
+from pygrfdens import DensityForest, estimator, use_executor
+from pygrfdens._runtime import parallel
 
 pytestmark = pytest.mark.filterwarnings("ignore:With n_estimators")
 GRID = np.linspace(0, 3, 7)
@@ -77,7 +78,7 @@ def test_ctrl_c_returns_before_running_tasks_end_and_keeps_the_old_model(quick, 
         ended.append(True)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(_parallel, "_call", stuck)
+        patch.setattr(parallel, "_call", stuck)
         model.set_params(n_estimators=5000).fit(*line(300, 5))
     assert not ended
     release.set()

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from pygrfdens._parallel import Runner
-from pygrfdens.boosting.crossfit import Task, assign_folds, fit_booster
+from pygrfdens._runtime.parallel import Runner
+from pygrfdens.centre.crossfit import Task, assign_folds, fit_booster
 
 N = 600
 FOLDS, NEW = np.arange(N) % 3, np.full(N, -1)

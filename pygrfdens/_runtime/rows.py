@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pygrfdens._types import Ints
+from pygrfdens._runtime.types import Ints
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from pygrfdens._arguments import choice, is_auto, number, seed_from, whole_number
-from pygrfdens._parallel import Runner
-from pygrfdens._types import Floats
+from pygrfdens._runtime.arguments import choice, is_auto, number, seed_from, whole_number
+from pygrfdens._runtime.parallel import Runner
+from pygrfdens._runtime.types import Floats
 from pygrfdens.data import Schema
-from pygrfdens.model.plan import Wishes
+from pygrfdens.model.plan import UserSettings
 from pygrfdens.response.boundary import QuadraticBoundary
 from pygrfdens.response.support import SIDES
 from pygrfdens.series.basis import MAX_DEGREE
@@ -27,7 +27,7 @@ _ALL_FEATURES = 1e9
 
 @dataclass(frozen=True)
 class Settings:
-    wishes: Wishes
+    asked: UserSettings
     supports: list[tuple[Any, Any]]
     transforms: list[str | None]
     box: Floats  # (d, 2): the parent node
@@ -63,7 +63,7 @@ def read_settings(
         raise ValueError(f"center=True needs at least 4 clusters, not {n_units}. Use center=False.")
     n_trees = n_trees or (2240 if published else None)
     features = unless_auto(number, "mean_features", 0, np.inf)
-    wishes = Wishes(
+    asked = UserSettings(
         degree=unless_auto(whole_number, "n_basis", 1, MAX_DEGREE[n_responses]),
         penalty=unless_auto(number, "penalty", 0, 1e6),
         min_leaf=unless_auto(whole_number, "min_samples_leaf", 1, 2**31 - 1),
@@ -81,7 +81,7 @@ def read_settings(
     )
     supports = _for_each("support", given["support"], n_responses, _lists_pairs(given["support"]))
     return Settings(
-        wishes,
+        asked,
         [_bounds(support) for support in supports],
         [choice("transform", transform, ("auto", "log", None)) for transform in transforms],
         _box(given["parent_node"], schema),

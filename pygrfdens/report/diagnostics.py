@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from pygrfdens._parallel import SERIAL, Runner, chunks
-from pygrfdens._random import Stream, generator
-from pygrfdens._types import Floats, Ints
-from pygrfdens.distribution.prediction import predict_densities, warn_if_stranded
-from pygrfdens.fitted import Fitted
+from pygrfdens._runtime.parallel import SERIAL, Runner, chunks
+from pygrfdens._runtime.random import Stream, generator
+from pygrfdens._runtime.types import Floats, Ints
+from pygrfdens.fitting.fitted import Fitted
 from pygrfdens.model.densities import Densities
+from pygrfdens.model.predicting import predict_densities, warn_if_stranded
 from pygrfdens.model.sample import Query
-from pygrfdens.model.tuning import fit_marginal
 from pygrfdens.response.envelope import Envelope
 from pygrfdens.response.support import Bound
+from pygrfdens.tuning.choices import fit_marginal
 
 _IMPORTANCE_ROWS = 4000
 _MAX_SHUFFLES = 5
@@ -47,7 +47,7 @@ def importances(fitted: Fitted, runner: Runner) -> Floats:
     """Each covariate's share of the out-of-bag log density that is lost by shuffling it."""
     model = fitted.model
     draw = generator(model.plan.seed, Stream.PERMUTATIONS)
-    rows = model.sample.scored_rows(_IMPORTANCE_ROWS // len(model.margins) ** 2, draw)
+    rows = model.sample.scored_rows(_IMPORTANCE_ROWS // len(model.response_maps) ** 2, draw)
     n_shuffles = min(-(-_IMPORTANCE_ROWS // len(rows)), _MAX_SHUFFLES)
     donors = np.concatenate([draw.permutation(rows) for _ in range(n_shuffles)])
     rows = np.tile(rows, n_shuffles)
@@ -87,13 +87,13 @@ def summary(fitted: Fitted, score: float, marginal: float) -> str:
     data += ", weighted" if np.ptp(sample.weights) or n_rows > len(sample) else ""
     data += f", {len(names)} covariate(s) ({np.count_nonzero(model.n_levels)} categorical)"
     lines = [("data", data)]
-    for support, margin in zip(fitted.supports, model.margins, strict=True):
-        floor = "0" if margin.logged else "-inf"
+    for support, response_map in zip(fitted.supports, model.response_maps, strict=True):
+        floor = "0" if response_map.logged else "-inf"
         steps = [
             f"support ({_bound(support.lower, floor)}, {_bound(support.upper, 'inf')})",
-            *["log scale"] * margin.logged,
-            *["centred", "scaled"][: len(margin.boosters)],
-            "linear map" if margin.bell is None else "bell-shaped map",
+            *["log scale"] * response_map.logged,
+            *["centred", "scaled"][: len(response_map.boosters)],
+            "linear map" if response_map.reference is None else "bell-shaped map",
         ]
         lines.append((f"response {support.name}", ", ".join(steps)))
     scheme = "theta" if plan.split_on_theta else "mu"

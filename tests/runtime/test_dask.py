@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from pygrfdens import _parallel, use_executor
+from pygrfdens import use_executor
+from pygrfdens._runtime import parallel
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.filterwarnings("ignore:With n_estimators")
@@ -60,7 +61,7 @@ def test_data_goes_to_each_worker_once(client, quick, line, monkeypatch):
         packed[len(pickle.dumps(parcel.contents)) > X.nbytes] += 1
         return vars(parcel)
 
-    monkeypatch.setattr(_parallel._Parcel, "__getstate__", count, raising=False)
+    monkeypatch.setattr(parallel._Parcel, "__getstate__", count, raising=False)
     with use_executor(client):
         model = quick(n_estimators=200, min_samples_leaf=100).fit(X, y)
         for _ in range(3):
@@ -78,7 +79,7 @@ def test_data_goes_to_each_worker_once(client, quick, line, monkeypatch):
 
 def after_the_first_result(monkeypatch, mishap):
     """Returns a list that is empty once the mishap has struck."""
-    finish, waiting = _parallel._finish, [mishap]
+    finish, waiting = parallel._finish, [mishap]
 
     def finish_and_strike(*arguments):
         result = finish(*arguments)
@@ -86,9 +87,9 @@ def after_the_first_result(monkeypatch, mishap):
             waiting.pop()()
         return result
 
-    monkeypatch.setattr(_parallel, "_finish", finish_and_strike)
+    monkeypatch.setattr(parallel, "_finish", finish_and_strike)
     # So that most tasks are still to come, however fast the workers are.
-    monkeypatch.setattr(_parallel, "_REMOTE_IN_FLIGHT", 4)
+    monkeypatch.setattr(parallel, "_REMOTE_IN_FLIGHT", 4)
     return waiting
 
 

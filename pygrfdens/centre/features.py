@@ -8,27 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from pygrfdens._types import Flags, Floats, Ints
+from pygrfdens._runtime.types import Flags, Floats, Ints
+from pygrfdens.data.skew import is_log_scaled
 from pygrfdens.forest.ensemble import level_starts
 
 # Standard scores grow only logarithmically past this, so no outlier steers the linear fit.
 _LINEAR_REACH = 4.0
 _BACKFITS = 4
 _MAX_LINEAR_COLUMNS = 500
-
-
-def skewness(values: Floats) -> float:
-    deviations = values - values.mean()
-    deviations /= max(np.abs(deviations).max(), 1e-300)
-    return float(np.mean(deviations**3) / max(np.mean(deviations**2) ** 1.5, 1e-300))
-
-
-def is_log_scaled(values: Floats) -> bool:
-    """Positive, skewed to the right, and much less so as logarithms."""
-    if values.min() <= 0:
-        return False
-    skew = skewness(values)
-    return skew > 0.8 and abs(skewness(np.log(values))) < 0.7 * skew
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from pygrfdens._types import Floats, Ints
-from pygrfdens.boosting.features import is_log_scaled
+from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.data.column import Column
+from pygrfdens.data.skew import is_log_scaled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

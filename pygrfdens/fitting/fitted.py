@@ -7,20 +7,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pygrfdens._parallel import Runner
-from pygrfdens._random import Stream, generator
-from pygrfdens._types import Flags, Floats, Ints, warn
-from pygrfdens.boosting.crossfit import assign_folds
-from pygrfdens.boosting.features import is_log_scaled
+from pygrfdens._runtime.parallel import Runner
+from pygrfdens._runtime.random import Stream, generator
+from pygrfdens._runtime.types import Flags, Floats, Ints, warn
+from pygrfdens.centre.crossfit import assign_folds
 from pygrfdens.data import Schema, TrainingData, materialise, read_response, read_training
 from pygrfdens.data.frames import in_library, library_of
+from pygrfdens.data.skew import is_log_scaled
+from pygrfdens.fitting.settings import Settings, read_settings
 from pygrfdens.model.model import Model
 from pygrfdens.model.sample import Query, Sample
-from pygrfdens.model.tuning import Reading, fit_model
 from pygrfdens.response.support import Support, fit_support
 from pygrfdens.response.ties import spread_ties, warn_of_ties
 from pygrfdens.response.unit_map import working_scale
-from pygrfdens.settings import Settings, read_settings
+from pygrfdens.tuning.choices import WorkingResponse, fit_model
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,7 @@ class _Candidate(NamedTuple):
     """One response on one scale, for tuning to take or leave."""
 
     support: Support
-    reading: Reading
+    response: WorkingResponse
     idle_limits: Floats
 
 
@@ -101,12 +101,15 @@ def fit(
     sample = _sample(data, units, settings)
     candidates = [_candidates(X, data, sample, settings, axis) for axis in axes]
 
-    readings = [[one.reading for one in own.values()] for own in candidates]
+    responses = [[one.response for one in own.values()] for own in candidates]
     with runner.keeping_threads():
-        model = fit_model(sample, data.schema.n_levels, readings, settings.wishes, runner)
+        model = fit_model(sample, data.schema.n_levels, responses, settings.asked, runner)
     _warn_if_unsplit(model)
 
-    chosen = [own[margin.logged] for own, margin in zip(candidates, model.margins, strict=True)]
+    chosen = [
+        own[response_map.logged]
+        for own, response_map in zip(candidates, model.response_maps, strict=True)
+    ]
     idle_limits = np.stack([one.idle_limits for one in chosen], axis=1)
     idle = Query(data.covariates[~used], idle_limits, np.full(len(idle_limits), -1))
     supports, response = tuple(one.support for one in chosen), data.response[used]
@@ -121,7 +124,7 @@ def _sample(data: TrainingData, units: Ints, settings: Settings) -> Sample:
         raise ValueError(f"parent_node holds only {inside.sum()} row(s) of X. Widen it.")
     weights = np.ones(len(units)) if data.weights is None else data.weights[data.used]
     weights = weights / weights.max()
-    folds, unread = assign_folds(units, settings.wishes.seed), np.empty((len(units), 0))
+    folds, unread = assign_folds(units, settings.asked.seed), np.empty((len(units), 0))
     return Sample(covariates, unread, unread, weights / weights.mean(), units, folds, inside)
 
 
@@ -130,17 +133,17 @@ def _candidates(
 ) -> dict[bool, _Candidate]:
     """A response's possible scales, by whether they are logged."""
     name, values = data.response_names[axis], data.response[data.used, axis]
-    declared, wishes, candidates = settings.supports[axis], settings.wishes, {}
+    declared, asked, candidates = settings.supports[axis], settings.asked, {}
     for logged in _scales(settings.transforms[axis], declared[0], values):
         support = fit_support(declared, logged, name, data.schema, sample.covariates, values)
         all_limits = support.limits(X, data.covariates, data.schema)
         limits, working = all_limits[data.used], working_scale(values, logged)
         support.require_room(limits)
         support.require_within(values, limits)
-        if wishes.degree is None or wishes.penalty is None:
-            working = spread_ties(working, limits, generator(wishes.seed, Stream.TIES, axis))
-        reading = Reading(logged, working, limits)
-        candidates[logged] = _Candidate(support, reading, all_limits[~data.used])
+        if asked.degree is None or asked.penalty is None:
+            working = spread_ties(working, limits, generator(asked.seed, Stream.TIES, axis))
+        response = WorkingResponse(logged, working, limits)
+        candidates[logged] = _Candidate(support, response, all_limits[~data.used])
     warn_of_ties(values, name)
     return candidates
 

@@ -7,7 +7,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from pygrfdens._compile import kernel
+from pygrfdens._runtime.compile import kernel
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 

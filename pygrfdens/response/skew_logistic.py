@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from pygrfdens._types import Floats
+from pygrfdens._runtime.types import Floats
 
 _MAX_QUANTILES = 2000
 # Offset, log spread, skew and log tail index. The bounds keep a point mass from becoming a spike.
@@ -15,7 +15,7 @@ _BOUNDS = ((-3.0, 3.0), (-2.5, 1.0), (-2.0, 2.0), (np.log(2.0), np.log(20.0)))
 
 
 @dataclass(frozen=True)
-class Bell:
+class SkewLogistic:
     """The cdf expit(skew + tail · asinh(r / tail)): logistic in the middle, a power law far out."""
 
     skew: float
@@ -52,8 +52,10 @@ def robust_spread(quantiles: Floats) -> float:
     return float(max(inner, 0.2 * middle, 0.02 * outer) or np.ptp(quantiles))
 
 
-def fit_bell(values: Floats, weights: Floats, least_spread: float) -> tuple[Bell, float, float]:
-    """The bell, offset and spread of greatest likelihood."""
+def fit_skew_logistic(
+    values: Floats, weights: Floats, least_spread: float
+) -> tuple[SkewLogistic, float, float]:
+    """The shape, offset and spread of greatest likelihood."""
     quantiles = even_quantiles(values, weights)
     middle, unit = float(np.median(quantiles)), max(robust_spread(quantiles), least_spread)
     # Rounding makes the search take the same path in any units of y.
@@ -63,21 +65,24 @@ def fit_bell(values: Floats, weights: Floats, least_spread: float) -> tuple[Bell
     start = [0, -0.8, 0, 1.5]
     found = optimize.minimize(_loss, start, (standard,), "TNC", jac=True, bounds=_BOUNDS).x
     offset, log_spread, skew, log_tail = np.round(found, 3).tolist()
-    bell = Bell(skew, float(np.exp(log_tail)))
-    return bell, middle + unit * offset, unit * float(np.exp(log_spread))
+    reference = SkewLogistic(skew, float(np.exp(log_tail)))
+    return reference, middle + unit * offset, unit * float(np.exp(log_spread))
 
 
 def _loss(point: Floats, values: Floats) -> tuple[float, Floats]:
     """The mean negative log likelihood, and its gradient."""
     offset, log_spread, skew, log_tail = point
-    bell, residuals = Bell(skew, np.exp(log_tail)), (values - offset) * np.exp(-log_spread)
-    logits, root = bell.logit(residuals), np.hypot(1, residuals / bell.tail)
-    pull, sine = np.tanh(logits / 2), residuals / bell.tail / root
-    slope = (pull + sine / bell.tail) / root
+    reference, residuals = (
+        SkewLogistic(skew, np.exp(log_tail)),
+        (values - offset) * np.exp(-log_spread),
+    )
+    logits, root = reference.logit(residuals), np.hypot(1, residuals / reference.tail)
+    pull, sine = np.tanh(logits / 2), residuals / reference.tail / root
+    slope = (pull + sine / reference.tail) / root
     gradient = [
         -slope.mean() * np.exp(-log_spread),
         1 - np.mean(slope * residuals),
         pull.mean(),
-        np.mean(pull * (logits - skew - bell.tail * sine) - sine**2),
+        np.mean(pull * (logits - skew - reference.tail * sine) - sine**2),
     ]
-    return log_spread - bell.log_pdf(residuals).mean(), np.array(gradient)
+    return log_spread - reference.log_pdf(residuals).mean(), np.array(gradient)

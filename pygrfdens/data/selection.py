@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from pygrfdens._types import Ints
+from pygrfdens._runtime.types import Ints
 from pygrfdens.data import Schema
 
 Columns = Sequence[str | int] | str | int | None

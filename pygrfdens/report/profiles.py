@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from pygrfdens.boosting.features import is_log_scaled
 from pygrfdens.data import materialise
-from pygrfdens.fitted import Fitted
+from pygrfdens.data.skew import is_log_scaled
+from pygrfdens.fitting.fitted import Fitted
 from pygrfdens.model.sample import Query
 
 _N_VALUES = 60

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pygrfdens._compile import inner, kernel, prefetch
-from pygrfdens._random import mix, uniform
-from pygrfdens._types import Floats, Ints
+from pygrfdens._runtime.compile import inner, kernel, prefetch
+from pygrfdens._runtime.random import mix, uniform
+from pygrfdens._runtime.types import Floats, Ints
 
 Singles = NDArray[np.float32]
 
@@ -57,7 +57,7 @@ class Directions(NamedTuple):
     slope: Singles
 
 
-class Pace(NamedTuple):
+class BoostingSettings(NamedTuple):
     depth: int
     min_leaf: float
     rate: float
@@ -93,7 +93,7 @@ def boost(
     weights: Floats,
     for_scale: bool,
     directions: Directions,
-    pace: Pace,
+    settings: BoostingSettings,
     seed: np.uint64,
     fitted: Floats,
     gains: Floats,
@@ -115,9 +115,9 @@ def boost(
         tree_seed, n_drawn, reach = mix(seed, tree), 0, 0.0
         for row in range(n_rows):
             rows[n_drawn] = row
-            n_drawn += uniform(tree_seed, row) < pace.row_share
+            n_drawn += uniform(tree_seed, row) < settings.row_share
             reach += abs(target[row] - fitted[row])
-        reach = 4.0 if for_scale else reach * pace.clip / n_rows
+        reach = 4.0 if for_scale else reach * settings.clip / n_rows
         for row in rows[:n_drawn]:
             if for_scale:
                 residual = target[row] * np.exp(-fitted[row]) - 1.0
@@ -126,8 +126,8 @@ def boost(
             residual = reach if residual > reach else -reach if residual < -reach else residual
             pulls[row, 0], pulls[row, 1] = weights[row] * residual, weights[row]
         node_seed = mix(tree_seed, n_rows)
-        _grow(projected, pulls, rows[:n_drawn], directions, pace, node_seed, gains, nodes, tree)
-        add_trees(nodes, tree, tree + 1, pace.depth, features, fitted)
+        _grow(projected, pulls, rows[:n_drawn], directions, settings, node_seed, gains, nodes, tree)
+        add_trees(nodes, tree, tree + 1, settings.depth, features, fitted)
 
 
 @inner
@@ -165,14 +165,14 @@ def _grow(
     pulls: Singles,
     rows: Ints,
     directions: Directions,
-    pace: Pace,
+    settings: BoostingSettings,
     seed: np.uint64,
     gains: Floats,
     nodes: Nodes,
     tree: int,
 ) -> None:
     """One tree, breadth first."""
-    width, root, capacity = projected.shape[1], nodes.starts[tree], 2 << pace.depth
+    width, root, capacity = projected.shape[1], nodes.starts[tree], 2 << settings.depth
     spans, totals = np.empty((capacity, 3), dtype=np.int64), np.empty((capacity, 2))
     cuts, sums = np.empty(width, dtype=np.float32), np.empty((2, width), dtype=np.float32)
     spill = np.empty(len(rows) + 1, dtype=np.uint32)
@@ -192,9 +192,9 @@ def _grow(
         pull, weight, node, own = totals[index, 0], totals[index, 1], root + index, rows[start:stop]
         nodes.first[node] = nodes.second[node] = 0
         nodes.child[node], nodes.slope[node], nodes.threshold[node] = index, 0.0, np.inf
-        nodes.value[node] = pace.rate * pull / (weight + pace.ridge)
+        nodes.value[node] = settings.rate * pull / (weight + settings.ridge)
         index += 1
-        if depth == pace.depth or weight < 2 * pace.min_leaf or stop - start < 2:
+        if depth == settings.depth or weight < 2 * settings.min_leaf or stop - start < 2:
             continue
         for k in range(width):
             # Somewhere between two of the node's own rows, so cuts follow the data's density.
@@ -204,13 +204,13 @@ def _grow(
             share = (np.int64(bits >> np.uint64(24)) & 0xFFFF) * (1.5 / 0xFFFF) - 0.25
             cuts[k] = one + share * (other - one)
         _left_sums(projected, pulls, own, cuts, sums)
-        before = pull * pull / (weight + pace.ridge)
+        before = pull * pull / (weight + settings.ridge)
         best, chosen = before, -1
         for k in range(width):
             left, right = sums[1, k], weight - sums[1, k]
-            gain = sums[0, k] ** 2 / (left + pace.ridge)
-            gain += (pull - sums[0, k]) ** 2 / (right + pace.ridge)
-            if gain > best and left >= pace.min_leaf and right >= pace.min_leaf:
+            gain = sums[0, k] ** 2 / (left + settings.ridge)
+            gain += (pull - sums[0, k]) ** 2 / (right + settings.ridge)
+            if gain > best and left >= settings.min_leaf and right >= settings.min_leaf:
                 best, chosen = gain, k
         if chosen < 0:
             continue

@@ -11,7 +11,7 @@ import pygrfdens
 # One small loop stands for all: compiling every one with no cache takes half a minute.
 SCRIPT = """
 import numpy, pygrfdens
-from pygrfdens._random import uniform
+from pygrfdens._runtime.random import uniform
 print(pygrfdens.__file__, 0 <= uniform(numpy.uint64(1), 0) < 1, uniform.stats.cache_path)
 """
 

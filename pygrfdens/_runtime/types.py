@@ -21,7 +21,7 @@ class DensityWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Raise a `DensityWarning` that points at the first caller outside this package."""
-    package = str(Path(__file__).parent)
+    package = str(Path(__file__).parents[1])
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1

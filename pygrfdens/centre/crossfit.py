@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pygrfdens._parallel import Runner, chunks
-from pygrfdens._random import Stream, generator
-from pygrfdens._types import Flags, Floats, Ints
-from pygrfdens.boosting.features import Additive, Scaling, level_codes
-from pygrfdens.boosting.trees import Directions, Nodes, Pace, add_trees, boost
+from pygrfdens._runtime.parallel import Runner, chunks
+from pygrfdens._runtime.random import Stream, generator
+from pygrfdens._runtime.types import Flags, Floats, Ints
+from pygrfdens.centre.features import Additive, Scaling, level_codes
+from pygrfdens.centre.trees import BoostingSettings, Directions, Nodes, add_trees, boost
 
 _MAX_STEPS = 100
 _TREES_PER_STEP = 16
@@ -20,7 +20,7 @@ _PATIENCE = 3
 _LEAST_GAIN = 2e-4
 _FEW_STEPS = 8
 _LEAST_UNITS_TO_PROBE, _MOST_PROBES = 200, 1000
-_SHALLOW = Pace(depth=3, min_leaf=3.0, rate=0.12)
+_SHALLOW = BoostingSettings(depth=3, min_leaf=3.0, rate=0.12)
 _SMALL_TABLE, _MAX_ROWS = 5000, 120_000
 _PREDICTED_ROWS = 16_384
 
@@ -48,14 +48,14 @@ class Booster:
     n_levels: Ints
     scaling: Scaling
     members: tuple[Member, ...]
-    pace: Pace
+    settings: BoostingSettings
     offset: float
     spread: float
     narrowing: float = 1.0  # the size of the members' mean's errors, over one member's
 
     @property
     def depth(self) -> int:
-        return self.pace.depth
+        return self.settings.depth
 
     @property
     def n_steps(self) -> int:
@@ -104,13 +104,13 @@ def fit_booster(task: Task, runner: Runner, like: Booster | None = None) -> Boos
     inputs = (scaling.scores(covariates), level_codes(covariates, task.n_levels))
     threads = runner.threads
 
-    def attempt(pace: Pace) -> tuple[float, Booster]:
-        learners = list(threads.map(_Learner, (task, *inputs, pace, probes), range(n_folds)))
+    def attempt(settings: BoostingSettings) -> tuple[float, Booster]:
+        learners = list(threads.map(_Learner, (task, *inputs, settings, probes), range(n_folds)))
         loss, n_steps = _boost_together(learners, task, runner, like.n_steps if like else None)
         members = tuple(Member(one.additive, Nodes.join(one.steps[:n_steps])) for one in learners)
-        return loss, Booster(task.n_levels, scaling, members, pace, offset, spread)
+        return loss, Booster(task.n_levels, scaling, members, settings, offset, spread)
 
-    loss, booster = attempt(like.pace if like else _pace(len(used), task.for_scale))
+    loss, booster = attempt(like.settings if like else _settings(len(used), task.for_scale))
     if not like and not task.for_scale and booster.n_steps <= _FEW_STEPS:
         # Deep trees that stop so soon have found mostly noise, which shallow ones resist.
         shallow_loss, shallow = attempt(_SHALLOW)
@@ -169,11 +169,11 @@ def _standardise(target: Floats, for_scale: bool) -> tuple[float, float, Floats]
     return float(middle), float(spread), (target - middle) / spread
 
 
-def _pace(n_rows: int, for_scale: bool) -> Pace:
+def _settings(n_rows: int, for_scale: bool) -> BoostingSettings:
     is_small = n_rows < _SMALL_TABLE
     if for_scale:
-        return Pace(depth=4, min_leaf=20.0, rate=0.05 if is_small else 0.1)
-    return Pace(
+        return BoostingSettings(depth=4, min_leaf=20.0, rate=0.05 if is_small else 0.1)
+    return BoostingSettings(
         depth=int(np.clip(np.log2(n_rows) - 4, 3, 9)), min_leaf=3.0, rate=0.08 if is_small else 0.1
     )
 
@@ -181,8 +181,10 @@ def _pace(n_rows: int, for_scale: bool) -> Pace:
 class _Learner:
     """One fold's model while it grows. Its training rows come first, then the held-out ones."""
 
-    def __init__(self, shared: tuple[Task, Floats, Ints, Pace, Flags], fold: int) -> None:
-        task, scores, codes, self.pace, probes = shared
+    def __init__(
+        self, shared: tuple[Task, Floats, Ints, BoostingSettings, Flags], fold: int
+    ) -> None:
+        task, scores, codes, self.settings, probes = shared
         held_out = task.folds == fold
         order, n_rows = np.argsort(held_out, kind="stable"), int(np.sum(~held_out))
         scores, codes, self.target = scores[order], codes[order], task.target[order]
@@ -232,7 +234,7 @@ class _Learner:
 def _advance(_: None, learner: _Learner) -> float:
     """Add one step's trees, and return the held-out loss."""
     directions = learner.directions()
-    nodes = Nodes.empty(_TREES_PER_STEP << (learner.pace.depth + 1), _TREES_PER_STEP)
+    nodes = Nodes.empty(_TREES_PER_STEP << (learner.settings.depth + 1), _TREES_PER_STEP)
     gains = np.zeros(len(directions.first))
     boost(
         learner.features,
@@ -240,7 +242,7 @@ def _advance(_: None, learner: _Learner) -> float:
         learner.weights,
         learner.for_scale,
         directions,
-        learner.pace,
+        learner.settings,
         learner.draw.integers(2**64, dtype=np.uint64),
         learner.fitted,
         gains,

@@ -1,0 +1,1 @@
+"""Compiling, tasks, seeds and argument checks. It knows no statistics."""

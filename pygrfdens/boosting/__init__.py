@@ -1,1 +1,0 @@
-"""Cross-fitted gradient boosting, for the response's conditional centre and scale."""

@@ -1,0 +1,1 @@
+"""The conditional centre and scale of a response, cross-fitted."""

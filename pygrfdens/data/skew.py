@@ -1,0 +1,21 @@
+"""Whether a column is better seen on the log scale."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pygrfdens._runtime.types import Floats
+
+
+def skewness(values: Floats) -> float:
+    deviations = values - values.mean()
+    deviations /= max(np.abs(deviations).max(), 1e-300)
+    return float(np.mean(deviations**3) / max(np.mean(deviations**2) ** 1.5, 1e-300))
+
+
+def is_log_scaled(values: Floats) -> bool:
+    """Positive, skewed to the right, and much less so as logarithms."""
+    if values.min() <= 0:
+        return False
+    skew = skewness(values)
+    return skew > 0.8 and abs(skewness(np.log(values))) < 0.7 * skew

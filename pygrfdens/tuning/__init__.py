@@ -1,0 +1,1 @@
+"""What each "auto" chooses, and by which score."""
