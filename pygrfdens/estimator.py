@@ -21,6 +21,7 @@ from pygrfdens.distribution.conditional import ConditionalDensity
 from pygrfdens.distribution.joint import JointDensity
 from pygrfdens.fitting.fitted import Fitted, fit
 from pygrfdens.fitting.settings import read_runner
+from pygrfdens.inference.resampling import Resampling
 from pygrfdens.model.predicting import predict_densities
 from pygrfdens.model.sample import Query
 from pygrfdens.model.weights import forest_weights
@@ -155,7 +156,7 @@ class DensityForest(BaseEstimator):
         settings = self.get_params(deep=False)
         return self._adopt(fit(settings, X, y, sample_weight, clusters, self._runner))
 
-    def predict_density(self, X: Any) -> Any:
+    def predict_density(self, X: Any) -> ConditionalDensity | JointDensity:
         """A `ConditionalDensity` for the rows of X or, for several responses, a `JointDensity`."""
         state = self._state
         return self._densities(state, state.query(X))
@@ -190,7 +191,7 @@ class DensityForest(BaseEstimator):
         entries = (weights.data, np.flatnonzero(state.used)[weights.indices], weights.indptr)
         return sparse.csr_array(entries, (weights.shape[0], len(state.used)))
 
-    def oob_density(self) -> Any:
+    def oob_density(self) -> ConditionalDensity | JointDensity:
         """The training rows' densities, each from the trees and centre that never saw it."""
         state = self._state
         return self._densities(state, state.training_query())
@@ -285,6 +286,7 @@ class DensityForest(BaseEstimator):
         attributes = {name: v for name, v in vars(self).items() if name != "feature_names_in_"}
         attributes.update(
             _fitted=state,
+            _resampling=Resampling(state.model),
             _computed={},
             n_basis_=plan.degree,
             n_estimators_=plan.n_trees,
@@ -308,16 +310,19 @@ class DensityForest(BaseEstimator):
             computed[name] = diagnostic(self._state, self._runner)
         return computed[name]
 
-    def _densities(self, state: Fitted, query: Query) -> Any:
+    def _densities(self, state: Fitted, query: Query) -> ConditionalDensity | JointDensity:
         """`state` is the one that made `query`, even if another thread has refitted since."""
         runner = self._runner
         kind = ConditionalDensity if len(state.supports) == 1 else JointDensity
         densities = predict_densities(state.model, query, runner)
-        return kind(state.model, query, densities, state.response_names, runner)
+        resampling = vars(self)["_resampling"]
+        if resampling.model is not state.model:
+            resampling = Resampling(state.model)
+        return kind(resampling, query, densities, state.response_names, runner)
 
     def _marginal(self, state: Fitted, query: Query, axis: int) -> ConditionalDensity:
         densities = self._densities(state, query)
-        return densities if len(state.supports) == 1 else densities.marginal(axis)
+        return densities.marginal(axis) if isinstance(densities, JointDensity) else densities
 
     def _axis(self, response: Any) -> int:
         names = self._state.response_names

@@ -12,17 +12,17 @@ from pygrfdens._runtime.arguments import choice, flag, probability
 from pygrfdens._runtime.types import Floats
 from pygrfdens.distribution import summaries
 from pygrfdens.distribution.prediction import Prediction, long_frame, read_numbers, require_size
+from pygrfdens.inference import errors
 from pygrfdens.inference.bands import Band
-from pygrfdens.model.densities import Densities
 from pygrfdens.report import plotting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _QUANTITIES = {
-    "pdf": Densities.pdf,
-    "cdf": Densities.cdf,
-    "quantile": Densities.quantile,
+    "pdf": errors.pdf,
+    "cdf": errors.cdf,
+    "quantile": errors.quantile,
     "mean": summaries.mean,
 }
 _DEFAULT_POINTS, _DEFAULT_TAIL = 101, 0.002
@@ -38,19 +38,19 @@ class ConditionalDensity(Prediction):
 
     def pdf(self, grid: Any) -> Floats:
         """The density, which is 0 outside the support."""
-        return self._evaluate(Densities.pdf, self._grid(grid))
+        return self._evaluate(errors.pdf, self._grid(grid))
 
     def logpdf(self, grid: Any) -> Floats:
         """The log density, accurate far into the tails."""
-        return self._evaluate(Densities.log_pdf, self._grid(grid))
+        return self._evaluate(errors.log_pdf, self._grid(grid))
 
     def cdf(self, grid: Any) -> Floats:
         """P(y ≤ grid | x)."""
-        return self._evaluate(Densities.cdf, self._grid(grid), cost=4)
+        return self._evaluate(errors.cdf, self._grid(grid), cost=4)
 
     def quantile(self, levels: Any) -> Floats:
         """The inverse of `cdf`, at levels from 0 to 1 shaped like a grid."""
-        return self._evaluate(Densities.quantile, self._probabilities(levels), cost=10)
+        return self._evaluate(errors.quantile, self._probabilities(levels), cost=10)
 
     def mean(self) -> Floats:
         """Shape (m,)."""
@@ -66,7 +66,7 @@ class ConditionalDensity(Prediction):
 
     def sample(self, k: int = 1, random_state: Any = None) -> Floats:
         """`k` draws from each density: shape (m, k)."""
-        return self._evaluate(Densities.quantile, self._levels(k, random_state), cost=10)
+        return self._evaluate(errors.quantile, self._levels(k, random_state), cost=10)
 
     def prediction_interval(self, level: float = 0.9) -> Floats:
         """The central interval in which y falls with probability `level`: shape (m, 2)."""
@@ -119,7 +119,7 @@ class ConditionalDensity(Prediction):
         """A frame of row, y and density."""
         points = self._grid_or_default(grid)
         require_size(*points.shape, 3)
-        return long_frame({"y": points, "density": self._evaluate(Densities.pdf, points)})
+        return long_frame({"y": points, "density": self._evaluate(errors.pdf, points)})
 
     def to_arrow(self, grid: Any = None) -> pa.Table:
         """`to_polars` as an Arrow table."""

@@ -18,6 +18,7 @@ from pygrfdens.data.table import as_table
 from pygrfdens.distribution import summaries
 from pygrfdens.distribution.conditional import ConditionalDensity
 from pygrfdens.distribution.prediction import Prediction, long_frame, read_numbers, require_size
+from pygrfdens.inference import errors
 from pygrfdens.inference.bands import Band
 from pygrfdens.model.densities import Densities
 from pygrfdens.report import plotting
@@ -39,16 +40,16 @@ class JointDensity(Prediction):
 
     def pdf(self, points: Any) -> Floats:
         """The joint density, which is 0 outside the support."""
-        return self._evaluate(Densities.pdf, self._points(points), self._model.basis.size // 4 + 1)
+        return self._evaluate(errors.pdf, self._points(points), self._model.basis.size // 4 + 1)
 
     def logpdf(self, points: Any) -> Floats:
         """The log of `pdf`."""
         cost = self._model.basis.size // 4 + 1
-        return self._evaluate(Densities.log_pdf, self._points(points), cost)
+        return self._evaluate(errors.log_pdf, self._points(points), cost)
 
     def std_error(self, points: Any) -> Floats:
         """The sampling error of `pdf`."""
-        return self._errors(Densities.pdf, self._points(points), None)[0]
+        return self._errors(errors.pdf, self._points(points), None)[0]
 
     def confidence_band(
         self, points: Any, level: float = 0.95, uniform: bool = False, symmetric: bool = False
@@ -56,7 +57,7 @@ class JointDensity(Prediction):
         """A frame of row, the responses, density, std_error, lower and upper."""
         grid, level = self._points(points), probability("level", level)
         band = Band(level, flag("uniform", uniform), flag("symmetric", symmetric), "pdf")
-        found = zip(_RESERVED[1:], self._errors(Densities.pdf, grid, band), strict=True)
+        found = zip(_RESERVED[1:], self._errors(errors.pdf, grid, band), strict=True)
         return long_frame(self._columns(grid) | dict(found))
 
     def marginal(self, response: int | str) -> ConditionalDensity:
@@ -64,7 +65,7 @@ class JointDensity(Prediction):
         axis = response_axis(response, self._names)
         names = (self._names[axis],)
         return ConditionalDensity(
-            self._model, self._query, self._densities, names, self._runner, axis
+            self._resampling, self._query, self._densities, names, self._runner, axis
         )
 
     def mean(self) -> Floats:

@@ -15,7 +15,8 @@ from pygrfdens._runtime.arguments import seed_from, whole_number
 from pygrfdens._runtime.parallel import Runner, chunks
 from pygrfdens._runtime.types import Floats
 from pygrfdens.inference.bands import Band
-from pygrfdens.inference.errors import Method, Quantity, errors, method_for, warn_if_unsteady
+from pygrfdens.inference.errors import Quantity, Replicates
+from pygrfdens.inference.resampling import Resampling
 from pygrfdens.model.densities import Densities
 from pygrfdens.model.model import Model
 from pygrfdens.model.sample import Query
@@ -30,7 +31,7 @@ _ERROR_CELLS_PER_TASK = 2_000_000
 class Prediction:
     """Rows of densities, with what their standard errors need. Not to be built by hand."""
 
-    _model: Model
+    _resampling: Resampling
     _query: Query
     _densities: Densities
     _names: tuple[str, ...]
@@ -96,7 +97,7 @@ class Prediction:
         out = np.empty((depth, *grid.shape[:2]))
         if not out.size:
             return out
-        method = method_for(self._model, self._runner)
+        method = self._resampling.replicates(self._runner)
         most = min(
             _ERROR_CELLS_PER_TASK // (terms * max(grid.shape[1], 4 * terms)),
             self._model.rows_per_task,
@@ -112,7 +113,7 @@ class Prediction:
             out[:, rows] = values
             freedoms.extend(freedom)
         if freedoms:
-            warn_if_unsteady(method, float(np.median(freedoms)))
+            method.warn_if_unsteady(float(np.median(freedoms)))
         return out
 
     def _levels(self, k: Any, random_state: Any, *trailing: int) -> Floats:
@@ -127,6 +128,10 @@ class Prediction:
         return most if self._axis is None else min(most, 4 ** (6 - len(self._densities.maps)) // 2)
 
     @property
+    def _model(self) -> Model:
+        return self._resampling.model
+
+    @property
     def _threads(self) -> Runner:
         return replace(self._runner, local=True)
 
@@ -136,9 +141,9 @@ def _block(job: tuple[Quantity, Densities, Floats], block: tuple[slice, slice]) 
     return quantity(densities[block[0]], grid[block])
 
 
-def _errors(method: Method, task: tuple) -> tuple[list[Floats], list[float]]:
+def _errors(method: Replicates, task: tuple) -> tuple[list[Floats], list[float]]:
     query, densities, quantity, grid, band = task
-    found = errors(method, query, densities, quantity, grid)
+    found = method.errors(query, densities, quantity, grid)
     counted = found.freedom[found.std_error > 0]
     freedom = [float(np.median(counted[:: 1 + len(counted) // 1000]))] if len(counted) else []
     if band is None:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
 
-from pygrfdens._runtime.types import Floats, Ints
+from pygrfdens._runtime.types import Floats
 from pygrfdens.model.densities import Densities
+from pygrfdens.model.protocols import Law
 from pygrfdens.series import tensor
 from pygrfdens.series.basis import legendre
 from pygrfdens.series.quadrature import gauss
@@ -18,36 +18,26 @@ NODES = 600
 _ZOOMS, _BISECTIONS = 8, 45
 
 
-def _rules(densities: Densities) -> Iterator[tuple[Ints, Densities, Floats, Floats]]:
-    """For the rows of each resolution: their numbers, densities, ascending y and probabilities."""
-    for resolution in np.unique(densities.series.resolution):
-        rows = np.flatnonzero(densities.series.resolution == resolution)
-        own = densities[rows]
-        points, values, weights = own.maps[0].nodes(int(resolution) // 4)
-        mass = weights * np.exp(own.series.log_density(points[..., None]))
-        yield rows, own, values, mass / mass.sum(axis=1, keepdims=True)
-
-
-def mean(densities: Densities, _: Floats) -> Floats:
+def mean(densities: Law, _: Floats) -> Floats:
     out = np.empty((len(densities), 1))
-    for rows, _own, values, mass in _rules(densities):
+    for rows, values, mass in densities.rules():
         out[rows, 0] = np.sum(values * mass, axis=1)
     return out
 
 
-def variance(densities: Densities, _: Floats) -> Floats:
+def variance(densities: Law, _: Floats) -> Floats:
     out = np.empty((len(densities), 1))
-    for rows, _own, values, mass in _rules(densities):
+    for rows, values, mass in densities.rules():
         deviations = values - np.sum(values * mass, axis=1, keepdims=True)
         # Weighted before squaring, or a far node of no mass would give ∞ × 0.
         out[rows, 0] = np.sum((deviations * np.sqrt(mass)) ** 2, axis=1)
     return out
 
 
-def mode(densities: Densities, _: Floats) -> Floats:
+def mode(densities: Law, _: Floats) -> Floats:
     out = np.empty((len(densities), 1))
-    for rows, own, values, _mass in _rules(densities):
-        each = np.arange(len(rows))
+    for rows, values, _mass in densities.rules():
+        own, each = densities[rows], np.arange(len(rows))
         for _zoom in range(_ZOOMS):
             top = np.argmax(own.log_pdf(values), axis=1)
             best = values[each, top, None]
@@ -59,10 +49,11 @@ def mode(densities: Densities, _: Floats) -> Floats:
     return out
 
 
-def region(densities: Densities, levels: Floats) -> Floats:
+def region(densities: Law, levels: Floats) -> Floats:
     """Lines of (row, lower, upper, mass), for the intervals where the density is highest."""
     lines = [np.empty((0, 4))]
-    for rows, own, values, _ in _rules(densities):
+    for rows, values, _ in densities.rules():
+        own = densities[rows]
         heights, below = np.maximum(own.log_pdf(values), -1e300), own.cdf(values)
         heights -= _cut(heights, np.diff(below), levels[rows])
         # A sunken node at each end closes the intervals that reach the edge of the support.

@@ -1,43 +1,52 @@
-"""Standard errors of any quantity, by the delta method or from refits."""
+"""The quantities that have standard errors, and the protocol of the methods that give them."""
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from weakref import WeakKeyDictionary
+from typing import Any, Protocol
 
 import numpy as np
 
-from pygrfdens._runtime.parallel import SERIAL, Runner
-from pygrfdens._runtime.types import Floats, warn
-from pygrfdens.inference.jackknife import Groups, Published
-from pygrfdens.inference.refits import refit_halves
+from pygrfdens._runtime.types import Floats
 from pygrfdens.model.densities import Densities
-from pygrfdens.model.model import Model
+from pygrfdens.model.protocols import Law
 from pygrfdens.model.sample import Query
 
 _STEP = 1e-5
-_LEAST_FREEDOM, _AMPLE_FREEDOM = 4.0, 12.0
-_LEAST_TREES = 100
+
+
+def pdf(law: Law, points: Floats) -> Floats:
+    return law.pdf(points)
+
+
+def log_pdf(law: Law, points: Floats) -> Floats:
+    return law.log_pdf(points)
+
+
+def cdf(law: Law, points: Floats) -> Floats:
+    return law.cdf(points)
+
+
+def quantile(law: Law, levels: Floats) -> Floats:
+    return law.quantile(levels)
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """A function of densities and a grid, of shape (m, g); of one `margin`, if that is set."""
+    """A function of laws and a grid, of shape (m, g); of one response's, if `axis` is set."""
 
-    function: Callable[[Densities, Floats], Floats]
+    function: Callable[[Any, Floats], Floats]
     axis: int | None = None
 
-    def __call__(self, densities: Densities, grid: Floats) -> Floats:
-        own = densities if self.axis is None else densities.marginal(self.axis)
-        return self.function(own, grid)
+    def __call__(self, law: Any, grid: Floats) -> Floats:
+        return self.function(law if self.axis is None else law.marginal(self.axis), grid)
 
     def slopes(self, densities: Densities, grid: Floats) -> Floats:
         """The derivative in μ, shape (m, g, J); for the pdf, the paper's T̂ₓ(y)."""
         series = densities.series
         means, response = series.curvature()
-        if self.function is Densities.pdf and self.axis is None:
+        if self.function is pdf and self.axis is None:
             return densities.pdf_gradient(grid, means) @ response
 
         def moved(shift: Floats) -> Floats:
@@ -55,63 +64,22 @@ class Errors:
     slopes: Floats
     covariance: Floats
 
-
-Method = Groups | Published | list[Model]
-
-# Kept beside the model rather than in it, so that pickles and files stay small.
-_prepared: WeakKeyDictionary[Model, Method] = WeakKeyDictionary()
-_lock = threading.Lock()
-
-
-def method_for(model: Model, runner: Runner) -> Method:
-    """What the model's errors need, made on first request."""
-    with _lock:
-        method = _prepared.get(model)
-    if method is None:
-        if model.is_centred:
-            method = refit_halves(model, runner)
-        else:
-            # A twin, because a value that held its own key would never be freed.
-            twin = replace(model)
-            twin.__dict__.update(model.__dict__)
-            method = (Published if model.plan.n_deleted_sets else Groups).of(twin)
-        with _lock:
-            _prepared[model] = method
-    return method
-
-
-def errors(
-    method: Method, query: Query, densities: Densities, quantity: Quantity, grid: Floats
-) -> Errors:
-    if isinstance(method, list):
-        # Every tree of a refit draws its whole half, so none could leave a training row out.
-        as_new = replace(query, rows=np.full(len(query), -1))
-        halves = (half.predict(as_new, SERIAL)[0] for half in method)
-        values = np.dstack([quantity(half, grid) for half in halves])
-        values -= values.mean(axis=2, keepdims=True)
-        count = len(method)
+    @classmethod
+    def from_half_samples(cls, values: Floats) -> Errors:
+        """From a statistic's values on k half-samples, shape (m, g, k)."""
+        values, count = values - values.mean(axis=2, keepdims=True), values.shape[2]
         std_error = np.sqrt(np.sum(values**2, axis=2) / (count - 1))
-        identity = np.broadcast_to(np.eye(count), (len(query), count, count))
-        return Errors(std_error, np.full(std_error.shape, count - 1.0), values, identity)
-    slopes = quantity.slopes(densities, grid)
-    # Far in a tail, or in extreme units, the slopes' squares would vanish or overflow.
-    size = np.ones(slopes.shape[:2])
-    squares = np.einsum("mgj,mgj->mg", slopes, slopes)
-    extreme = (squares < 1e-100) | (squares > 1e100)
-    size[extreme] = np.maximum(np.abs(slopes[extreme]).max(axis=1), 1e-300)
-    slopes[extreme] /= size[extreme][:, None]
-    variance, freedom, covariance = method.variance(method.model.locate(query).leaves, slopes)
-    return Errors(size * np.sqrt(variance), freedom, slopes, covariance)
+        identity = np.broadcast_to(np.eye(count), (len(values), count, count))
+        return cls(std_error, np.full(std_error.shape, count - 1.0), values, identity)
 
 
-def warn_if_unsteady(method: Method, freedom: float) -> None:
-    """`freedom` is the typical number of degrees of freedom of the errors just computed."""
-    if not isinstance(method, Groups):
-        return
-    n_trees = method.model.plan.n_trees
-    if freedom < _LEAST_FREEDOM or n_trees < _LEAST_TREES:
-        needed = max(n_trees * _AMPLE_FREEDOM / freedom, 1000)
-        warn(
-            f"With n_estimators={n_trees}, standard errors are noisy and tend to be too large. "
-            f"About {int(-(-needed // 500) * 500)} trees would steady them."
-        )
+class Replicates(Protocol):
+    """Versions of one fit on parts of the sample, whose spread gives standard errors."""
+
+    def errors(self, query: Query, law: Any, quantity: Quantity, grid: Floats) -> Errors:
+        """Of `quantity` at `grid`, for the rows of `query`, whose fitted laws are `law`."""
+        ...
+
+    def warn_if_unsteady(self, freedom: float) -> None:
+        """`freedom` is the typical number of degrees of freedom of the errors just computed."""
+        ...

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -9,8 +10,14 @@ import numpy as np
 from scipy import sparse, special
 
 from pygrfdens._runtime.parallel import chunks
-from pygrfdens._runtime.types import Flags, Floats, Ints
+from pygrfdens._runtime.types import Flags, Floats, Ints, warn
+from pygrfdens.inference.errors import Errors, Quantity
+from pygrfdens.model.densities import Densities
 from pygrfdens.model.model import Model
+from pygrfdens.model.sample import Query
+
+_LEAST_FREEDOM, _AMPLE_FREEDOM = 4.0, 12.0
+_LEAST_TREES = 100
 
 
 @dataclass(frozen=True)
@@ -26,10 +33,32 @@ class Scatter:
 
 
 @dataclass(frozen=True)
-class Groups:
-    """The default: groups of trees that share a deleted set, less their Monte Carlo noise."""
+class _Jackknife(ABC):
+    """Errors by the delta method, from a covariance of μ̂."""
 
     model: Model
+
+    @abstractmethod
+    def variance(self, leaves: Ints, slopes: Floats) -> tuple[Floats, Floats, Floats]:
+        """For slopes T̂ of shape (m, g, J): variances, their degrees of freedom, and a covariance
+        of μ̂, shape (m, J, J), that gives their correlations."""
+
+    def errors(self, query: Query, law: Densities, quantity: Quantity, grid: Floats) -> Errors:
+        slopes = quantity.slopes(law, grid)
+        # Far in a tail, or in extreme units, the slopes' squares would vanish or overflow.
+        size = np.ones(slopes.shape[:2])
+        squares = np.einsum("mgj,mgj->mg", slopes, slopes)
+        extreme = (squares < 1e-100) | (squares > 1e100)
+        size[extreme] = np.maximum(np.abs(slopes[extreme]).max(axis=1), 1e-300)
+        slopes[extreme] /= size[extreme][:, None]
+        variance, freedom, covariance = self.variance(self.model.locate(query).leaves, slopes)
+        return Errors(size * np.sqrt(variance), freedom, slopes, covariance)
+
+
+@dataclass(frozen=True)
+class Groups(_Jackknife):
+    """The default: groups of trees that share a deleted set, less their Monte Carlo noise."""
+
     pooled_shifts: Floats  # (groups, J): what each deletion does through the penalty's target
 
     @classmethod
@@ -42,8 +71,8 @@ class Groups:
             )
         if subsampling.n_groups < 2:
             raise ValueError(
-                f"Standard errors need groups of trees, and n_estimators={subsampling.n_trees} gives "
-                "none. Fit with 2000 or so."
+                f"Standard errors need groups of trees, and n_estimators={subsampling.n_trees} "
+                "gives none. Fit with 2000 or so."
             )
         shifts = np.zeros((subsampling.n_groups, model.basis.size))
         for group, seed in enumerate(subsampling.group_seeds() if model.plan.penalty else ()):
@@ -96,6 +125,15 @@ class Groups:
             between, within, between - local, np.maximum(n_groups, 2.0), n_trees * 1.0, inverse_size
         )
 
+    def warn_if_unsteady(self, freedom: float) -> None:
+        n_trees = self.model.plan.n_trees
+        if freedom < _LEAST_FREEDOM or n_trees < _LEAST_TREES:
+            needed = max(n_trees * _AMPLE_FREEDOM / freedom, 1000)
+            warn(
+                f"With n_estimators={n_trees}, standard errors are noisy and tend to be too "
+                f"large. About {int(-(-needed // 500) * 500)} trees would steady them."
+            )
+
     def _pooled_covariance(self) -> Floats:
         """Of the pooled moments, which stand in for a row that no filled leaf speaks for."""
         model = self.model
@@ -105,8 +143,6 @@ class Groups:
         return by_unit.T @ by_unit / weights.sum() ** 2
 
     def variance(self, leaves: Ints, slopes: Floats) -> tuple[Floats, Floats, Floats]:
-        """For slopes T̂ of shape (m, g, J): variances, their degrees of freedom, and a covariance
-        of μ̂, shape (m, J, J), that gives their correlations."""
         scatter = self.scatter(leaves)
         between, precision = _steadied(scatter)
         total = _quadratic(slopes, between)
@@ -161,10 +197,9 @@ def _quadratic(slopes: Floats, covariance: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Published:
+class Published(_Jackknife):
     """The paper's σ̂_fe, on the subsamples of its Algorithm 2."""
 
-    model: Model
     avoiding: sparse.csr_array  # (deleted sets, trees): 1 where the tree drew none of the set
 
     @classmethod
@@ -195,3 +230,6 @@ class Published:
         covariance *= (subsampling.n_units - subsampling.n_deleted) / subsampling.n_deleted
         variance = np.maximum(_quadratic(slopes, covariance), 0)
         return variance, np.full(variance.shape, np.inf), covariance
+
+    def warn_if_unsteady(self, freedom: float) -> None:
+        """Algorithm 2 is reported as published."""

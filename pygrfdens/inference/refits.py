@@ -2,15 +2,47 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from pygrfdens._runtime.parallel import SERIAL, Runner
 from pygrfdens._runtime.random import Stream, generator
+from pygrfdens._runtime.types import Floats
 from pygrfdens.centre.crossfit import assign_folds
+from pygrfdens.inference.errors import Errors, Quantity
 from pygrfdens.model.building import Builder
 from pygrfdens.model.model import Model
+from pygrfdens.model.protocols import ConditionalModel
+from pygrfdens.model.sample import Query
+
+# A number for each row and grid value, shape (m, g), that any fit can give.
+Statistic = Callable[[ConditionalModel], Floats]
+
+
+def as_new(query: Query) -> Query:
+    """Every tree of a refit draws its whole half, so none could leave a training row out."""
+    return replace(query, rows=np.full(len(query), -1))
+
+
+@dataclass(frozen=True)
+class HalfSamples:
+    fits: Sequence[ConditionalModel]
+
+    def values(self, statistic: Statistic) -> Floats:
+        """Shape (m, g, fits)."""
+        return np.dstack([statistic(fit) for fit in self.fits])
+
+    def errors(self, query: Query, law: Any, quantity: Quantity, grid: Floats) -> Errors:
+        rows = as_new(query)
+        return Errors.from_half_samples(
+            self.values(lambda fit: quantity(fit.predict(rows, SERIAL)[0], grid))
+        )
+
+    def warn_if_unsteady(self, freedom: float) -> None:
+        """Their number is fixed, and ample."""
 
 
 def refit_halves(model: Model, runner: Runner) -> list[Model]:

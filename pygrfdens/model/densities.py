@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from pygrfdens._runtime.rows import Rows
-from pygrfdens._runtime.types import Floats
+from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.response.unit_map import UnitMap
 from pygrfdens.series import tensor
 from pygrfdens.series.solve import Series
@@ -40,6 +41,15 @@ class Densities(Rows):
 
     def quantile(self, levels: Floats) -> Floats:
         return self.maps[0].inverse(self.series.quantile(levels))
+
+    def rules(self) -> Iterator[tuple[Ints, Floats, Floats]]:
+        """For the rows of each resolution: their numbers, ascending y and its probabilities."""
+        for resolution in np.unique(self.series.resolution):
+            rows = np.flatnonzero(self.series.resolution == resolution)
+            own = self[rows]
+            points, values, weights = own.maps[0].nodes(int(resolution) // 4)
+            mass = weights * np.exp(own.series.log_density(points[..., None]))
+            yield rows, values, mass / mass.sum(axis=1, keepdims=True)
 
     def draw(self, levels: Floats) -> Floats:
         """Uniform levels of shape (m, k, p) as draws of several responses."""

@@ -3,8 +3,8 @@ import pytest
 
 from pygrfdens import DensityForest
 from pygrfdens.datasets import D1, D2, D3
+from pygrfdens.inference import errors
 from pygrfdens.inference.errors import Quantity
-from pygrfdens.model.densities import Densities
 from pygrfdens.series.basis import Basis
 
 GRID = np.linspace(0.05, 0.95, 7)
@@ -37,5 +37,5 @@ def test_the_estimate_from_the_forests_weights(reference, agree, design):
     agree("θ̂, against `integrate` and `optim`", theta, fit.rx2("theta"), 1e-6)
     agree("Density at that θ̂", found.pdf(GRID)[0], reference("series_density", fit, GRID), 1e-6)
     agree("Cdf at that θ̂", found.cdf(GRID)[0], reference("series_cdf", fit, GRID), 1e-6)
-    slopes = Quantity(Densities.pdf).slopes(found._densities, GRID[None])[0]
+    slopes = Quantity(errors.pdf).slopes(found._densities, GRID[None])[0]
     agree("T̂, against `integrate`", slopes, reference("sensitivity", fit, GRID), 1e-6)

@@ -5,9 +5,9 @@ import pytest
 
 from pygrfdens._runtime.parallel import SERIAL
 from pygrfdens.distribution import summaries
+from pygrfdens.inference import errors
 from pygrfdens.inference.errors import Quantity
 from pygrfdens.inference.refits import refit_halves
-from pygrfdens.model.densities import Densities
 from pygrfdens.series.solve import solve
 
 MAPS = {
@@ -17,9 +17,9 @@ MAPS = {
     "log bell": {"support": "auto", "transform": "log", "center": True, "penalty": 0.01},
 }
 QUANTITIES = {
-    "pdf": (Densities.pdf, [1.01, 3.0, 9.0, 35.0]),
-    "cdf": (Densities.cdf, [1.5, 3.0, 9.0]),
-    "quantile": (Densities.quantile, [0.05, 0.5, 0.9]),
+    "pdf": (errors.pdf, [1.01, 3.0, 9.0, 35.0]),
+    "cdf": (errors.cdf, [1.5, 3.0, 9.0]),
+    "quantile": (errors.quantile, [0.05, 0.5, 0.9]),
     "mean": (summaries.mean, [0.0]),
 }
 

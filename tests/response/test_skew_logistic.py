@@ -8,7 +8,7 @@ LEVELS = (np.arange(1000) + 0.5) / 1000
 
 
 @pytest.mark.parametrize(
-    "bell", [SkewLogistic(0.0, 20.0), SkewLogistic(-2.0, 2.0), SkewLogistic(1.0, 5.0)], ids=str
+    "reference", [SkewLogistic(0.0, 20.0), SkewLogistic(-2.0, 2.0), SkewLogistic(1.0, 5.0)], ids=str
 )
 def test_density_cdf_quantile_and_mills_ratio_agree(reference):
     for point in (-6.0, 0.3, 9.0):

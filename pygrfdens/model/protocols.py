@@ -1,0 +1,48 @@
+"""What the layers above ask of any fitted model, and of the laws that it predicts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Protocol, Self
+
+from pygrfdens._runtime.parallel import Runner
+from pygrfdens._runtime.types import Floats, Ints
+from pygrfdens.model.plan import Plan
+from pygrfdens.model.sample import Query, Sample
+
+
+class Law(Protocol):
+    """A distribution of y for each of m rows. Points and levels have shape (m, g)."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, rows: slice | Ints) -> Self: ...
+
+    def log_pdf(self, points: Floats) -> Floats: ...
+
+    def pdf(self, points: Floats) -> Floats: ...
+
+    def cdf(self, points: Floats) -> Floats: ...
+
+    def quantile(self, levels: Floats) -> Floats: ...
+
+    def rules(self) -> Iterator[tuple[Ints, Floats, Floats]]:
+        """Quadrature, for groups of rows: their numbers, ascending y, and its probabilities."""
+        ...
+
+
+class ConditionalModel(Protocol):
+    """A fit on arrays."""
+
+    @property
+    def sample(self) -> Sample: ...
+
+    @property
+    def plan(self) -> Plan: ...
+
+    @property
+    def rows_per_task(self) -> int: ...
+
+    def predict(self, query: Query, runner: Runner) -> tuple[Law, int]:
+        """The laws, and how many of them reached no filled leaf."""
+        ...
