@@ -28,6 +28,15 @@ class Densities(Rows):
     def pdf(self, points: Floats) -> Floats:
         return np.exp(self.log_pdf(points))
 
+    def pmf(self, points: Floats) -> Floats:
+        return np.zeros(points.shape[:2])
+
+    def log_score(self, points: Floats) -> Floats:
+        return self.log_pdf(points)
+
+    def atoms(self) -> Floats:
+        return np.empty(0)
+
     def pdf_gradient(self, points: Floats, means: Floats) -> Floats:
         """df/dθ, given E φ: shape (m, g, J)."""
         cube, log_jacobian = to_cube(self.maps, points)

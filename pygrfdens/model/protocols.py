@@ -12,7 +12,10 @@ from pygrfdens.model.sample import Query, Sample
 
 
 class Law(Protocol):
-    """A distribution of y for each of m rows. Points and levels have shape (m, g)."""
+    """A distribution of y for each of m rows. Points and levels have shape (m, g).
+
+    `pdf` is its continuous part and `pmf` its point masses. All else is of the whole law.
+    """
 
     def __len__(self) -> int: ...
 
@@ -22,12 +25,25 @@ class Law(Protocol):
 
     def pdf(self, points: Floats) -> Floats: ...
 
+    def pmf(self, points: Floats) -> Floats: ...
+
+    def log_score(self, points: Floats) -> Floats:
+        """The log probability on a point mass, and the log density elsewhere."""
+        ...
+
+    def atoms(self) -> Floats:
+        """The point masses of all rows, ascending; of an endless lattice, those in `rules`."""
+        ...
+
     def cdf(self, points: Floats) -> Floats: ...
 
     def quantile(self, levels: Floats) -> Floats: ...
 
     def rules(self) -> Iterator[tuple[Ints, Floats, Floats]]:
-        """Quadrature, for groups of rows: their numbers, ascending y, and its probabilities."""
+        """Quadrature, for groups of rows: their numbers, ascending y, and its probabilities.
+
+        Point masses are among the nodes, so each row's probabilities sum to 1. Nodes may repeat.
+        """
         ...
 
 
