@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from pygrfdens._runtime.language import literal, named, spelled
+
 
 def is_auto(value: Any) -> bool:
     return isinstance(value, str) and value == "auto"
@@ -33,8 +35,8 @@ def probability(name: str, value: Any) -> float:
 def choice(name: str, value: Any, options: tuple[Any, ...]) -> Any:
     value = value.item() if isinstance(value, np.generic) else value
     if not any(type(value) is type(option) and value == option for option in options):
-        listed = ", ".join(map(repr, options[:-1]))
-        raise ValueError(_refusal(name, listed, repr(options[-1]), value))
+        listed = ", ".join(map(literal, options[:-1]))
+        raise ValueError(_refusal(name, listed, literal(options[-1]), value))
     return value
 
 
@@ -46,7 +48,7 @@ def response_axis(response: Any, names: tuple[str, ...]) -> int:
     """The position of a response that is given by name or by position."""
     if isinstance(response, str) and response in names:
         return names.index(response)
-    return whole_number("response", response, 0, len(names) - 1, f"one of {list(names)}")
+    return whole_number("response", response, 0, len(names) - 1, f"one of {literal(list(names))}")
 
 
 def seed_from(random_state: Any) -> int:
@@ -55,8 +57,11 @@ def seed_from(random_state: Any) -> int:
         return int(random_state.randint(2**31 - 1))
     if random_state is None or isinstance(random_state, np.random.Generator):
         return int(np.random.default_rng(random_state).integers(2**53))
-    return whole_number("random_state", random_state, 0, 2**64 - 1, "a NumPy generator or None")
+    return whole_number(
+        "random_state", random_state, 0, 2**64 - 1, spelled("a NumPy generator or None", "NULL")
+    )
 
 
 def _refusal(name: str, wanted: str, other: str, value: Any) -> str:
-    return f"{name} must be {wanted}{' or ' + other if other else ''}, not {value!r}."
+    wanted += f" or {other}" if other else ""
+    return f"{named(name)} must be {wanted}, not {literal(value)}."

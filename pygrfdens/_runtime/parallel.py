@@ -12,6 +12,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from pygrfdens._runtime.language import in_this_language
+
 Result = TypeVar("Result")
 
 _PROGRESS_DELAY = 2.0
@@ -205,7 +207,9 @@ def _in_order(
     pending: deque[Future[Result]] = deque()
     try:
         for task in tasks:
-            pending.append(executor.submit(_call, function, shared, _Parcel(task)))
+            pending.append(
+                executor.submit(in_this_language(_call), function, shared, _Parcel(task))
+            )
             if len(pending) >= in_flight:
                 yield _finish(pending.popleft(), is_lost)
         while pending:

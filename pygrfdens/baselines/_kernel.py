@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from pygrfdens._runtime.language import named, spelled
 from pygrfdens._runtime.types import Floats, warn
 from pygrfdens.data import materialise, read_training
 from pygrfdens.data.selection import Columns, numeric_positions
@@ -41,7 +42,7 @@ class KernelDensityRatio(BaseEstimator):
         """Fit to an array or frame X, and a vector y or the name of a column of X."""
         data = read_training(materialise(X), y)
         if (count := data.response.shape[1]) != 1:
-            raise ValueError(f"y has {count} columns; KernelDensityRatio takes one.")
+            raise ValueError(f"y has {count} columns; {named('KernelDensityRatio')} takes one.")
         positions = numeric_positions(data.schema, self.columns, "KernelDensityRatio")
         names = [data.schema.names[position] for position in positions]
         _require_complete(data.covariates[:, positions], names)
@@ -99,6 +100,6 @@ def _require_complete(covariates: Floats, names: list[str]) -> None:
     for name, missing in zip(names, np.isnan(covariates).sum(axis=0), strict=True):
         if missing:
             raise ValueError(
-                f"Covariate {name!r} has {missing} missing value(s); fill them in, or leave it "
-                "out with KernelDensityRatio(columns=...)."
+                f"Covariate {name!r} has {missing} missing value(s); fill them in, or leave it out "
+                + spelled("with KernelDensityRatio(columns=...).", "in the formula.")
             )

@@ -13,6 +13,7 @@ from scipy.optimize import minimize
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from pygrfdens._runtime.language import shape_of
 from pygrfdens._runtime.types import Floats, warn
 from pygrfdens.datasets import Design
 from pygrfdens.datasets._arguments import read_unit_cube, require_unit_interval
@@ -52,7 +53,9 @@ class TruncatedMLE(BaseEstimator):
             )
         covariates, response = read_unit_cube(X), np.asarray(y, dtype=np.float64)
         if response.shape != (len(covariates),):
-            raise ValueError(f"y has shape {response.shape}; pass shape ({len(covariates)},).")
+            raise ValueError(
+                f"y has {shape_of(response.shape)}; pass {shape_of((len(covariates),))}."
+            )
         if len(response) < 6:
             raise ValueError(f"Six coefficients need at least 6 rows, not {len(response)}.")
         require_unit_interval(response, "y")

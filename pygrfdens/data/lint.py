@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pygrfdens._runtime.language import spelled
 from pygrfdens._runtime.types import Floats, warn
 from pygrfdens.data.column import Column
 
@@ -53,8 +54,9 @@ def _lint_category(column: Column, array: pa.Array, encoded: Floats, n_present: 
             warn(
                 f"Column {column.name!r} holds numbers as text in {count} of {n_present} rows, "
                 f"such as {column.levels[numeric.argmax()]!r}, and is used as {n_levels} "
-                "unordered categories. Convert it to numbers, or to a categorical type if the "
-                "values are codes; drop it if it is an id."
+                "unordered categories. Convert it to numbers, or to "
+                f"{spelled('a categorical type', 'a factor')} if the values are codes; drop it if "
+                "it is an id."
             )
             return
     if n_present >= _LEAST_ROWS_FOR_ID and n_levels >= _NEARLY_ALL * n_present:

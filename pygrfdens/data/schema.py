@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pygrfdens._runtime.language import spelled
 from pygrfdens._runtime.types import Floats, warn
 from pygrfdens.data.column import FORMS, Column
 from pygrfdens.data.frames import quoted
@@ -109,9 +110,10 @@ class Schema:
             return self.names
         if len(table.names) != len(self.columns):
             raise ValueError(
-                f"X has {len(table.names)} features, but DensityForest is expecting "
-                f"{len(self.columns)} features as input. Without names on both sides, columns are "
-                f"matched by position: {quoted(self.names, 10)}."
+                f"{spelled('X', 'The data')} has {len(table.names)} features, but "
+                f"{spelled('DensityForest', 'the model')} is expecting {len(self.columns)} "
+                "features as input. Without names on both sides, columns are matched by "
+                f"position: {quoted(self.names, 10)}."
             )
         return table.names
 
@@ -138,8 +140,9 @@ def _refuse_infinite(matrix: Floats, names: tuple[str, ...]) -> Floats:
     if infinite.any():
         guilty = [names[j] for j in np.flatnonzero(infinite.any(axis=0))]
         raise ValueError(
-            f"X has {infinite.sum()} infinite value(s), in column(s) {quoted(guilty)}. "
-            "Replace them with finite numbers, or with NaN to mark them as missing."
+            f"{spelled('X', 'The data')} has {infinite.sum()} infinite value(s), in column(s) "
+            f"{quoted(guilty)}. Replace them with finite numbers, or with {spelled('NaN', 'NA')} "
+            "to mark them as missing."
         )
     return matrix
 

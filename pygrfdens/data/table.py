@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from pygrfdens._runtime.language import spelled
 from pygrfdens._runtime.types import Floats
 from pygrfdens.data.arrow import comes_from, to_arrow
 from pygrfdens.data.frames import is_frame, materialise, quoted, unique_names
@@ -51,7 +52,8 @@ class Table:
             spare = sorted(present - set(wanted))
             hints = "".join(suggestion(name, spare) for name in missing[:5])
             raise ValueError(
-                f"X lacks {len(missing)} column(s) {purpose}: {quoted(missing)}."
+                f"{spelled('X', 'The data')} lacks {len(missing)} column(s) {purpose}: "
+                f"{quoted(missing)}."
                 + (hints or f" Its columns are {quoted(self.names, 10) or 'none'}.")
             )
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pygrfdens._runtime.language import named, spelled
 from pygrfdens._runtime.types import Flags, Floats, warn
 from pygrfdens.data.schema import Schema, learn_schema
 from pygrfdens.data.table import as_table
@@ -44,11 +45,15 @@ def read_training(X: Any, y: Any, sample_weight: Any = None, clusters: Any = Non
     names = tuple(name for name in table.names if name not in taken)
     if not names:
         raise ValueError(
-            f"X has 0 feature(s) (shape=({n_rows}, 0)) while a minimum of 1 is required. "
-            "Give a covariate besides the response, weights and clusters."
+            spelled(
+                f"X has 0 feature(s) (shape=({n_rows}, 0)) while a minimum of 1 is required.",
+                "The data has no covariates.",
+            )
+            + " Give a covariate besides the response, weights and clusters."
         )
     if n_rows < MIN_ROWS:
-        raise ValueError(f"Fitting needs at least {MIN_ROWS} rows, but X has n_samples={n_rows}.")
+        found = spelled(f"X has n_samples={n_rows}", f"the data has {n_rows}")
+        raise ValueError(f"Fitting needs at least {MIN_ROWS} rows, but {found}.")
     response, response_names = read_response(table, y, n_rows)
     weights = read_weights(table, sample_weight, n_rows)
     codes = read_clusters(table, clusters, n_rows)
@@ -58,7 +63,10 @@ def read_training(X: Any, y: Any, sample_weight: Any = None, clusters: Any = Non
         if name in names and np.array_equal(covariates[:, names.index(name)], values):
             warn(
                 f"Column {name!r} is both the response and a covariate. "
-                f"Drop it from X, or pass y={name!r}, which does that."
+                + spelled(
+                    f"Drop it from X, or pass y={name!r}, which does that.",
+                    "Drop it from the covariates.",
+                )
             )
     return TrainingData(schema, covariates, response, response_names, weights, codes)
 
@@ -73,15 +81,17 @@ def _require_variation(
     n_used = int(used.sum())
     if n_used < MIN_ROWS:
         raise ValueError(
-            f"Fitting needs at least {MIN_ROWS} rows with positive sample_weight, but there are "
-            f"n_samples={n_used}; the other {len(used) - n_used} have weight zero."
+            f"Fitting needs at least {MIN_ROWS} rows with positive {named('sample_weight')}, but "
+            f"there are {spelled('n_samples=', '')}{n_used}; the other {len(used) - n_used} have "
+            "weight zero."
         )
     if weights is not None:
         relative = weights / weights.max()
         if (n_effective := relative.sum() ** 2 / np.sum(relative**2)) < _LEAST_EFFECTIVE_ROWS:
             raise ValueError(
-                f"sample_weight is so uneven that its {n_used} rows count as {n_effective:.2g}: "
-                f"one has {1 / relative.sum():.1%} of the total. Cap the largest weights."
+                f"{named('sample_weight')} is so uneven that its {n_used} rows count as "
+                f"{n_effective:.2g}: one has {1 / relative.sum():.1%} of the total. Cap the "
+                "largest weights."
             )
     rows = f"all {n_used} rows" + ("" if used.all() else " with positive weight")
     for name, values in zip(names, response[used].T, strict=True):

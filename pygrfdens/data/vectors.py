@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from pygrfdens._runtime.language import named, spelled
 from pygrfdens._runtime.types import Floats
 from pygrfdens.data.arrow import comes_from, factorise, kind_of, to_arrow
 from pygrfdens.data.frames import from_r, is_scalar, materialise, quoted
@@ -90,8 +91,8 @@ def _read_columns(X: Any, value: Any, argument: str, n_rows: int) -> dict[str, p
     for array in columns.values():
         if len(array) != n_rows:
             raise ValueError(
-                f"X has {n_rows} rows but {argument} has {len(array)}: inconsistent numbers of "
-                "samples. Give one value for each row of X."
+                f"{spelled('X', 'The data')} has {n_rows} rows but {named(argument)} has "
+                f"{len(array)}: inconsistent numbers of samples. Give one value for each row."
             )
     return columns
 
@@ -137,7 +138,10 @@ def _from_data(value: Any, argument: str, n_rows: int) -> dict[str, pa.Array]:
 
 
 def _describe(argument: str, name: str) -> str:
-    return argument if name == argument else f"{argument} (column {name!r})"
+    if name == argument:
+        return named(argument)
+    column = f"{named(argument)} (column {name!r})"
+    return spelled(column, f"The response {name!r}") if argument == "y" else column
 
 
 def _finite(array: pa.Array, what: str) -> Floats:
@@ -151,7 +155,7 @@ def _finite(array: pa.Array, what: str) -> Floats:
         )
     if array.null_count:
         raise ValueError(
-            f"{what} has {array.null_count} missing value(s) (null or NaN). "
+            f"{what} has {array.null_count} missing value(s) ({spelled('null', 'NA')} or NaN). "
             "Drop those rows or fill them in."
         )
     values = np.empty(0) if kind == "empty" else distances(array)

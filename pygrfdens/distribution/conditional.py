@@ -9,6 +9,7 @@ import polars as pl
 import pyarrow as pa
 
 from pygrfdens._runtime.arguments import choice, flag, probability
+from pygrfdens._runtime.language import named, shape_of, spelled
 from pygrfdens._runtime.types import Floats
 from pygrfdens.distribution import summaries
 from pygrfdens.distribution.prediction import Prediction, long_frame, read_numbers, require_size
@@ -151,15 +152,21 @@ class ConditionalDensity(Prediction):
         if of != "quantile":
             return function, self._grid_or_default(grid)
         if grid is None or not np.all(np.abs((levels := self._probabilities(grid)) - 0.5) < 0.5):
-            raise ValueError("of='quantile' needs levels strictly between 0 and 1 as its grid.")
+            raise ValueError(
+                spelled(
+                    "of='quantile' needs levels strictly between 0 and 1 as its grid.",
+                    "The error of a quantile needs p strictly between 0 and 1.",
+                )
+            )
         return function, levels
 
     def _grid(self, grid: Any, name: str = "grid") -> Floats:
         values = read_numbers(name, grid)
         if values.ndim > 2 or (values.ndim == 2 and len(values) != len(self)):
             raise ValueError(
-                f"{name} has shape {values.shape}. Give a vector for all rows, or an array of "
-                f"shape ({len(self)}, g) that gives each row its own values."
+                f"{named(name)} has {shape_of(values.shape)}. Give a vector for all rows, or "
+                + spelled(f"an array of shape ({len(self)}, g)", f"a matrix of {len(self)} rows")
+                + " that gives each row its own values."
             )
         values = np.atleast_2d(values)
         require_size(len(self), values.shape[1])
@@ -174,5 +181,5 @@ class ConditionalDensity(Prediction):
     def _probabilities(self, levels: Any) -> Floats:
         values = self._grid(levels, "levels")
         if values.size and not 0 <= values.min() <= values.max() <= 1:
-            raise ValueError("levels must lie from 0 to 1, such as 0.5 for the median.")
+            raise ValueError(f"{named('levels')} must lie from 0 to 1, such as 0.5 for the median.")
         return values

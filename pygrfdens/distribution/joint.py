@@ -11,6 +11,7 @@ import pyarrow as pa
 from scipy import special
 
 from pygrfdens._runtime.arguments import flag, probability, response_axis, whole_number
+from pygrfdens._runtime.language import literal, named, shape_of
 from pygrfdens._runtime.types import Floats
 from pygrfdens.data import materialise, read_response
 from pygrfdens.data.frames import is_frame
@@ -128,14 +129,15 @@ class JointDensity(Prediction):
             frame = materialise(points, argument="points")
             if missing := set(self._names) - set(as_table(frame).names):
                 raise ValueError(
-                    f"points lacks {sorted(missing)}. Give a column for each response."
+                    f"{named('points')} lacks {literal(sorted(missing))}. Give a column for each "
+                    "response."
                 )
             points = read_response(frame, list(self._names), len(frame))[0]
         values, width = read_numbers("points", points), len(self._names)
         if values.shape[-1:] != (width,) or values.shape[:-2] not in ((), (len(self),)):
             raise ValueError(
-                f"points has shape {values.shape}. Give (g, {width}) for all rows, or "
-                f"({len(self)}, g, {width}) to give each row its own."
+                f"{named('points')} has {shape_of(values.shape)}. Give (g, {width}) for all rows, "
+                f"or ({len(self)}, g, {width}) to give each row its own."
             )
         values = np.atleast_2d(values)
         require_size(len(self), values.shape[-2])

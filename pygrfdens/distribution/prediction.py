@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from pygrfdens._runtime.arguments import seed_from, whole_number
+from pygrfdens._runtime.language import named, spelled
 from pygrfdens._runtime.parallel import Runner, chunks
 from pygrfdens._runtime.types import Floats
 from pygrfdens.inference.bands import Band
@@ -156,7 +157,8 @@ def require_size(*shape: int) -> None:
     if (cells := np.prod(shape, dtype=np.float64)) > MAX_CELLS:
         raise ValueError(
             f"This request needs {cells:.3g} numbers, over the limit of {MAX_CELLS:,}. Use a "
-            "coarser grid, or ask for some rows at a time, as in densities[:1000]."
+            "coarser grid, or ask for some rows at a time, as in "
+            + spelled("densities[:1000].", "newdata[1:1000, ].")
         )
 
 
@@ -173,7 +175,7 @@ def read_numbers(name: str, values: Any) -> Floats:
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must be a rectangular array of numbers, not {values!r:.60}.")
     if missing := np.isnan(array).sum() + np.ma.count_masked(values if np.ma.isMA(values) else 0):
-        raise ValueError(f"{name} has {missing} missing value(s). Remove them.")
+        raise ValueError(f"{named(name)} has {missing} missing value(s). Remove them.")
     return array.astype(np.float64, copy=False)
 
 

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pygrfdens._runtime.language import named
 from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Flags, Floats, Ints, warn
 from pygrfdens.centre.crossfit import assign_folds
 from pygrfdens.data import Schema, TrainingData, materialise, read_response, read_training
-from pygrfdens.data.frames import in_library, library_of
+from pygrfdens.data.frames import in_library, library_of, quoted
 from pygrfdens.data.skew import is_log_scaled
 from pygrfdens.fitting.settings import Settings, read_settings
 from pygrfdens.model.model import Model
@@ -48,8 +49,9 @@ class Fitted:
         if outside.any():
             names = [self.schema.names[column] for column in np.flatnonzero(outside.any(axis=0))]
             raise ValueError(
-                f"{outside.any(axis=1).sum()} row(s) of X lie outside parent_node, in {names}, "
-                "where no tree grew. Drop those rows, or fit with a wider parent_node."
+                f"{outside.any(axis=1).sum()} row(s) of {named('X')} lie outside parent_node, in "
+                f"{quoted(names)}, where no tree grew. Drop those rows, or fit with a wider "
+                "parent_node."
             )
         if any(callable(end) for own in self.supports for end in (own.lower, own.upper)):
             X = in_library(X, self.library)
@@ -121,7 +123,7 @@ def _sample(data: TrainingData, units: Ints, settings: Settings) -> Sample:
     covariates = data.covariates if data.used.all() else data.covariates[data.used]
     inside = _outside(covariates, settings.box).sum(axis=1) == 0
     if inside.sum() < 5:
-        raise ValueError(f"parent_node holds only {inside.sum()} row(s) of X. Widen it.")
+        raise ValueError(f"parent_node holds only {inside.sum()} row(s) of {named('X')}. Widen it.")
     weights = np.ones(len(units)) if data.weights is None else data.weights[data.used]
     weights = weights / weights.max()
     folds, unread = assign_folds(units, settings.asked.seed), np.empty((len(units), 0))

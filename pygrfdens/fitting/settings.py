@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pygrfdens._runtime.arguments import choice, is_auto, number, seed_from, whole_number
+from pygrfdens._runtime.language import literal, named, spelled
 from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.types import Floats
 from pygrfdens.data import Schema
@@ -35,7 +36,9 @@ class Settings:
 
 def read_runner(n_jobs: Any, progress: Any) -> Runner:
     if n_jobs is not None and whole_number("n_jobs", n_jobs, -4096, 4096) == 0:
-        raise ValueError("n_jobs must not be 0. Give a number of threads, or None for all cores.")
+        raise ValueError(
+            f"n_jobs must not be 0. Give a number of threads, or {literal(None)} for all cores."
+        )
     return Runner(n_jobs, choice("progress", progress, ("auto", True, False)))
 
 
@@ -57,10 +60,13 @@ def read_settings(
     if published and center is True:
         raise ValueError(
             "jackknife='paper' cannot see the noise of a fitted centre. Use jackknife='groups', "
-            "or center=False."
+            f"or center={literal(False)}."
         )
     if center is True and n_units < 4:
-        raise ValueError(f"center=True needs at least 4 clusters, not {n_units}. Use center=False.")
+        raise ValueError(
+            f"center={literal(True)} needs at least 4 clusters, not {n_units}. "
+            f"Use center={literal(False)}."
+        )
     n_trees = n_trees or (2240 if published else None)
     features = unless_auto(number, "mean_features", 0, np.inf)
     asked = UserSettings(
@@ -83,9 +89,16 @@ def read_settings(
     return Settings(
         asked,
         [_bounds(support) for support in supports],
-        [choice("transform", transform, ("auto", "log", None)) for transform in transforms],
+        [_transform(transform) for transform in transforms],
         _box(given["parent_node"], schema),
     )
+
+
+def _transform(value: Any) -> str | None:
+    if value is None or (isinstance(value, str) and value in ("auto", "log")):
+        return None if value is None else str(value)
+    none = spelled("None", "'none'")
+    raise ValueError(f"transform must be 'auto', 'log' or {none}, not {literal(value)}.")
 
 
 def _units_drawn(value: Any, n_rows: int, n_units: int) -> int:
@@ -140,12 +153,14 @@ def _bounds(support: Any) -> tuple[Any, Any]:
     if is_auto(support):
         return None, None
     if not _is_list(support) or len(support) != 2:
-        raise ValueError(f"support must be 'auto' or a pair (lower, upper), not {support!r}.")
+        raise ValueError(
+            f"support must be 'auto' or a pair (lower, upper), not {literal(support)}."
+        )
     lower, upper = (_bound(bound, side) for side, bound in enumerate(support))
     if isinstance(lower, float) and isinstance(upper, float) and not 0 < upper - lower < np.inf:
         raise ValueError(
-            f"support must have lower < upper and a finite width, not {support!r}. Write None for "
-            "an end without a bound."
+            f"support must have lower < upper and a finite width, not {literal(support)}. Write "
+            f"{literal(None)} for an end without a bound."
         )
     return lower, upper
 
@@ -159,8 +174,8 @@ def _bound(bound: Any, side: int) -> Any:
     if isinstance(bound, Real) and (np.isfinite(float(bound)) or bound == endless):
         return None if bound == endless else float(bound)
     raise ValueError(
-        f"The {SIDES[side]} end of support must be a number, None, {extreme!r}, a function of X "
-        f"or QuadraticBoundary(), not {bound!r}."
+        f"The {SIDES[side]} end of support must be a number, {literal(None)}, {extreme!r}, a "
+        f"function of {named('X')} or {named('QuadraticBoundary')}(), not {literal(bound)}."
     )
 
 
@@ -173,21 +188,24 @@ def _box(given: Any, schema: Schema) -> Floats:
         if is_table and len(given) != len(box):
             raise ValueError(
                 f"parent_node has {len(given)} pairs for {len(box)} covariate(s). Give one "
-                "(low, high) for each, one for all, or a dict by name."
+                + spelled(
+                    "(low, high) for each, one for all, or a dict by name.",
+                    "c(low, high) for each, one for all, or a named list.",
+                )
             )
         given = dict(enumerate(given if is_table else [given] * len(box)))
     for key, pair in given.items():
         try:
             position = schema.position(key)
             if not _is_list(pair) or len(pair) != 2:
-                raise ValueError(f"Give a pair (low, high), not {pair!r}.")
+                raise ValueError(f"Give a pair {spelled('', 'c')}(low, high), not {literal(pair)}.")
             if schema.n_levels[position]:
                 raise ValueError(f"{schema.names[position]!r} is categorical; filter it instead.")
             for side, end in enumerate(pair):
                 if end is not None and not (isinstance(end, float) and end == box[position, side]):
                     box[position, side] = schema.encode_value(position, end)
             if not box[position, 0] < box[position, 1]:
-                raise ValueError(f"Give low < high, not {pair!r}.")
+                raise ValueError(f"Give low < high, not {literal(pair)}.")
         except (TypeError, ValueError) as error:
             raise ValueError(f"parent_node is not valid. {error}") from None
     return box

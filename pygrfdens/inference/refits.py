@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pygrfdens._runtime.language import literal
 from pygrfdens._runtime.parallel import SERIAL, Runner
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Floats
@@ -58,7 +59,9 @@ def _refit(model: Model, index: int) -> Model:
         if whole.inside[rows].any() and np.ptp(whole.working[rows], axis=0).all():
             break
     else:
-        raise ValueError("Half-samples of y do not vary, so its standard errors need center=False.")
+        raise ValueError(
+            f"Half-samples of y do not vary, so its standard errors need center={literal(False)}."
+        )
     half, seed = whole.part(rows), int(draw.integers(2**53))
     half = replace(half, folds=assign_folds(half.units, seed))
     n_trees = min(model.plan.n_trees, max(model.plan.n_trees // 6, 100))

@@ -24,7 +24,7 @@ def forest_weights(model: Model, query: Query, runner: Runner) -> sparse.csr_arr
         if part.nnz * len(tasks) > MAX_ENTRIES:
             raise ValueError(
                 f"These weights would have about {part.nnz * len(tasks):.2g} entries, over the "
-                f"limit of {MAX_ENTRIES:,}. Ask for fewer rows of X at a time."
+                f"limit of {MAX_ENTRIES:,}. Ask for fewer rows at a time."
             )
         parts.append(part)
         n_stranded += stranded

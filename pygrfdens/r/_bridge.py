@@ -12,7 +12,6 @@ from tqdm import tqdm
 from pygrfdens import use_executor
 from pygrfdens._runtime.language import called_from_r
 from pygrfdens.r import _operations
-from pygrfdens.r._messages import in_r_words
 from pygrfdens.r._wire import pack, unpack
 
 # tqdm's watchdog thread would wait for the GIL while R runs, and deadlock a forked child.
@@ -32,11 +31,13 @@ def request(operation: str, arguments: Any, scheduler: str | None) -> dict[str, 
             reply["value"] = pack(value)
         except KeyboardInterrupt:
             reply["interrupted"] = True
-        except (ValueError, TypeError, OSError, ImportError) as error:
-            reply["error"] = in_r_words(str(error))
+        except OSError as error:
+            reply["error"] = str(error).removeprefix(f"[Errno {error.errno}] ")
+        except (ValueError, TypeError, ImportError) as error:
+            reply["error"] = str(error)
         except Exception as error:
             reply["error"] = f"{type(error).__name__}: {error}"
-    reply["warnings"] = list(dict.fromkeys(in_r_words(str(item.message)) for item in caught))
+    reply["warnings"] = list(dict.fromkeys(str(item.message) for item in caught))
     return reply
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pygrfdens._runtime.language import named
 from pygrfdens._runtime.parallel import SERIAL, Runner, chunks
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Floats, Ints
@@ -117,4 +118,4 @@ def _bound(bound: Bound, open_end: str) -> str:
         return open_end
     if isinstance(bound, float):
         return f"{bound:g}"
-    return "fitted boundary" if isinstance(bound, Envelope) else "function of X"
+    return "fitted boundary" if isinstance(bound, Envelope) else f"function of {named('X')}"

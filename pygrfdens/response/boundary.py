@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from pygrfdens._runtime.language import literal, named
 from pygrfdens._runtime.types import Floats
 from pygrfdens.data import Schema, materialise, read_training
 from pygrfdens.data.selection import Columns, numeric_positions
@@ -81,8 +82,8 @@ def envelope_for(
     """Fit `boundary`'s settings, leaving it untouched. The result takes all of `covariates`."""
     if boundary.side is not None and boundary.side != side:
         raise ValueError(
-            f"QuadraticBoundary(side={boundary.side!r}) is given as the {side} end of support; "
-            "leave side as None, so that its position decides."
+            f"{named('QuadraticBoundary')}(side={boundary.side!r}) is given as the {side} end of "
+            f"support; leave side as {literal(None)}, so that its position decides."
         )
     positions = numeric_positions(schema, boundary.columns, "QuadraticBoundary")
     names = [schema.names[position] for position in positions]

@@ -10,6 +10,7 @@ from numbers import Integral
 import numpy as np
 from scipy.optimize import linprog
 
+from pygrfdens._runtime.language import named
 from pygrfdens._runtime.types import Flags, Floats, Ints, warn
 
 MAX_CELLS = 10_000
@@ -96,7 +97,7 @@ def fit_envelope(
         warn(
             f"{lonely} of {len(values)} rows are nearly alone in their cell, so the {side} "
             f"boundary traces the sample and new data will cross it. Lower n_cells ({total} cells "
-            "in all) or select fewer covariates with QuadraticBoundary(columns=...)."
+            f"in all) or select fewer covariates with {named('QuadraticBoundary')}(columns=...)."
         )
     return Envelope(
         columns, low, high, counts, sign * coefficients, degree, unbounded, sign * objective
@@ -108,7 +109,7 @@ def _count_cells(n_cells: int, k: int) -> int:
         raise TypeError(f"n_cells must be an integer, not {n_cells!r}.")
     if n_cells < 1:
         raise ValueError(f"n_cells must be at least 1, not {n_cells}.")
-    cure = "select fewer covariates with QuadraticBoundary(columns=...)"
+    cure = f"select fewer covariates with {named('QuadraticBoundary')}(columns=...)"
     if k > MAX_COVARIATES:
         raise ValueError(f"A boundary takes at most {MAX_COVARIATES} covariates, not {k}; {cure}.")
     total = int(n_cells) ** k
@@ -218,7 +219,8 @@ def _require_finite(covariates: Floats, columns: Ints, names: Sequence[str] | No
             label = f"at position {column}" if names is None else repr(names[column])
             raise ValueError(
                 f"Covariate {label} has {bad} missing or infinite value(s), where a boundary is "
-                "undefined; fill them in, or leave it out with QuadraticBoundary(columns=...)."
+                "undefined; fill them in, or leave it out with "
+                f"{named('QuadraticBoundary')}(columns=...)."
             )
 
 

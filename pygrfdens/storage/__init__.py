@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
+from pygrfdens._runtime.language import spelled
 from pygrfdens.fitting.fitted import Fitted
 from pygrfdens.response.support import SIDES
 from pygrfdens.storage import archive, codec, settings, validation
@@ -28,7 +29,10 @@ def write(path: str | os.PathLike[str], given: dict[str, Any], fitted: Fitted) -
                 raise ValueError(
                     f"The {side} end of support is the function "
                     f"{getattr(bound, '__name__', bound)}, which a model file cannot hold. Fit "
-                    "with a number or QuadraticBoundary(), or pickle the model."
+                    + spelled(
+                        "with a number or QuadraticBoundary(), or pickle the model.",
+                        "with a number or quadratic_boundary(), or use saveRDS().",
+                    )
                 )
     arrays: codec.Arrays = {}
     stored = {name: settings.encode(name, value) for name, value in given.items()}

@@ -149,7 +149,7 @@ def test_parent_node_keeps_rows_out_and_refuses_queries_beyond_it(quick, wages):
     is_young = wages["age"].to_numpy() < 30
     weights = model.forest_weights(wages.filter(~is_young)).toarray()
     assert_allclose(weights[:, ~is_young].sum(axis=1), 1)
-    with pytest.raises(ValueError, match=rf"{is_young.sum()} row.* outside parent_node, in \['age"):
+    with pytest.raises(ValueError, match=rf"{is_young.sum()} row.* outside parent_node, in 'age"):
         model.predict(wages)
     with pytest.warns(DensityWarning, match=f"{is_young.sum()} of 240 .* outside parent_node"):
         model.oob_density()
