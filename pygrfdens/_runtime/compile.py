@@ -1,39 +1,59 @@
-"""How every compiled loop is built, and the notice that the first use compiles."""
+"""How every compiled loop is built."""
 
 from __future__ import annotations
 
-import sys
-import threading
 from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
-from numba.core import event
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic, is_jitted, register_jitable
+
+from pygrfdens._runtime.cache import KernelCache
+from pygrfdens._runtime.fingerprint import OPTIONS
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 # Reordered sums let loops use vector registers. Unlike full fastmath they keep NaN defined.
-_VECTOR_SUMS = {"reassoc", "contract"}
+_VECTOR_SUMS = frozenset({"reassoc", "contract"})
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile without the GIL, cached on disk, with strict floating-point order."""
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        # Neither the install nor the user's cache folder is writable.
-        return numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS)(_marked(function, _OPTIONS))
+    if not is_jitted(compiled):
+        return _interpreted(function)
+    compiled._cache = KernelCache(function)
+    return compiled
 
 
 def inner(function: Callable[..., Any]) -> Any:
     """For a function that only kernels call. With no entry from Python it compiles sooner."""
-    return register_jitable(**_OPTIONS)(function)
+    return register_jitable(**_OPTIONS)(_marked(function, _OPTIONS))
 
 
 def vector_inner(function: Callable[..., Any]) -> Any:
     """Like `inner`, but sums may be reordered, the same way on every run."""
-    return register_jitable(fastmath=_VECTOR_SUMS, **_OPTIONS)(function)
+    marked = _marked(function, _OPTIONS | {"fastmath": _VECTOR_SUMS})
+    return register_jitable(fastmath=set(_VECTOR_SUMS), **_OPTIONS)(marked)
+
+
+def _marked(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
+    """The cache follows marked functions into their code."""
+    setattr(function, OPTIONS, options)
+    return function
+
+
+def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Under NUMBA_DISABLE_JIT, integers must wrap around as quietly as in compiled code."""
+
+    @wraps(function)
+    def run(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*arguments)
+
+    return run
 
 
 def _prefetch(typing_context: Any, table: Any, row: Any) -> Any:
@@ -52,20 +72,4 @@ def _prefetch(typing_context: Any, table: Any, row: Any) -> Any:
     return numba.void(table, row), generate
 
 
-prefetch: Any = intrinsic(_prefetch)
-
-
-class _Notice(event.Listener):
-    def __init__(self) -> None:
-        self._unsaid = threading.Lock()
-
-    def on_start(self, started: event.Event) -> None:
-        ours = started.data["dispatcher"].py_func.__module__.startswith("pygrfdens.")
-        if ours and self._unsaid.acquire(blocking=False):
-            print("pygrfdens: compiling for this machine, once (up to 30 s).", file=sys.stderr)
-
-    def on_end(self, ended: event.Event) -> None:
-        """Only the start is announced."""
-
-
-event.register("numba:compile", _Notice())
+prefetch: Any = (lambda *_: None) if numba.config.DISABLE_JIT else intrinsic(_marked(_prefetch, {}))

@@ -1,0 +1,102 @@
+"""Machine code on disk: one file for each kernel and signature, named by all that went into it.
+
+numba's own cache looks at the kernel's file alone, so it runs stale code when a helper or a
+constant changes, and it raises on a damaged file. It has no public hook for either, so this module
+alone uses numba's internals: a dispatcher's `_cache`, and how a compiled function is pickled.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import pickle
+import sys
+import tempfile
+import threading
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+from numba.core import compiler, config, serialize, sigutils
+
+from pygrfdens._runtime.fingerprint import describe
+
+_CHECKSUM_BYTES = 32
+_unannounced = threading.Lock()
+
+
+def _candidates() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen, "pygrfdens")
+    yield Path(__file__).with_name("__pycache__")
+    home = Path("~/Library/Caches" if sys.platform == "darwin" else "~/.cache")
+    user = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME") or home
+    if os.path.isabs(user := os.path.expanduser(user)):
+        yield Path(user, "pygrfdens")
+
+
+@cache
+def folder() -> Path | None:
+    """The first place that can be written to, if any."""
+    for candidate in _candidates():
+        with suppress(OSError):
+            candidate.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=candidate).close()
+            return candidate
+    return None
+
+
+class KernelCache:
+    """What a numba dispatcher asks of its cache. Whatever goes wrong here, it can still compile."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    @property
+    def cache_path(self) -> Path | None:
+        return folder()
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        with suppress(Exception):
+            stored = self._path(signature, context).read_bytes()
+            checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+            # Damaged machine code would crash the process, not raise.
+            if hashlib.sha256(payload).digest() == checksum:
+                return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+        if _unannounced.acquire(blocking=False) and sys.stderr is not None:
+            print("pygrfdens: compiling for this machine, once (up to 30 s).", file=sys.stderr)
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        # Code that holds an address of this process is of no use to another.
+        if compiled.library.has_dynamic_globals:
+            return
+        with suppress(Exception):
+            path = self._path(signature, compiled.target_context)
+            payload = serialize.dumps(compiled._reduce())
+            draft = path.with_suffix(f".{uuid.uuid4().hex[:12]}")
+            try:
+                draft.write_bytes(hashlib.sha256(payload).digest() + payload)
+                draft.replace(path)
+            finally:
+                draft.unlink(missing_ok=True)
+
+    def flush(self) -> None:
+        """No file is ever stale."""
+
+    def _path(self, signature: Any, context: Any) -> Path:
+        if (parent := folder()) is None:
+            raise FileNotFoundError
+        releases = sys.implementation.cache_tag, *(m.__version__ for m in (numba, llvmlite, np))
+        machine = context.codegen().magic_tuple(), config.OPT, config.BOUNDSCHECK
+        arguments = tuple(sigutils.normalize_signature(signature)[0])
+        parts = [releases, machine, *describe((self._function, arguments), set())]
+        key = hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
+        return parent / f"{self._function.__name__}-{key}.kernel"
