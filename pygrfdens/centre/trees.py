@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from pygrfdens._runtime.compile import inner, kernel, prefetch
 from pygrfdens._runtime.random import mix, uniform
 from pygrfdens._runtime.types import Floats, Ints
+from pygrfdens.centre.losses import derivatives
 
 Singles = NDArray[np.float32]
 
@@ -91,7 +92,7 @@ def boost(
     features: Singles,
     target: Floats,
     weights: Floats,
-    for_scale: bool,
+    loss_code: int,
     directions: Directions,
     settings: BoostingSettings,
     seed: np.uint64,
@@ -101,8 +102,7 @@ def boost(
 ) -> None:
     """Fill `nodes` with trees grown on the first len(weights) rows, and update all of `fitted`.
 
-    For a centre the loss is Huber's. For a scale, `target` holds absolute residuals and `fitted`
-    the log of their mean. `gains` collects each direction's share of the improvement.
+    `gains` collects each direction's share of the improvement.
     """
     n_rows, width = len(weights), len(directions.first)
     projected = np.empty((n_rows, width), dtype=np.float32)
@@ -117,14 +117,10 @@ def boost(
             rows[n_drawn] = row
             n_drawn += uniform(tree_seed, row) < settings.row_share
             reach += abs(target[row] - fitted[row])
-        reach = 4.0 if for_scale else reach * settings.clip / n_rows
+        reach = reach * settings.clip / n_rows
         for row in rows[:n_drawn]:
-            if for_scale:
-                residual = target[row] * np.exp(-fitted[row]) - 1.0
-            else:
-                residual = target[row] - fitted[row]
-            residual = reach if residual > reach else -reach if residual < -reach else residual
-            pulls[row, 0], pulls[row, 1] = weights[row] * residual, weights[row]
+            slope, curvature = derivatives(loss_code, target[row], fitted[row], reach)
+            pulls[row, 0], pulls[row, 1] = weights[row] * slope, weights[row] * curvature
         node_seed = mix(tree_seed, n_rows)
         _grow(projected, pulls, rows[:n_drawn], directions, settings, node_seed, gains, nodes, tree)
         add_trees(nodes, tree, tree + 1, settings.depth, features, fitted)

@@ -10,7 +10,9 @@ import numpy as np
 
 from pygrfdens._runtime.parallel import Runner, chunks, shares
 from pygrfdens._runtime.types import Floats, Ints
-from pygrfdens.centre.crossfit import Booster, Task, fit_booster
+from pygrfdens.centre.booster import Booster, fit_booster
+from pygrfdens.centre.crossfit import Task
+from pygrfdens.centre.losses import GAMMA, HUBER
 from pygrfdens.forest.growing import Growth, grow, sort_sample
 from pygrfdens.forest.sampling import grouped_subsampling, paper_subsampling, plain_subsampling
 from pygrfdens.model.model import Model
@@ -41,7 +43,12 @@ class Builder:
         return self._fitted_map(axis, logged, curved, (), np.empty((len(self.sample), 0)))
 
     def boosted(
-        self, axis: int, fitted_map: FittedMap, seed: int, like: Booster | None = None
+        self,
+        axis: int,
+        fitted_map: FittedMap,
+        seed: int,
+        like: Booster | None = None,
+        roughness: float = 1.0,
     ) -> FittedMap:
         """Add a centre or, after a centre, a scale."""
         sample, (response_map, location_scale) = self.sample, fitted_map
@@ -57,13 +64,14 @@ class Builder:
             target,
             sample.weights,
             sample.folds,
-            for_scale,
+            GAMMA if for_scale else HUBER,
             seed,
             sample.units,
         )
-        booster = fit_booster(task, self.runner, like)
-        threads = self.runner.threads
-        parts = threads.map(_place, (booster, task), shares(len(sample), _CENTRED_ROWS, 4))
+        booster = (
+            like.refit(task, self.runner, roughness) if like else fit_booster(task, self.runner)
+        )
+        parts = self.runner.map(_place, (booster, task), shares(len(sample), _CENTRED_ROWS, 4))
         location_scale = np.column_stack([location_scale, np.concatenate(list(parts))])
         return self._fitted_map(
             axis, response_map.logged, True, (*response_map.boosters, booster), location_scale
@@ -114,8 +122,11 @@ class Builder:
         forest = grow(table, basis.at(cube), subsampling, growth, self.runner)
         return Model(sample, self.n_levels, response_maps, cube, forest, plan)
 
-    def imitate(self, model: Model, seed: int, n_trees: int) -> Model:
-        """`model` fitted afresh to this sample, with every choice that tuning made kept."""
+    def imitate(self, model: Model, seed: int, n_trees: int, roughness: float = 1.0) -> Model:
+        """`model` fitted afresh to this sample, with every choice that tuning made kept.
+
+        With a `roughness` over 1, the centre and scale smooth less than they were tuned to.
+        """
         fitted_maps = []
         for axis, response_map in enumerate(model.response_maps):
             own = self.uncentred(
@@ -124,7 +135,7 @@ class Builder:
                 response_map.reference is not None and not response_map.boosters,
             )
             for booster in response_map.boosters:
-                own = self.boosted(axis, own, seed, booster)
+                own = self.boosted(axis, own, seed, booster, roughness)
             fitted_maps.append(own)
         n_drawn = min(model.plan.n_drawn, self.sample.n_units)
         return self.model(
@@ -134,4 +145,6 @@ class Builder:
 
 def _place(job: tuple[Booster, Task], rows: slice) -> Floats:
     booster, task = job
-    return predict_one(booster, task.covariates[rows], task.folds[rows], task.for_scale)
+    return predict_one(
+        booster, task.covariates[rows], task.folds[rows], task.loss.code == GAMMA.code
+    )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pygrfdens._runtime.types import Flags, Floats, Ints
-from pygrfdens.centre.crossfit import Booster
+from pygrfdens.centre.booster import Booster
 from pygrfdens.response.skew_logistic import SkewLogistic, fit_skew_logistic
 from pygrfdens.response.unit_map import SIGNS, UnitMap
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pygrfdens._runtime.types import Floats, Ints
-from pygrfdens.centre.crossfit import Booster
+from pygrfdens.centre.booster import Booster
 from pygrfdens.centre.trees import Nodes
 from pygrfdens.data.frames import LIBRARIES
 from pygrfdens.fitting.fitted import Fitted

@@ -1,19 +1,22 @@
 import numpy as np
 import pytest
+from scipy.special import expit
+from sklearn.ensemble import GradientBoostingClassifier
 
 from pygrfdens._runtime.parallel import Runner
-from pygrfdens.centre.crossfit import Task, assign_folds, fit_booster
+from pygrfdens.centre.booster import fit_booster
+from pygrfdens.centre.crossfit import Task, assign_folds
+from pygrfdens.centre.losses import GAMMA, HUBER, LOGISTIC
 
 N = 600
 FOLDS, NEW = np.arange(N) % 3, np.full(N, -1)
 
 
-def boosted(X, target, weights=None, n_levels=None, for_scale=False, like=None, n_jobs=1):
+def boosted(X, target, weights=None, n_levels=None, loss=HUBER, like=None, n_jobs=1):
     weights = np.ones(N) if weights is None else weights
     n_levels = np.array(n_levels or [0] * X.shape[1])
-    return fit_booster(
-        Task(X, n_levels, target, weights, FOLDS, for_scale, 0), Runner(n_jobs), like
-    )
+    task = Task(X, n_levels, target, weights, FOLDS, loss, 0, np.arange(N))
+    return (like.refit if like else fit_booster)(task, Runner(n_jobs))
 
 
 def distance(found, truth):
@@ -34,14 +37,14 @@ def test_folds_are_balanced_and_keep_clusters_whole(rng):
     assert sorted(assign_folds(np.array([0, 1, 2]), 0)) == [0, 1, 2]
 
 
-@pytest.mark.parametrize("for_scale", [False, True])
-def test_a_rows_own_fold_never_trains_its_model(rng, for_scale):
+@pytest.mark.parametrize("loss", [HUBER, GAMMA])
+def test_a_rows_own_fold_never_trains_its_model(rng, loss):
     X = np.c_[rng.random((N, 2)), rng.integers(12, size=N)]
     target = np.exp(np.cos(9 * X[:, 0]) + X[:, 2] % 2) * rng.exponential(size=N)
     # Shuffling within the fold keeps the overall location and spread, which all folds share.
     shuffled, own = target.copy(), FOLDS == 0
     shuffled[own] = rng.permutation(target[own])
-    options = {"n_levels": [0, 0, 12], "for_scale": for_scale}
+    options = {"n_levels": [0, 0, 12], "loss": loss}
     first = boosted(X, target, **options)
     second = boosted(X, shuffled, like=first, **options)
     before, after = first.predict(X, FOLDS), second.predict(X, FOLDS)
@@ -73,8 +76,26 @@ def test_it_learns_curves_interactions_levels_and_gaps(rng):
 def test_it_learns_the_log_of_the_mean_absolute_residual(rng):
     X = rng.random((N, 2))
     truth = 1 + 1.5 * (X[:, 0] > 0.5)
-    booster = boosted(X, np.exp(truth) * rng.exponential(size=N), for_scale=True)
+    booster = boosted(X, np.exp(truth) * rng.exponential(size=N), loss=GAMMA)
     assert distance(booster.predict(X, NEW), truth) < 0.4 * truth.std()
+
+
+@pytest.mark.parametrize("base", [0, -3])
+def test_it_learns_log_odds(rng, base):
+    X = rng.random((N, 3))
+    truth = expit(base + 3 * np.cos(7 * X[:, 0]) + 3 * (X[:, 1] > 0.5))
+    events = 1.0 * (rng.random(N) < truth)
+    peer = GradientBoostingClassifier(random_state=0).fit(X, events).predict_proba(X)[:, 1]
+    found = expit(boosted(X, events, loss=LOGISTIC).predict(X, NEW))
+    assert distance(found, truth) < distance(peer, truth)
+
+
+def test_log_odds_stay_finite_where_events_are_separable_or_absent(rng):
+    X = rng.random((N, 2))
+    for target in (1.0 * (X[:, 0] > 0.5), np.zeros(N), 1.0 * (np.arange(N) == 0)):
+        odds = boosted(X, target, loss=LOGISTIC).predict(X, FOLDS)
+        assert np.abs(odds).max() < 100
+        assert LOGISTIC.values(target, odds).mean() < 0.06
 
 
 def test_it_finds_nothing_in_noise(rng):
