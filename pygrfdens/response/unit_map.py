@@ -20,6 +20,8 @@ from pygrfdens.series.quadrature import gauss
 # Tails fall as |y|⁻⁵, also under the log, so that the mean and variance exist.
 _TAIL_INDEX = 4.0
 _TAIL_NODES = 12
+# The share of [0, 1] kept for y ≤ 0 under a log that nobody asked for: too small to be drawn.
+NONPOSITIVE_SHARE = 1e-9
 SIGNS = np.array([-1.0, 1.0])
 
 
@@ -48,13 +50,23 @@ class UnitMap(Rows):
     scale: Floats  # (m, 1)
     edges: Floats  # (m, 2)
     lengths: Floats  # (m, 2): each tail's mass over its density at the edge; 0 at a bound
+    nonpositive: float = 0.0  # under the log, the share of [0, 1] that a tail below y = 0 takes
 
     def forward(self, values: Floats) -> tuple[Floats, Floats]:
         """u and log du/dy at values of shape (m, g); the latter is −inf outside the support."""
-        return self.from_working(working_scale(values, self.logged))
+        points, log_slopes = self.from_working(working_scale(values, self.logged))
+        if not self.nonpositive:
+            return points, log_slopes
+        points, log_slopes = self._squeezed(points), log_slopes + np.log1p(-self.nonpositive)
+        if (below := values <= 0).any():
+            length = np.broadcast_to(self._median, values.shape)[below]
+            decay = np.log(_TAIL_INDEX * length - values[below]) - np.log(_TAIL_INDEX * length)
+            points[below] = self.nonpositive * np.exp(-_TAIL_INDEX * decay)
+            log_slopes[below] = np.log(self.nonpositive / length) - (_TAIL_INDEX + 1) * decay
+        return points, log_slopes
 
     def from_working(self, working: Floats) -> tuple[Floats, Floats]:
-        """`forward` for values already on the working scale."""
+        """`forward` for values already on the working scale, with no share for y ≤ 0."""
         masses = self._masses
         inside = np.clip(working, self.edges[:, :1], self.edges[:, 1:])
         level, log_slope = self._core(inside)
@@ -80,6 +92,17 @@ class UnitMap(Rows):
 
     def inverse(self, points: Floats) -> Floats:
         """The response at points u of shape (m, g)."""
+        if not self.nonpositive:
+            return self._inverse(points)
+        values = self._inverse(np.maximum(points - self.nonpositive, 0) / (1 - self.nonpositive))
+        if (below := points < self.nonpositive).any():
+            length = np.broadcast_to(self._median, points.shape)[below]
+            with np.errstate(divide="ignore"):
+                stretch = (points[below] / self.nonpositive) ** (-1 / _TAIL_INDEX)
+            values[below] = _TAIL_INDEX * length * (1 - stretch)
+        return values
+
+    def _inverse(self, points: Floats) -> Floats:
         masses = self._masses
         working = self._core_inverse((points * masses.total - masses.tails[0]) / masses.core)
         for side, sign in enumerate(SIGNS):
@@ -108,7 +131,17 @@ class UnitMap(Rows):
             working = self.edges[:, side, None] + sign * self._tail_distance(side, shares[order])
             pieces.insert(2 * side, (level, working, tail * weights[order]))
         level, working, weights = (np.hstack(parts) for parts in zip(*pieces, strict=True))
-        return level / masses.total, self._in_units(working), weights / masses.total
+        # The tail below 0 is too light to need nodes.
+        weights = weights / masses.total * (1 - self.nonpositive)
+        return self._squeezed(level / masses.total), self._in_units(working), weights
+
+    def _squeezed(self, points: Floats) -> Floats:
+        return points + self.nonpositive * (1 - points)
+
+    @property
+    def _median(self) -> Floats:
+        """Of the map itself, in the units of y: shape (m, 1)."""
+        return self._inverse(np.full((len(self), 1), 0.5))
 
     @cached_property
     def _masses(self) -> _Masses:
