@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pygrfdens._runtime.language import spelled
 from pygrfdens._runtime.types import Floats
 from pygrfdens.data import Schema
 from pygrfdens.response.boundary import QuadraticBoundary, envelope_for
@@ -44,7 +45,7 @@ class Support:
         empty = np.flatnonzero(limits[:, 0] >= limits[:, 1])
         if len(empty):
             raise ValueError(
-                f"The support of {self.name!r} is empty for {len(empty)} row(s) of X: the first "
+                f"The support of {self.name!r} is empty for {len(empty)} row(s): the first "
                 f"has bounds {self._describe(limits[empty[0]])}. Drop those rows, or fit with a "
                 "wider support."
             )
@@ -76,12 +77,13 @@ def fit_support(
     if logged and values.min() <= 0:
         raise ValueError(
             f"transform='log' needs a positive response, but {name!r} has {np.sum(values <= 0)} "
-            "value(s) at or below 0. Use transform='auto' or None, or drop those rows."
+            "value(s) at or below 0. Use transform='auto' or "
+            + spelled("None, or drop those rows.", "'none', or drop those rows.")
         )
     if logged and isinstance(declared[0], float) and declared[0] < 0:
         raise ValueError(
             f"support starts at {declared[0]:g}, but transform='log' gives no density below 0. "
-            "Start it at 0, or use transform=None."
+            "Start it at 0, or use " + spelled("transform=None.", "transform='none'.")
         )
 
     def fit_bound(bound: Any, side: str) -> Bound:
@@ -102,5 +104,8 @@ def _call(function: Callable[[Any], Any], X: Any, side: int, n_rows: int) -> Flo
     except (TypeError, ValueError):
         raise ValueError(f"{what} must return one number for each of the {n_rows} rows.") from None
     if missing := np.isnan(values).sum():
-        raise ValueError(f"{what} returned {missing} missing value(s). Use ±inf for no bound.")
+        raise ValueError(
+            f"{what} returned {missing} missing value(s). "
+            f"Use {spelled('±inf', '-Inf or Inf')} for no bound."
+        )
     return values
