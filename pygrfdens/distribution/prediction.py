@@ -130,7 +130,7 @@ class Prediction:
 
     @property
     def _model(self) -> Model:
-        return self._resampling.model
+        return self._resampling.model.continuous
 
     @property
     def _threads(self) -> Runner:

@@ -12,10 +12,7 @@ from pygrfdens._runtime.language import literal
 from pygrfdens._runtime.parallel import SERIAL, Runner
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Floats
-from pygrfdens.centre.crossfit import assign_folds
 from pygrfdens.inference.errors import Errors, Quantity
-from pygrfdens.model.building import Builder
-from pygrfdens.model.model import Model
 from pygrfdens.model.protocols import ConditionalModel
 from pygrfdens.model.sample import Query
 
@@ -46,23 +43,20 @@ class HalfSamples:
         """Their number is fixed, and ample."""
 
 
-def refit_halves(model: Model, runner: Runner) -> list[Model]:
-    """The centre, maps and forest, fitted again to random halves of the units."""
+def refit_halves(model: ConditionalModel, runner: Runner) -> list[ConditionalModel]:
+    """The model, fitted again to random halves of the units."""
     count = 20 if len(model.sample) <= 5000 else 10
     return list(runner.map(_refit, model, range(count), "Refitting for standard errors"))
 
 
-def _refit(model: Model, index: int) -> Model:
+def _refit(model: ConditionalModel, index: int) -> ConditionalModel:
     whole, draw = model.sample, generator(model.plan.seed, Stream.HALVES, index)
     for _ in range(100):
         rows = whole.draw_units(whole.n_units // 2, draw)
-        if whole.inside[rows].any() and np.ptp(whole.working[rows], axis=0).all():
+        if model.can_refit(rows):
             break
     else:
         raise ValueError(
             f"Half-samples of y do not vary, so its standard errors need center={literal(False)}."
         )
-    half, seed = whole.part(rows), int(draw.integers(2**53))
-    half = replace(half, folds=assign_folds(half.units, seed))
-    n_trees = min(model.plan.n_trees, max(model.plan.n_trees // 6, 100))
-    return Builder(half, model.n_levels, SERIAL).imitate(model, seed, n_trees)
+    return model.refit(rows, int(draw.integers(2**53)))

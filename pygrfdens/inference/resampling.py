@@ -10,13 +10,13 @@ from pygrfdens.inference.bands import Band
 from pygrfdens.inference.errors import Errors, Replicates
 from pygrfdens.inference.jackknife import Groups, Published
 from pygrfdens.inference.refits import HalfSamples, Statistic, refit_halves
-from pygrfdens.model.model import Model
+from pygrfdens.model.protocols import ConditionalModel
 
 
 class Resampling:
     """Two threads may each make the same replicates, which costs time and nothing else."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: ConditionalModel) -> None:
         self.model = model
         self._half_samples: HalfSamples | None = None
         self._jackknife: Replicates | None = None
@@ -26,11 +26,11 @@ class Resampling:
 
     def replicates(self, runner: Runner) -> Replicates:
         """The cheapest that see all the noise in one row's law."""
-        if self.model.is_centred:
+        if self.model.needs_refits:
             return self.half_samples(runner)
         if self._jackknife is None:
             method = Published if self.model.plan.n_deleted_sets else Groups
-            self._jackknife = method.of(self.model)
+            self._jackknife = method.of(self.model.continuous)
         return self._jackknife
 
     def half_samples(self, runner: Runner) -> HalfSamples:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from pygrfdens._runtime.parallel import Runner, chunks, shares
+from pygrfdens._runtime.parallel import SERIAL, Runner, chunks, shares
 from pygrfdens._runtime.types import Flags, Floats, Ints
+from pygrfdens.centre.crossfit import assign_folds
 from pygrfdens.forest.ensemble import Forest, in_fours
 from pygrfdens.model.densities import Densities
 from pygrfdens.model.plan import Plan
@@ -45,6 +46,24 @@ class Model:
     @property
     def is_centred(self) -> bool:
         return any(response_map.boosters for response_map in self.response_maps)
+
+    @property
+    def needs_refits(self) -> bool:
+        return self.is_centred
+
+    @property
+    def continuous(self) -> Model:
+        return self
+
+    @property
+    def point_masses(self) -> Floats:
+        return np.empty(0)
+
+    @property
+    def responses(self) -> Floats:
+        """With any heavy ties spread."""
+        pairs = zip(self.sample.working.T, self.response_maps, strict=True)
+        return np.column_stack([np.exp(own) if mapped.logged else own for own, mapped in pairs])
 
     @property
     def rows_per_task(self) -> int:
@@ -125,6 +144,18 @@ class Model:
         tasks = [query[rows] for rows in shares(len(query), self.rows_per_task)]
         parts, stranded = zip(*runner.map(_predict, self, tasks, "Predicting"), strict=True)
         return Densities.join(parts), sum(stranded)
+
+    def can_refit(self, rows: Ints) -> bool:
+        sample = self.sample
+        return bool(sample.inside[rows].any() and np.ptp(sample.working[rows], axis=0).all())
+
+    def refit(self, rows: Ints, seed: int, roughness: float = 1.0) -> Model:
+        from pygrfdens.model.building import Builder  # which itself imports this module
+
+        part = self.sample.part(rows)
+        part = replace(part, folds=assign_folds(part.units, seed))
+        n_trees = min(self.plan.n_trees, max(self.plan.n_trees // 6, 100))
+        return Builder(part, self.n_levels, SERIAL).imitate(self, seed, n_trees, roughness)
 
 
 def _predict(model: Model, query: Query) -> tuple[Densities, int]:

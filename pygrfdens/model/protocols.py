@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Protocol, Self
+from typing import TYPE_CHECKING, Protocol, Self
 
 from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.model.plan import Plan
 from pygrfdens.model.sample import Query, Sample
+
+if TYPE_CHECKING:
+    from pygrfdens.model.model import Model
 
 
 class Law(Protocol):
@@ -58,6 +61,35 @@ class ConditionalModel(Protocol):
 
     @property
     def rows_per_task(self) -> int: ...
+
+    @property
+    def continuous(self) -> Model:
+        """The forest and series within it."""
+        ...
+
+    @property
+    def point_masses(self) -> Floats:
+        """The values, among those seen in training, that have a probability."""
+        ...
+
+    @property
+    def responses(self) -> Floats:
+        """Of the training rows, in the units of y: shape (n, p)."""
+        ...
+
+    @property
+    def needs_refits(self) -> bool:
+        """Whether it has noise that no group of trees can see."""
+        ...
+
+    def can_refit(self, rows: Ints) -> bool: ...
+
+    def refit(self, rows: Ints, seed: int, roughness: float = 1.0) -> Self:
+        """Fitted afresh to whole units of the sample, cheaply, with every tuned choice kept.
+
+        The result serves new rows only. A `roughness` over 1 smooths less.
+        """
+        ...
 
     def predict(self, query: Query, runner: Runner) -> tuple[Law, int]:
         """The laws, and how many of them reached no filled leaf."""
