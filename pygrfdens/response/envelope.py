@@ -17,6 +17,9 @@ MAX_CELLS = 10_000
 MAX_COVARIATES = 12
 # With barely more points than coefficients, a polynomial interpolates them and swings wildly.
 POINTS_PER_COEFFICIENT = 2
+# Tried in turn. Presolving cannot always tell an unbounded programme from an infeasible one.
+_SOLVERS = (("highs", True), ("highs-ds", False), ("highs-ipm", False))
+_SOLVED, _UNBOUNDED = 0, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,26 +185,43 @@ def _fit_cell(local: Floats, heights: Floats) -> tuple[Floats, int, bool, float]
 
 
 def _least_mean(design: Floats, peaks: Floats, means: Floats) -> Floats | None:
-    """Minimise means·b subject to design·b ≥ peaks; None if no minimum is found.
+    """Minimise means·b subject to design·b ≥ peaks; None if that is unbounded.
 
     Few constraints bind, so it starts from a spread of them and adds those that are violated.
     """
     active = np.zeros(len(peaks), dtype=bool)
     active[:: max(1, len(peaks) // 500)] = True
     while True:
-        result = linprog(
-            means, A_ub=-design[active], b_ub=-peaks[active], bounds=(None, None), method="highs"
-        )
-        if result.status != 0:
+        solution = _solve(design[active], peaks[active], means)
+        if solution is None:
             if active.all():
                 return None
             active[:] = True
             continue
-        excess = np.where(active, 0.0, peaks - design @ result.x)
+        excess = np.where(active, 0.0, peaks - design @ solution)
         worst = np.argsort(excess)[-500:]
         if excess[worst[-1]] <= 1e-9:
-            return result.x
+            return solution
         active[worst] = True
+
+
+def _solve(design: Floats, peaks: Floats, means: Floats) -> Floats | None:
+    """A high constant is always feasible, so any other verdict is the solver's own failure."""
+    for method, presolve in _SOLVERS:
+        result = linprog(
+            means,
+            -design,
+            -peaks,
+            bounds=(None, None),
+            method=method,
+            options={"presolve": presolve},
+        )
+        if result.status in (_SOLVED, _UNBOUNDED):
+            return result.x if result.status == _SOLVED else None
+    raise RuntimeError(
+        f"The solver could not fit the boundary: {result.message} Change n_cells, select fewer "
+        f"covariates with {named('QuadraticBoundary')}(columns=...), or give a fixed bound."
+    )
 
 
 def _lift(coefficients: Floats, cells: Ints, local: Floats, heights: Floats) -> None:
