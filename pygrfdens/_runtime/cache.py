@@ -28,6 +28,7 @@ from numba.core import compiler, config, serialize, sigutils
 from pygrfdens._runtime.fingerprint import describe
 
 _CHECKSUM_BYTES = 32
+_SWITCHES = ("OPT", "BOUNDSCHECK")
 _unannounced = threading.Lock()
 
 
@@ -95,7 +96,7 @@ class KernelCache:
         if (parent := folder()) is None:
             raise FileNotFoundError
         releases = sys.implementation.cache_tag, *(m.__version__ for m in (numba, llvmlite, np))
-        machine = context.codegen().magic_tuple(), config.OPT, config.BOUNDSCHECK
+        machine = context.codegen().magic_tuple(), *(vars(config)[name] for name in _SWITCHES)
         arguments = tuple(sigutils.normalize_signature(signature)[0])
         parts = [releases, machine, *describe((self._function, arguments), set())]
         key = hashlib.sha256(repr(parts).encode()).hexdigest()[:32]

@@ -9,11 +9,12 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic, is_jitted, register_jitable
+from numba.extending import intrinsic, register_jitable
 
 from pygrfdens._runtime.cache import KernelCache
 from pygrfdens._runtime.fingerprint import OPTIONS
 
+_IS_DISABLED = vars(numba.config)["DISABLE_JIT"]
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 # Reordered sums let loops use vector registers. Unlike full fastmath they keep NaN defined.
 _VECTOR_SUMS = frozenset({"reassoc", "contract"})
@@ -21,8 +22,8 @@ _VECTOR_SUMS = frozenset({"reassoc", "contract"})
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile without the GIL, cached on disk, with strict floating-point order."""
-    compiled = numba.njit(**_OPTIONS)(_marked(function, _OPTIONS))
-    if not is_jitted(compiled):
+    compiled: Any = numba.njit(**_OPTIONS)(_marked(function, _OPTIONS))
+    if _IS_DISABLED:
         return _interpreted(function)
     compiled._cache = KernelCache(function)
     return compiled
@@ -72,4 +73,4 @@ def _prefetch(typing_context: Any, table: Any, row: Any) -> Any:
     return numba.void(table, row), generate
 
 
-prefetch: Any = (lambda *_: None) if numba.config.DISABLE_JIT else intrinsic(_marked(_prefetch, {}))
+prefetch: Any = (lambda *_: None) if _IS_DISABLED else intrinsic(_marked(_prefetch, {}))

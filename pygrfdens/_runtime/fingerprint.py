@@ -23,7 +23,7 @@ def describe(value: Any, seen: set[int]) -> Iterator[object]:
         yield value.dtype.str, value.shape, value.strides, value.tobytes()
     elif isinstance(value, numba.types.BaseTuple):
         # numba's own name for a named tuple leaves out its fields.
-        yield from describe((getattr(value, "instance_class", None), *value.types), seen)
+        yield from describe((getattr(value, "instance_class", None), *value), seen)
     elif isinstance(value, tuple | frozenset):
         yield type(value).__name__, getattr(value, "_fields", len(value))
         for item in value if isinstance(value, tuple) else sorted(value, key=repr):

@@ -12,6 +12,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+import joblib
+
 from pygrfdens._runtime.language import in_this_language
 
 Result = TypeVar("Result")
@@ -41,21 +43,11 @@ class _Remote:
                 return
             except CancelledError:
                 # Dask reruns a lost task, but cancels it if the data went down with the workers.
-                self._sent.clear()
+                self.release()
         raise RuntimeError("The executor cancelled our tasks. Check its workers, and try again.")
 
-    @contextmanager
-    def keeping_copies(self) -> Iterator[None]:
-        """Pause Dask's memory manager, which deletes all but one copy of idle data."""
-        is_running = self._client is not None and self._client.amm.running()
-        if is_running:
-            self._client.amm.stop()
-        try:
-            yield
-        finally:
-            self._sent.clear()
-            if is_running and self._client.status == "running":
-                self._client.amm.start()
+    def release(self) -> None:
+        self._sent.clear()
 
     def _attempt(
         self, function: Callable[[Any, Any], Result], handle: Any, tasks: Sequence[Any]
@@ -72,7 +64,11 @@ class _Remote:
         for known, handle in self._sent:
             if known is data:
                 return handle
-        (handle,) = self._client.scatter([_Parcel(data)], broadcast=True, hash=False)
+        if not self._client.nthreads():
+            # Data needs a worker to go to, and only a task makes an adaptive cluster start one.
+            _finish(self._executor.submit(int), lambda: False)
+        # Workers copy from one another. Dask's memory manager would fight a broadcast.
+        (handle,) = self._client.scatter([_Parcel(data)], hash=False)
         self._sent.append((data, handle))
         return handle
 
@@ -94,10 +90,10 @@ _kept: ContextVar[Executor | None] = ContextVar("pygrfdens_pool", default=None)
 
 @contextmanager
 def use_executor(executor: Any) -> Iterator[None]:
-    """Within the block, run tree groups, prediction chunks and refits on `executor`.
+    """Within the block, run the tasks of fits, predictions and errors on `executor`.
 
     `executor` is a `dask.distributed.Client` or a `concurrent.futures.Executor`. A client is
-    sent the data once per worker, and its active memory manager is paused so that the copies stay.
+    sent the data once, and its workers pass it on. If it has no worker yet, the work waits for one.
     A plain executor gets the data with every task. Results are bit-identical to a local run on
     the same kind of processor.
     """
@@ -109,10 +105,20 @@ def use_executor(executor: Any) -> Iterator[None]:
     remote = _Remote(executor)
     token = _remote.set(remote)
     try:
-        with remote.keeping_copies():
-            yield
+        yield
     finally:
+        remote.release()
         _remote.reset(token)
+
+
+def _default_threads() -> int:
+    """The cores that affinity and a container's quota allow, unless the caller shares them out."""
+    # joblib's process pools and Dask's workers give each process its share this way.
+    limit = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    if limit.isdecimal() and int(limit):
+        return min(int(limit), joblib.cpu_count())
+    is_in_pool = joblib.parallel.get_active_backend()[0].nesting_level
+    return 1 if is_in_pool else joblib.cpu_count()
 
 
 @dataclass(frozen=True)
@@ -125,11 +131,9 @@ class Runner:
 
     @property
     def n_threads(self) -> int:
-        affinity = getattr(os, "sched_getaffinity", None)
-        cores = len(affinity(0)) if affinity else os.cpu_count() or 1
         if self.n_jobs is None:
-            return cores
-        return self.n_jobs if self.n_jobs > 0 else max(1, cores + 1 + self.n_jobs)
+            return _default_threads()
+        return self.n_jobs if self.n_jobs > 0 else max(1, joblib.cpu_count() + 1 + self.n_jobs)
 
     @property
     def threads(self) -> Runner:
@@ -167,7 +171,7 @@ class Runner:
         remote = None if self.local else _remote.get()
         if remote is not None and len(tasks) > 1:
             yield from remote.map(function, shared, tasks)
-        elif self.n_threads == 1 or len(tasks) <= 1:
+        elif len(tasks) <= 1 or self.n_threads == 1:
             yield from (function(shared, task) for task in tasks)
         else:
             with nullcontext(kept) if (kept := _kept.get()) else self._pool() as pool:

@@ -15,16 +15,19 @@ from pygrfdens._runtime import parallel
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.filterwarnings("ignore:With n_estimators")
 GRID = np.linspace(0, 3, 7)
+LOCAL = {
+    "threads_per_worker": 1,
+    "host": "127.0.0.1",
+    # Even without a dashboard the scheduler serves HTTP, on a fixed port unless told otherwise.
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+}
 
 
 @pytest.fixture(scope="module")
 def client():
-    # Even without a dashboard the scheduler serves HTTP, on a fixed port unless told otherwise.
-    http = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with (
-        distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", **http
-        ) as cluster,
+        distributed.LocalCluster(n_workers=2, **LOCAL) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield client
@@ -53,9 +56,9 @@ def test_a_cluster_gives_the_same_bits(client, quick, line, center):
     assert_identical(found, results(model, *data))
 
 
-def test_data_goes_to_each_worker_once(client, quick, line, monkeypatch):
+def test_data_is_sent_once(client, quick, line, monkeypatch):
     X, y = line(3000, 20)
-    packed, old = Counter(), parcels(client)
+    packed = Counter()
 
     def count(parcel):
         packed[len(pickle.dumps(parcel.contents)) > X.nbytes] += 1
@@ -66,15 +69,36 @@ def test_data_goes_to_each_worker_once(client, quick, line, monkeypatch):
         model = quick(n_estimators=200, min_samples_leaf=100).fit(X, y)
         for _ in range(3):
             model.predict(X[:1000])
-        holders = [
-            len(own) for key, own in client.who_has().items() if key in parcels(client) - old
-        ]
-        assert not client.amm.running()  # it would delete one of the copies within seconds
-    assert client.amm.running()
     # Large parcels: the table to grow trees from, and the model to predict with.
     assert packed[True] == 2
     assert packed[False] > 10
-    assert holders == [2, 2]
+
+
+def test_the_memory_manager_runs_even_if_the_client_never_leaves_the_block(client, quick, line):
+    with (
+        distributed.Client(client.scheduler.address, set_as_default=False) as own,
+        use_executor(own),
+    ):
+        quick().fit(*line(300))
+        assert client.amm.running()
+        own.close()
+    assert client.amm.running()
+
+
+def test_an_adaptive_cluster_starts_its_first_worker(quick, line):
+    X, y = line(300)
+    with (
+        distributed.LocalCluster(
+            n_workers=0, processes=False, protocol="tcp://", **LOCAL
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=100)
+        assert not client.nthreads()
+        with use_executor(client):
+            model = quick().fit(X, y)
+        assert client.nthreads()
+    assert_array_equal(model.predict(X), quick().fit(X, y).predict(X))
 
 
 def after_the_first_result(monkeypatch, mishap):
