@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
-from sklearn.utils import Tags
+from sklearn.utils import RegressorTags, Tags, TransformerTags
 
 from pygrfdens import storage
 from pygrfdens._runtime.arguments import response_axis
@@ -87,7 +87,8 @@ class DensityForest(BaseEstimator):
     n_deleted, n_deleted_sets : int or None
         D and N_σ of jackknife="paper"; by default n / 20 and N / 4.
     n_jobs : int or None
-        Threads; None or -1 for all cores. Results do not depend on it.
+        Threads, which results do not depend on. -1 is all cores. So is None, unless OMP_NUM_THREADS
+        or an enclosing joblib pool leaves fewer.
     random_state : int, NumPy generator or None
     progress : "auto", True or False
         Whether work that takes over two seconds shows a bar; "auto" in terminals and notebooks.
@@ -264,7 +265,11 @@ class DensityForest(BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.estimator_type = "density_estimator"
+        tags.estimator_type = "regressor"
+        # `score` is a log density, which the checks would hold to a threshold for R².
+        tags.regressor_tags = RegressorTags(poor_score=True)
+        # The checks mistake the `transform` setting for a method, and refuse to start without this.
+        tags.transformer_tags = TransformerTags(preserves_dtype=[])
         tags.input_tags.allow_nan = True
         tags.target_tags.required = tags.target_tags.multi_output = True
         return tags

@@ -2,37 +2,58 @@
 
 import copy
 import pickle
+import re
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
+from sklearn.ensemble import StackingRegressor
+from sklearn.inspection import partial_dependence
+from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_html_repr
-from sklearn.utils.estimator_checks import check_estimator
+from sklearn.utils.estimator_checks import check_estimator, estimator_checks_generator
 
 from pygrfdens import DensityForest
 from pygrfdens.report import diagnostics
 
 pytestmark = pytest.mark.filterwarnings("ignore::pygrfdens.DensityWarning")
 
+# Each check that fails, under its reason and the words that show that reason to be the cause.
+CALLS_THE_SETTING = ("It calls the `transform` setting as a method.", "not callable|transform")
 EXPECTED_FAILURES = {
+    **dict.fromkeys(
+        [
+            "check_dict_unchanged",
+            "check_dtype_object",
+            "check_estimators_dtypes",
+            "check_estimators_pickle",
+            "check_f_contiguous_array_estimator",
+            "check_fit_idempotent",
+            "check_methods_sample_order_invariance",
+            "check_methods_subset_invariance",
+            "check_n_features_in_after_fitting",
+            "check_transformer_data_not_an_array",
+            "check_transformer_general",
+            "check_transformers_unfitted",
+        ],
+        CALLS_THE_SETTING,
+    ),
     "check_sample_weight_equivalence_on_dense_data": (
         "Trees draw rows, so a repeated row has more chances than one row of weight 2. "
-        "scikit-learn's own forests fail this too."
+        "scikit-learn's own forests fail this too.",
+        "not equivalent",
     ),
-    "check_fit2d_predict1d": "A vector with one value for each covariate is taken as one row.",
+    "check_regressor_multioutput": ("It fits five responses, and three is the most.", "5 columns"),
+    "check_fit2d_predict1d": ("One value for each covariate is taken as a row.", "Did not raise"),
 }
 
 
 class Disguised(DensityForest):
-    """Hides two names whose meaning the checks assume.
-
-    They take anything with a `transform` attribute for a transformer and then refuse to run, and
-    they call `score_samples` without y. All the code that they run is the real class's.
-    """
+    """Hides the `transform` setting, and `score_samples`, which the checks call without y."""
 
     @property
     def transform(self):
@@ -53,18 +74,41 @@ class Disguised(DensityForest):
         return {name: vars(self)[name] for name in DensityForest().get_params()}
 
 
-def test_the_interface_checks_pass_undisguised(quick):
-    expected = {"check_n_features_in_after_fitting": "It calls the `transform` setting."}
-    results = check_estimator(quick(n_estimators=10), legacy=False, expected_failed_checks=expected)
-    assert {r["check_name"] for r in results if r["status"] != "passed"} == set(expected)
-
-
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 def test_all_checks_pass_but_the_expected_failures(quick):
-    model = Disguised(**quick(n_estimators=10, min_samples_leaf=2).get_params())
-    results = check_estimator(model, expected_failed_checks=EXPECTED_FAILURES)
-    assert {r["check_name"] for r in results if r["status"] == "xfail"} == set(EXPECTED_FAILURES)
+    reasons = {name: reason for name, (reason, _) in EXPECTED_FAILURES.items()}
+    model = quick(n_estimators=10, min_samples_leaf=2)
+    results = check_estimator(model, expected_failed_checks=reasons)
+    failures = {r["check_name"]: str(r["exception"]) for r in results if r["status"] == "xfail"}
+    assert set(failures) == set(EXPECTED_FAILURES)
+    for name, message in failures.items():
+        assert re.search(EXPECTED_FAILURES[name][1], message), name
     assert sum(result["status"] == "passed" for result in results) >= 40
+
+
+def test_the_checks_that_stop_at_the_setting_pass_once_it_is_hidden(quick):
+    model, ran = Disguised(**quick(n_estimators=10, min_samples_leaf=2).get_params()), set()
+    for instance, check in estimator_checks_generator(model):
+        name = getattr(check.func, "func", check.func).__name__
+        if EXPECTED_FAILURES.get(name) is CALLS_THE_SETTING:
+            check(instance)
+            ran.add(name)
+    assert len(ran) == 9  # the other three are for transformers alone
+
+
+def test_a_stack_of_regressors_takes_the_forest(quick, line):
+    X, y = line(200)
+    stack = StackingRegressor([("forest", quick())], LinearRegression(), cv=2).fit(X, y)
+    assert_allclose(stack.transform(X)[:, 0], quick().fit(X, y).predict(X))
+    assert stack.score(X, y) > 0.7
+
+
+def test_partial_dependence_is_that_of_the_mean(quick, line):
+    X, y = line(100)
+    model = quick().fit(X, y)
+    found = partial_dependence(model, X, [0], grid_resolution=3)
+    by_hand = [model.predict(X * [0, 1] + [x, 0]).mean() for x in found["grid_values"][0]]
+    assert_allclose(found["average"][0], by_hand)
 
 
 def test_a_clone_is_unfitted_and_fits_the_same(quick, line):
@@ -103,6 +147,8 @@ def test_a_pipeline_passes_on_frames_and_clusters(quick, line):
     assert list(pipeline[-1].feature_names_in_) == ["x0", "x1"]
     assert_allclose(pipeline.predict(X), direct.predict(scaled))
     assert pipeline.score(X, y) == pytest.approx(direct.score(scaled, y))
+    densities = pipeline[-1].predict_density(pipeline[:-1].transform(X))
+    assert_allclose(densities.pdf([1.0, 2.0]), direct.predict_density(scaled).pdf([1.0, 2.0]))
 
 
 def test_a_grid_search_prefers_leaves_that_follow_x(quick, line):
