@@ -1,15 +1,14 @@
 """Conditional densities f(y | x) by generalized random forests, with standard errors."""
 
-from importlib.metadata import version as _version
-
 from pygrfdens._runtime.parallel import use_executor
+from pygrfdens._runtime.release import VERSION as _VERSION
 from pygrfdens._runtime.types import DensityWarning
 from pygrfdens.distribution.conditional import ConditionalDensity
 from pygrfdens.distribution.joint import JointDensity
 from pygrfdens.estimator import DensityForest, load
 from pygrfdens.response.boundary import QuadraticBoundary
 
-__version__ = _version("pygrfdens")
+__version__ = _VERSION
 __all__ = [
     "ConditionalDensity",
     "DensityForest",

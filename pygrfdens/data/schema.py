@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pygrfdens._runtime.language import spelled
 from pygrfdens._runtime.types import Floats, warn
-from pygrfdens.data.column import FORMS, Column
+from pygrfdens.data.column import Column
 from pygrfdens.data.frames import quoted
 from pygrfdens.data.lint import lint
 from pygrfdens.data.table import Table, as_table, suggestion
@@ -80,30 +80,6 @@ class Schema:
         """Encoded values of one covariate as numbers, labels or times (zoned ones in UTC)."""
         return self.columns[position].decode(np.asarray(values, dtype=np.float64))
 
-    def to_dict(self) -> dict[str, Any]:
-        """A form that JSON can hold."""
-        columns = [asdict(column) | {"levels": list(column.levels)} for column in self.columns]
-        return {"named": self.named, "columns": columns}
-
-    @classmethod
-    def from_dict(cls, stored: Any) -> Schema:
-        """Undo `to_dict`, with a ValueError for anything it could not have written."""
-        if not (
-            isinstance(stored, dict)
-            and set(stored) == {"named", "columns"}
-            and isinstance(stored["named"], bool)
-            and isinstance(stored["columns"], list)
-            and stored["columns"]
-        ):
-            raise ValueError("The stored schema is damaged: it does not list its columns.")
-        for j, entry in enumerate(stored["columns"]):
-            if not _is_column(entry):
-                raise ValueError(f"The stored schema is damaged at column {j}.")
-        columns = [Column(**e | {"levels": tuple(e["levels"])}) for e in stored["columns"]]
-        if len({column.name for column in columns}) < len(columns):
-            raise ValueError("The stored schema is damaged: it repeats a column name.")
-        return cls(tuple(columns), stored["named"])
-
     def _match(self, table: Table) -> tuple[str, ...]:
         if self.named and table.named:
             table.require(self.names, "that the model was fitted on")
@@ -145,20 +121,3 @@ def _refuse_infinite(matrix: Floats, names: tuple[str, ...]) -> Floats:
             "to mark them as missing."
         )
     return matrix
-
-
-def _is_column(entry: Any) -> bool:
-    if not isinstance(entry, dict) or set(entry) != {field.name for field in fields(Column)}:
-        return False
-    levels = entry["levels"]
-    return (
-        all(isinstance(entry[key], str) for key in ("name", "kind", "form", "zone"))
-        and entry["form"] in FORMS.get(entry["kind"], ())
-        and type(entry["origin"]) is int
-        and abs(entry["origin"]) < (10**38 if entry["kind"] == "number" else 2**63)
-        and isinstance(levels, list)
-        and all(isinstance(level, str) for level in levels)
-        and levels == sorted(set(levels))
-        and bool(levels) == (entry["kind"] == "category")
-        and (entry["form"] != "integer" or all(v.removeprefix("-").isdecimal() for v in levels))
-    )

@@ -9,7 +9,9 @@ from typing import Any
 from pygrfdens._runtime.language import spelled
 from pygrfdens.fitting.fitted import Fitted
 from pygrfdens.response.support import SIDES
-from pygrfdens.storage import archive, codec, settings, validation
+from pygrfdens.storage import archive, settings, versions
+from pygrfdens.storage.checks import require
+from pygrfdens.storage.parts.fitted import FITTED, check
 
 # What decoding raises when a file holds the wrong thing in some place.
 _SIGNS_OF_DAMAGE = (
@@ -34,26 +36,21 @@ def write(path: str | os.PathLike[str], given: dict[str, Any], fitted: Fitted) -
                         "with a number or quadratic_boundary(), or use saveRDS().",
                     )
                 )
-    arrays: codec.Arrays = {}
     stored = {name: settings.encode(name, value) for name, value in given.items()}
-    manifest = {"settings": stored, "fitted": codec.encode(fitted, "", arrays)}
-    archive.write(_as_text(path), manifest, arrays)
+    archive.write(_as_text(path), versions.stamped(settings=stored, fitted=FITTED.write(fitted)))
 
 
 def read(path: str | os.PathLike[str], names: Iterable[str]) -> tuple[dict[str, Any], Fitted]:
     """The settings, which must be among `names`, and the validated model."""
     path = _as_text(path)
     try:
-        manifest, arrays = archive.read(path)
-        given = {name: settings.decode(value) for name, value in manifest["settings"].items()}
-        validation.require(set(given) <= set(names), "settings")
-        fitted = codec.decode(manifest["fitted"], Fitted, arrays)
-        validation.check(fitted)
-    except archive.TooNew as error:
-        raise ValueError(
-            f"{path!r} has format version {error}, and this pygrfdens reads up to "
-            f"{archive.VERSION}. Upgrade pygrfdens."
-        ) from None
+        document = versions.migrated(archive.read(path))
+        given = {name: settings.decode(value) for name, value in document["settings"].items()}
+        require(set(given) <= set(names), "settings")
+        fitted = FITTED.read(document["fitted"])
+        check(fitted)
+    except versions.TooNew as error:
+        raise ValueError(f"{path!r} {error}") from None
     except _SIGNS_OF_DAMAGE as error:
         raise ValueError(
             f"{path!r} is damaged or is not a pygrfdens model file ({error}). "

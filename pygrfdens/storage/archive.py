@@ -9,35 +9,35 @@ import os
 import shutil
 import uuid
 import zipfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from tokenize import TokenError
 from typing import IO, Any
 
 import numpy as np
 
-FORMAT, VERSION = "pygrfdens", 1
+from pygrfdens.storage.kinds import Stored
+from pygrfdens.storage.versions import version_of
+
 _MANIFEST = "manifest.json"
 _SEAL_BYTES = 64
 
 
-class TooNew(Exception):
-    """Holds the version of a file from a later release."""
-
-
-def write(
-    path: str | os.PathLike[str], manifest: dict[str, Any], arrays: dict[str, np.ndarray]
-) -> None:
+def write(path: str, document: Stored) -> None:
     target = Path(os.path.realpath(path))
     if not target.parent.is_dir():
-        raise FileNotFoundError(f"The folder of path {os.fspath(path)!r} does not exist. Make it.")
+        raise FileNotFoundError(f"The folder of path {path!r} does not exist. Make it.")
     if target.is_dir():
-        raise IsADirectoryError(f"path {os.fspath(path)!r} is a folder. Give a file name.")
+        raise IsADirectoryError(f"path {path!r} is a folder. Give a file name.")
     if target.exists() and not target.is_file():
-        raise OSError(f"path {os.fspath(path)!r} is a device or a pipe. Give a file name.")
-    text = json.dumps({"format": FORMAT, "version": VERSION} | manifest, allow_nan=False)
-    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+        raise OSError(f"path {path!r} is a device or a pipe. Give a file name.")
+    arrays: dict[str, np.ndarray] = {}
+    manifest = document | {"fitted": _map_leaves(document["fitted"], partial(_name, arrays))}
+    text = json.dumps(manifest, allow_nan=False)
+    draft = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:
-        with partial.open("x+b") as file:
+        with draft.open("x+b") as file:
             with zipfile.ZipFile(file, "w") as archive:
                 archive.comment = b"0" * _SEAL_BYTES
                 archive.writestr(zipfile.ZipInfo(_MANIFEST), text)
@@ -50,33 +50,58 @@ def write(
             file.flush()
             os.fsync(file.fileno())
         if target.exists():
-            shutil.copymode(target, partial)
-        partial.replace(target)
+            shutil.copymode(target, draft)
+        draft.replace(target)
     finally:
-        partial.unlink(missing_ok=True)
+        draft.unlink(missing_ok=True)
 
 
-def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def read(path: str) -> Stored:
+    """The manifest, with each array in its place. Only a file of ours is read to its end."""
+    if Path(path).exists() and not (Path(path).is_file() or Path(path).is_dir()):
+        raise OSError(f"path {path!r} is a device or a pipe. Give a file name.")
     with open(path, "rb") as file:
-        sealed = _digest(file) == file.read()
         try:
+            seal = _seal(file)
             with zipfile.ZipFile(file) as archive:
-                members = archive.infolist()
-                if any(member.compress_type != zipfile.ZIP_STORED for member in members):
+                if any(member.compress_type != zipfile.ZIP_STORED for member in archive.infolist()):
                     raise ValueError("it is compressed")
                 manifest = json.loads(archive.read(_MANIFEST))
-                version = manifest["version"]
-                if manifest["format"] != FORMAT or type(version) is not int or version < 1:
-                    raise ValueError("its manifest is of another format")
-                if version > VERSION:
-                    raise TooNew(version)
-                if not sealed:
+                version_of(manifest)
+                if _digest(file) != seal:
                     raise ValueError("its checksum does not match")
-                room = os.fstat(file.fileno()).st_size
-                names = (member.filename for member in members if member.filename != _MANIFEST)
-                return manifest, {name: _array(archive, name, room) for name in names}
+                room, names = os.fstat(file.fileno()).st_size, set(archive.namelist())
+
+                def fetch(leaf: Any, name: str) -> Any:
+                    return _array(archive, name, room) if leaf == name and name in names else leaf
+
+                return manifest | {"fitted": _map_leaves(manifest["fitted"], fetch)}
         except (zipfile.BadZipFile, EOFError, OSError, RuntimeError) as error:
-            raise ValueError("it is cut short, altered, or no zip archive") from error
+            raise ValueError("it is cut short, altered, or no zip archive of ours") from error
+
+
+def _map_leaves(node: Any, function: Callable[[Any, str], Any], trail: tuple[str, ...] = ()) -> Any:
+    """`function` gets each leaf, and the name of the member that an array in its place has."""
+    if isinstance(node, dict):
+        return {key: _map_leaves(own, function, (*trail, key)) for key, own in node.items()}
+    if isinstance(node, list):
+        return [_map_leaves(own, function, (*trail, str(k))) for k, own in enumerate(node)]
+    return function(node, "/".join(trail) + ".npy")
+
+
+def _name(arrays: dict[str, np.ndarray], leaf: Any, name: str) -> Any:
+    if not isinstance(leaf, np.ndarray):
+        return leaf
+    arrays[name] = leaf
+    return name
+
+
+def _seal(file: IO[bytes]) -> bytes:
+    # A zip archive ends with its comment's length in two bytes, and then the comment.
+    file.seek(-2 - _SEAL_BYTES, os.SEEK_END)
+    if int.from_bytes(file.read(2), "little") != _SEAL_BYTES:
+        raise zipfile.BadZipFile
+    return file.read(_SEAL_BYTES)
 
 
 def _array(archive: zipfile.ZipFile, name: str, room: int) -> np.ndarray:
@@ -90,8 +115,7 @@ def _array(archive: zipfile.ZipFile, name: str, room: int) -> np.ndarray:
         if dtype.kind not in "biuf" or math.prod(shape) * dtype.itemsize > room:
             raise ValueError(f"{name} is not a plain array that fits in the file")
         member.seek(0)
-        array = np.lib.format.read_array(member, allow_pickle=False)
-    return np.require(array, array.dtype.newbyteorder("="), ["C", "W"])
+        return np.lib.format.read_array(member, allow_pickle=False)
 
 
 def _digest(file: IO[bytes]) -> bytes:

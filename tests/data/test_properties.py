@@ -12,7 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from pygrfdens.data import Schema, read_training
+from pygrfdens.data import read_training
+from pygrfdens.storage.parts.columns import COLUMNS
 
 pytestmark = pytest.mark.filterwarnings("ignore::pygrfdens._runtime.types.DensityWarning")
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
@@ -61,7 +62,7 @@ def test_the_encoding_keeps_order_ties_and_gaps(frame):
 @given(frames(), st.integers(0, 4))
 def test_any_container_and_a_stored_schema_agree(frame, cut):
     data = fit(frame)
-    schema = Schema.from_dict(json.loads(json.dumps(data.schema.to_dict())))
+    schema = COLUMNS.read(json.loads(json.dumps(COLUMNS.write(data.schema))))
     assert schema == data.schema
     table = pa.table(dict(reversed(frame.items())))
     rows = [list(row) for row in zip(*frame.values(), strict=True)]

@@ -1,7 +1,6 @@
 """Column types, their encoding and the stored form."""
 
 import datetime as dt
-import json
 from decimal import Decimal
 
 import numpy as np
@@ -12,7 +11,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from pygrfdens._runtime.types import DensityWarning
-from pygrfdens.data import Schema, read_training
+from pygrfdens.data import read_training
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -157,21 +156,3 @@ def test_single_values():
         schema.position("Size")
     with pytest.raises(ValueError, match="from 0 to 3"):
         schema.position(4)
-
-
-@pytest.mark.parametrize(
-    "damage",
-    [
-        {"kind": "x"},
-        {"kind": []},
-        {"levels": ["b", "a"]},
-        {"levels": []},
-        {"origin": 0.5},
-        {"z": 1},
-    ],
-)
-def test_a_damaged_schema_is_refused(damage):
-    stored = json.loads(json.dumps(fit(list("ababa"))[0].to_dict()))
-    stored["columns"][0] |= damage
-    with pytest.raises(ValueError, match="damaged"):
-        Schema.from_dict(stored)

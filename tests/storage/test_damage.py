@@ -18,7 +18,7 @@ from numba.core.dispatcher import Dispatcher
 from pygrfdens import QuadraticBoundary, load
 
 seeded = settings(max_examples=80, derandomize=True, database=None, deadline=None)
-TREES, BOOSTER = "model/forest/trees", "model/margins/0/boosters/0"
+TREES, BOOSTER = "model/forest/trees", "model/response_maps/0/boosters/0"
 NODES = f"{BOOSTER}/members/0/nodes"
 
 
@@ -114,8 +114,8 @@ def test_other_files_are_refused(whole, path):
 
 
 def test_a_newer_file_asks_for_an_upgrade(path):
-    seal(path, {"format": "pygrfdens", "version": 2}, {})
-    with pytest.raises(ValueError, match=r"format version 2.* reads up to 1. Upgrade"):
+    seal(path, {"format": "pygrfdens", "version": 3, "release": "7.1"}, {})
+    with pytest.raises(ValueError, match=r"format version 3.* reads up to 2. Upgrade .* to 7.1"):
         load(path)
 
 
@@ -178,13 +178,21 @@ def test_resealed_arrays_are_checked(whole, path, name, spoil, reason):
         ("model/plan/n_trees", 7),
         ("model/plan/min_leaf", 0),
         ("model/plan/penalty", float("nan")),
-        ("model/forest/design/n_deleted", 4),
-        (f"{BOOSTER}/pace/depth", 60),
-        (f"{BOOSTER}/pace/min_leaf", -1.0),
+        ("model/forest/subsampling/n_deleted", 4),
+        (f"{BOOSTER}/settings/depth", 60),
+        (f"{BOOSTER}/settings/min_leaf", -1.0),
         (f"{BOOSTER}/members", []),
-        ("model/margins/0/boosters/0/narrowing", 0.0),
+        ("model/response_maps/0/boosters/0/narrowing", 0.0),
         ("supports/0/lower", "os.system"),
         ("library", "os"),
+        ("model/kind", "os"),
+        ("schema/columns/1/kind", "x"),
+        ("schema/columns/1/kind", []),
+        ("schema/columns/1/levels", ["south", "north", "east"]),
+        ("schema/columns/1/levels", []),
+        ("schema/columns/1/name", "age"),
+        ("schema/columns/0/origin", 0.5),
+        ("schema/columns/0/z", 1),
     ],
 )
 def test_resealed_manifests_are_checked(whole, path, place, value):
@@ -214,5 +222,5 @@ def test_a_resealed_change_is_refused_or_harmless(whole, path, table, data):
             # Ours are sentences; NumPy's and Numba's complaints are not.
             assert re.match(r"[A-Z'].*\.$|\w+ must be", str(error))
         else:
-            assert not np.any(heights < 0)
+            assert np.all(np.isfinite(heights) & (heights >= 0))
             assert model.forest_weights(table[:5]).shape == (5, 80)

@@ -1,0 +1,52 @@
+"""All that `fit` learns: the root of the schema."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pygrfdens.data.frames import LIBRARIES
+from pygrfdens.fitting.fitted import Fitted
+from pygrfdens.storage.checks import require, require_array
+from pygrfdens.storage.kinds import (
+    FLAGS,
+    REALS,
+    TEXT,
+    OneOf,
+    Record,
+    Several,
+    Stored,
+)
+from pygrfdens.storage.parts import columns, model, sample, support
+
+ANY_MODEL = OneOf(continuous=model.MODEL)
+FITTED = Record(
+    Fitted,
+    schema=columns.COLUMNS,
+    supports=Several(support.SUPPORT),
+    box=REALS,
+    model=ANY_MODEL,
+    response=REALS,
+    used=FLAGS,
+    idle=sample.QUERY,
+    library=TEXT,
+)
+
+
+def from_version_1(fitted: Stored) -> None:
+    model.from_version_1(fitted["model"])
+
+
+def check(fitted: Fitted) -> None:
+    columns.check(fitted.schema)
+    n_levels, n_responses = fitted.schema.n_levels, len(fitted.supports)
+    model.check(fitted.model, n_levels, n_responses)
+    n_rows = len(fitted.model.sample.weights)
+    require(fitted.library in LIBRARIES, "library")
+    require_array(fitted.box, (len(n_levels), 2), "box", -np.inf, np.inf)
+    require_array(fitted.response, (n_rows, n_responses), "response")
+    require(fitted.used.ndim == 1 and fitted.used.sum() == n_rows, "used rows")
+    require_array(fitted.idle.rows, (len(fitted.used) - n_rows,), "idle rows", -1, -1)
+    sample.check_rows(fitted.idle, len(fitted.idle.rows), n_levels, n_responses)
+    for own, response_map in zip(fitted.supports, fitted.model.response_maps, strict=True):
+        require(own.logged == response_map.logged, "transform")
+        support.check(own, len(n_levels))
