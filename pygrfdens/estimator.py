@@ -219,12 +219,11 @@ class DensityForest(BaseEstimator):
         state = self._state
         axis, (values, query) = self._axis(response), profile(state, covariate, at)
         densities = self._marginal(state, query, axis)
-        quantiles = densities.quantile([0.005, 0.1, 0.5, 0.9, 0.995])
-        grid = np.linspace(quantiles.min(), quantiles.max(), 200)
+        quantiles, view = densities.quantile([0.1, 0.5, 0.9]), densities._view()
         column = state.schema.columns[state.schema.position(covariate)]
         along = plotting.covariate_axis(values, column)
-        heights, name = densities.pdf(grid), state.response_names[axis]
-        return plotting.heat_map(along, grid, heights, quantiles[:, 1:4], name, ax)
+        heights, name = densities.pdf(view.points(200)), state.response_names[axis]
+        return plotting.heat_map(along, view, heights, quantiles, name, ax)
 
     def plot_calibration(self, response: Any = None, ax: Axes | None = None) -> Axes:
         """A histogram of the out-of-bag cdf at each observed y, which is flat if all is well."""

@@ -12,10 +12,12 @@ from pygrfdens._runtime.arguments import choice, flag, probability
 from pygrfdens._runtime.language import named, shape_of, spelled
 from pygrfdens._runtime.types import Floats
 from pygrfdens.distribution import summaries
+from pygrfdens.distribution.grid import COST, default_grid, extent
 from pygrfdens.distribution.prediction import Prediction, long_frame, read_numbers, require_size
 from pygrfdens.inference import errors
 from pygrfdens.inference.bands import Band
 from pygrfdens.report import plotting
+from pygrfdens.report.view import View
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,14 +28,13 @@ _QUANTITIES = {
     "quantile": errors.quantile,
     "mean": summaries.mean,
 }
-_DEFAULT_POINTS, _DEFAULT_TAIL = 101, 0.002
 
 
 class ConditionalDensity(Prediction):
     """The estimated distribution of y for each of m rows, in the units of y.
 
     A `grid` is g values for all rows, or an (m, g) array that gives each row its own; results
-    have shape (m, g). Where it may be None, each row gets 101 points over nearly all its mass.
+    have shape (m, g). Where it may be None, each row gets 101 points that follow its mass.
     `len()` counts the rows, and `[]` selects some.
     """
 
@@ -141,7 +142,8 @@ class ConditionalDensity(Prediction):
         frame = (
             self.to_polars(grid) if level is None else self.confidence_band(grid, level, uniform)
         )
-        return plotting.curves(frame, self._names[0], names, level, ax)
+        view = self._view() if grid is None else None
+        return plotting.curves(frame, self._names[0], names, level, view, ax)
 
     def _request(self, grid: Any, of: str) -> tuple[Any, Floats]:
         function = _QUANTITIES[choice("of", of, tuple(_QUANTITIES))]
@@ -173,10 +175,11 @@ class ConditionalDensity(Prediction):
         return np.broadcast_to(values, (len(self), values.shape[1]))
 
     def _grid_or_default(self, grid: Any) -> Floats:
-        if grid is not None:
-            return self._grid(grid)
-        lower, upper = self.quantile([_DEFAULT_TAIL, 1 - _DEFAULT_TAIL]).T
-        return np.linspace(lower, upper, _DEFAULT_POINTS, axis=1)
+        return self._summary(default_grid, COST) if grid is None else self._grid(grid)
+
+    def _view(self) -> View:
+        """How a plot should show these rows."""
+        return View.of(self._summary(extent, COST))
 
     def _probabilities(self, levels: Any) -> Floats:
         values = self._grid(levels, "levels")

@@ -100,8 +100,8 @@ class JointDensity(Prediction):
         axes = [response_axis(own, self._names) for own in responses] if is_list else []
         if len(axes) != 2 or axes[0] == axes[1]:
             raise ValueError(f"responses must be two different responses, not {responses!r}.")
-        ends = (one.marginal(axis).quantile([0.002, 0.998])[0] for axis in axes)
-        lines = [np.linspace(lower, upper, _CONTOUR_POINTS) for lower, upper in ends]
+        views = [one.marginal(axis)._view() for axis in axes]
+        lines = [view.points(_CONTOUR_POINTS) for view in views]
         widths = np.ones(1)
         for hidden in set(range(len(self._names))) - set(axes):
             edges = one.marginal(hidden).quantile(special.ndtr(np.linspace(-3.5, 3.5, 41)))[0]
@@ -110,7 +110,7 @@ class JointDensity(Prediction):
             widths = np.diff(edges)
         points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)[..., np.argsort(axes)]
         heights = one.pdf(points.reshape(-1, len(axes))).reshape(*points.shape[:2], -1) @ widths
-        return plotting.contours(lines[0], lines[1], heights, [self._names[a] for a in axes], ax)
+        return plotting.contours(lines[:2], heights, [self._names[a] for a in axes[:2]], views, ax)
 
     def __getattr__(self, name: str) -> NoReturn:
         if not name.startswith("_") and hasattr(ConditionalDensity, name):

@@ -12,6 +12,8 @@ from scipy import special
 from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.data.column import Column
 from pygrfdens.data.skew import is_log_scaled
+from pygrfdens.report.text import label_axes, legend, legend_label, verbatim
+from pygrfdens.report.view import View
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -78,47 +80,85 @@ def curve_labels(labels: Any, n_rows: int) -> list[str]:
 
 
 def curves(
-    frame: pl.DataFrame, response: str, labels: list[str], level: float | None, ax: Axes | None
+    frame: pl.DataFrame,
+    response: str,
+    labels: list[str],
+    level: float | None,
+    view: View | None,
+    ax: Axes | None,
 ) -> Axes:
+    """Without a `view`, the grid was the user's choice, and is drawn whole and as it is."""
     ax = _axes(ax)
+    is_free = not ax.has_data() and len(ax.get_shared_x_axes().get_siblings(ax)) == 1
+    if view is not None and view.logged and is_free:
+        ax.set_xscale("log")
+    per_log = view is not None and ax.get_xscale() == "log"
+    if per_log:
+        frame = frame.with_columns(pl.exclude("row", "y") * pl.col("y"))
     for row, own in enumerate(frame.sort("row", "y").partition_by("row")):
         style = "-" if row < _N_COLOURS else "--"
-        (line,) = ax.plot(own["y"], own["density"], style, label=labels[row])
+        (line,) = ax.plot(own["y"], own["density"], style, label=legend_label(labels[row]))
         if level is not None:
             colour = line.get_color()
             ax.fill_between(own["y"], own["lower"], own["upper"], color=colour, alpha=0.2, lw=0)
-    ax.set(xlabel=response, ylabel="density")
-    ax.set_ylim(bottom=0)
+    if view is not None and is_free and not per_log and ax.get_autoscalex_on():
+        margin = ax.get_xmargin() * (view.upper - view.lower)
+        ax.set_xlim(view.lower - margin, view.upper + margin, auto=None)
+    label_axes(ax, response, _density_label([response] if per_log else []))
+    ax.set_ylim(bottom=0, auto=None)
     title = None if level is None else f"{100 * level:g}% bands"
-    ax.legend(title=title, frameon=False, ncols=1 + (len(labels) > _N_COLOURS))
+    legend(ax, labels, title=title, ncols=1 + (len(labels) > _N_COLOURS))
     return ax
 
 
 def contours(
-    across: Floats, up: Floats, heights: Floats, names: Sequence[str], ax: Axes | None
+    lines: Sequence[Floats],
+    heights: Floats,
+    names: Sequence[str],
+    views: Sequence[View],
+    ax: Axes | None,
 ) -> Axes:
+    """Densities (across, up) on the two `lines` of points."""
     ax = _axes(ax)
-    filled = ax.contourf(across, up, heights.T, levels=10, cmap="Blues")
-    ax.figure.colorbar(filled, ax=ax, label="density")
-    ax.set(xlabel=names[0], ylabel=names[1])
+    heights = heights * np.outer(views[0].stretch(lines[0]), views[1].stretch(lines[1]))
+    for view, set_scale in zip(views, (ax.set_xscale, ax.set_yscale), strict=True):
+        if view.logged:
+            set_scale("log")
+    filled = ax.contourf(*lines, heights.T, levels=10, cmap="Blues")
+    logged = [name for name, view in zip(names, views, strict=True) if view.logged]
+    _colour_bar(ax, filled, logged)
+    label_axes(ax, *names)
     return ax
+
+
+def _density_label(logged: Sequence[str]) -> str:
+    units = " and ".join(f"log {name}" for name in logged)
+    return f"density per unit of {units}" if logged else "density"
+
+
+def _colour_bar(ax: Axes, shown: Any, logged: Sequence[str], **style: Any) -> None:
+    bar = ax.figure.colorbar(shown, ax=ax, label=_density_label(logged), **style)
+    verbatim(bar.ax.yaxis.label)
 
 
 def heat_map(
     along: CovariateAxis,
-    grid: Floats,
+    view: View,
     heights: Floats,
     quantiles: Floats,
     response: str,
     ax: Axes | None,
 ) -> Axes:
-    """Densities (values, grid) along a covariate, under their 10%, 50% and 90% quantiles."""
-    ax, across = _axes(ax), along.positions
+    """Densities at the view's points along a covariate, under their 10%, 50% and 90% quantiles."""
+    ax, across, grid = _axes(ax), along.positions, view.points(heights.shape[1])
+    heights = heights * view.stretch(grid)
     # One narrow density would otherwise leave all the others white.
     top = min(heights.max(), 3 * np.median(heights.max(axis=1))) or None
     mesh = ax.pcolormesh(across, grid, heights.T, shading="nearest", cmap="Blues", vmin=0, vmax=top)
     is_capped = top is not None and top < heights.max()
-    ax.figure.colorbar(mesh, ax=ax, label="density", extend="max" if is_capped else "neither")
+    _colour_bar(ax, mesh, [response] * view.logged, extend="max" if is_capped else "neither")
+    if view.logged:
+        ax.set_yscale("log")
     for column, label in ((1, "median"), (0, "10% and 90%"), (2, None)):
         styles = ("-", "--") if along.levels is None else ("o", "_")
         line = quantiles[:, column]
@@ -126,6 +166,7 @@ def heat_map(
     if along.levels is not None:
         is_crowded = len(across) * max(map(len, along.levels)) > 50
         ax.set_xticks(across, along.levels, rotation=90 * is_crowded)
+        verbatim(*ax.get_xticklabels())
     elif across.dtype.kind == "M":
         from matplotlib.dates import ConciseDateFormatter
 
@@ -134,7 +175,7 @@ def heat_map(
         ax.set_xscale("log")
     elif np.all(across % 1 == 0):
         ax.locator_params("x", integer=True)
-    ax.set(xlabel=along.label, ylabel=response)
+    label_axes(ax, along.label, response)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     return ax
 
@@ -152,7 +193,8 @@ def calibration(
     reach = special.ndtri(0.975) * spread
     ax.axhspan(1 - reach, 1 + reach, color="black", alpha=0.15, lw=0, label="95% range by chance")
     ax.axhline(1, color="black", lw=1)
-    ax.set(xlabel=f"out-of-bag cdf at the observed {response}", ylabel="density", xlim=(0, 1))
+    label_axes(ax, f"out-of-bag cdf at the observed {response}", "density")
+    ax.set_xlim(0, 1)
     ax.set_ylim(bottom=0)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
     return ax
@@ -161,5 +203,6 @@ def calibration(
 def importance(shares: Floats, names: Sequence[str], ax: Axes | None) -> Axes:
     ax, order = _axes(ax), np.argsort(-shares, kind="stable")[:_MAX_BARS][::-1]
     ax.barh(np.arange(len(order)), shares[order], tick_label=[names[at] for at in order])
+    verbatim(*ax.get_yticklabels())
     ax.set(xlabel="share of the out-of-bag log density lost when shuffled")
     return ax

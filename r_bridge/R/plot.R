@@ -12,13 +12,15 @@
 #' * `"importance"`: [covariate_importance()] as bars, for the top 20.
 #' * `"contour"`: the joint density of two responses. The default for several.
 #' @param y The grid of the response, for `"density"` and `"along"`; automatic by default.
+#'   An automatic plot leaves out tails too low to see, and gives a positive, skewed response a log
+#'   axis. There it draws the density of the logarithm, so that area is still probability.
 #' @param along The name of the variable that changes. Giving it implies `type = "along"`.
 #' @param at For `"along"`, a named list of values for other variables, in place of typical ones.
 #' @param level The confidence level of the bands, or `NULL` for none.
 #' @param uniform Whether each band holds over its whole curve at once.
 #' @param response The name or number of one of several responses; for `"contour"`, of two.
 #' @param ... Graphical arguments such as `main`, `xlab` and `xlim`.
-#' @return The values drawn, invisibly.
+#' @return The values drawn, invisibly. Densities are in the units of the response on any axis.
 #' @examples
 #' fit <- density_forest(eruptions ~ waiting, faithful, seed = 1)
 #' plot(fit, data.frame(waiting = c(55, 80)))
@@ -57,15 +59,21 @@ plot_densities <- function(object, rows, y, level, uniform, response, style) {
   } else {
     confint(object, rows, level, y = y, uniform = uniform, response = response)
   }
+  view <- plain_view(curves$y)
+  if (is.null(y)) view <- plot_view(object, rows, response, style, "xlim")
+  shown <- curves
+  heights <- intersect(c("density", "lower", "upper"), names(curves))
+  shown[heights] <- curves[heights] * stretch(view, curves$y)
   # A band can be very wide where data are few, and must not flatten the curves.
-  top <- min(max(curves$density, curves$upper, na.rm = TRUE), 2 * max(curves$density))
+  top <- min(max(shown$density, shown$upper, na.rm = TRUE), 2 * max(shown$density))
+  name <- response_name(object, response)
   draw(graphics::plot.default, style,
-    x = range(curves$y), y = c(0, 1.1 * top), type = "n", xlab = response_name(object, response),
-    ylab = "Density"
+    x = view$ends, y = c(0, 1.1 * top), type = "n", log = log_axes(view$logged), xlab = name,
+    ylab = density_label(name[view$logged])
   )
   colours <- grDevices::palette.colors(9)[c(6, 7, 4, 8, 2, 3, 1, 9)][seq_len(nrow(rows))]
   for (row in seq_len(nrow(rows))) {
-    curve <- curves[curves$row == row, ]
+    curve <- shown[shown$row == row, ]
     curve <- curve[order(curve$y), ]
     if (!is.null(level)) {
       graphics::polygon(c(curve$y, rev(curve$y)), c(curve$lower, pmin(rev(curve$upper), 9 * top)),
@@ -74,7 +82,7 @@ plot_densities <- function(object, rows, y, level, uniform, response, style) {
     }
     graphics::lines(curve$y, curve$density, col = colours[[row]], lwd = 2)
   }
-  right_heavy <- curves$y[which.max(curves$density)] > mean(range(curves$y))
+  right_heavy <- shown$y[which.max(shown$density)] > view_points(view, 3)[[2]]
   graphics::legend(if (right_heavy) "topleft" else "topright", row_labels(object, rows),
     col = colours, lwd = 2, bty = "n", cex = 0.85
   )
@@ -87,18 +95,25 @@ plot_along <- function(object, along, at, y, level, uniform, response, style) {
   if (nrow(rows) <= 8) {
     return(plot_densities(object, rows, y, level, uniform, response, style))
   }
-  quantiles <- predict(object, rows, p = c(0.005, 0.05, 0.5, 0.95, 0.995), response = response)
-  y <- if (is.null(y)) seq(min(quantiles), max(quantiles), length.out = 200) else sort(unique(y))
+  quantiles <- predict(object, rows, p = c(0.05, 0.5, 0.95), response = response)
+  view <- if (is.null(y)) plot_view(object, rows, response, style, "ylim") else plain_view(y)
+  y <- if (is.null(y)) view_points(view, 200) else sort(unique(y))
   density <- predict(object, rows, y = y, response = response)
   values <- rows[[along]]
   ordinal <- !is_category(values)
   position <- if (ordinal) as.double(values) else seq_along(values)
+  shades <- sweep(density, 2, stretch(view, y), "*")
+  # One narrow density would otherwise leave all the others white.
+  peaks <- apply(shades, 1, max)
+  shades <- pmin(shades, 3 * stats::median(peaks[peaks > 0]), na.rm = TRUE)
+  # The second test keeps the edge of the first cell above 0.
+  skewed <- is_skewed(values) && position[[2]] < 3 * position[[1]]
   draw(graphics::image, style,
-    x = position, y = y, z = density, col = heat_colours(), xlab = along,
-    ylab = response_name(object, response), xaxt = "n"
+    x = position, y = y, z = shades, col = heat_colours(), xlab = along,
+    ylab = response_name(object, response), xaxt = "n", log = log_axes(skewed, view$logged)
   )
   if (ordinal) graphics::Axis(values, side = 1) else graphics::axis(1, position, paste(values))
-  graphics::matlines(position, quantiles[, 2:4],
+  graphics::matlines(position, quantiles,
     type = if (ordinal) "l" else "p", pch = c(2, 16, 6), lty = c(2, 1, 2), col = "darkorange2",
     lwd = 1.5
   )
@@ -142,19 +157,31 @@ plot_contour <- function(object, row, response, style) {
   pair <- if (ncol(object$y) > 1) unique(vapply(response, response_name, "", object = object))
   if (length(pair) != 2) abort("A contour needs two different responses of a joint density.")
   order <- c(pair, setdiff(names(object$y), pair))
-  axes <- Map(function(name, size) {
-    ends <- predict(object, row, p = c(0.002, 0.998), response = name)
-    seq(ends[[1]], ends[[2]], length.out = size)
-  }, order, c(60, 60, 40)[seq_along(order)])
-  density <- array(predict(object, row, y = expand.grid(axes)), unname(lengths(axes)))
-  if (length(order) == 3) density <- rowSums(density, dims = 2) * diff(axes[[3]][1:2])
-  drawn <- list(x = axes[[1]], y = axes[[2]], z = density)
+  views <- lapply(1:2, function(at) {
+    plot_view(object, row, pair[[at]], style, c("xlim", "ylim")[[at]])
+  })
+  axes <- lapply(views, view_points, 60)
+  widths <- 1
+  if (length(order) == 3) {
+    levels <- stats::pnorm(seq(-3.5, 3.5, length.out = 41))
+    edges <- as.vector(predict(object, row, p = levels, response = order[[3]]))
+    widths <- diff(edges)
+    axes[[3]] <- edges[-1] - widths / 2
+  }
+  density <- predict(object, row, y = expand.grid(stats::setNames(axes, order)))
+  density <- matrix(matrix(density, ncol = length(widths)) %*% widths, 60)
+  drawn <- shown <- list(x = axes[[1]], y = axes[[2]], z = density)
+  shown$z <- density * outer(stretch(views[[1]], drawn$x), stretch(views[[2]], drawn$y))
+  logged <- vapply(views, `[[`, TRUE, "logged")
   # The paler colours only, so that the contours' labels can be read.
   pale <- heat_colours()[1:36]
-  draw(graphics::image, style, x = drawn, col = pale, xlab = pair[[1]], ylab = pair[[2]])
-  graphics::contour(drawn, add = TRUE, nlevels = 6, col = "grey20")
+  draw(graphics::image, style,
+    x = shown, col = pale, xlab = pair[[1]], ylab = pair[[2]],
+    log = log_axes(logged[[1]], logged[[2]])
+  )
+  graphics::contour(shown, add = TRUE, nlevels = 6, col = "grey20")
   graphics::box()
-  note(row_labels(object, row))
+  note(row_labels(object, row), if (any(logged)) paste0(". ", density_label(pair[logged])))
   drawn
 }
 

@@ -65,9 +65,23 @@ spread_values <- function(values, name) {
     return(distinct(known))
   }
   ends <- known[ceiling(c(0.01, 0.99) * length(known))]
-  steps <- seq(0, 1, length.out = 100) * (ends[2] - ends[1])
+  steps <- seq(0, 1, length.out = 100)
+  steps <- if (is_skewed(known)) {
+    ends[1] * ((ends[2] / ends[1])^steps - 1)
+  } else {
+    steps * (ends[2] - ends[1])
+  }
   if (is.numeric(known) && all(known == round(known))) steps <- round(steps)
   distinct(ends[1] + steps)
+}
+
+# Whether half of the values would crowd into the first sixth of an even axis.
+is_skewed <- function(values) {
+  if (!is.numeric(values) || min(values) <= 0) {
+    return(FALSE)
+  }
+  at <- stats::quantile(as.double(values), c(0.01, 0.5, 0.99), names = FALSE)
+  at[[2]] - at[[1]] < (at[[3]] - at[[1]]) / 6
 }
 
 # unique() would drop the class of a duration.

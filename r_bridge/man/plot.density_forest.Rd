@@ -34,7 +34,9 @@ the densities are right, U-shaped if they are too narrow and humped if too wide.
 \item \code{"contour"}: the joint density of two responses. The default for several.
 }}
 
-\item{y}{The grid of the response, for \code{"density"} and \code{"along"}; automatic by default.}
+\item{y}{The grid of the response, for \code{"density"} and \code{"along"}; automatic by default.
+An automatic plot leaves out tails too low to see, and gives a positive, skewed response a log
+axis. There it draws the density of the logarithm, so that area is still probability.}
 
 \item{along}{The name of the variable that changes. Giving it implies \code{type = "along"}.}
 
@@ -49,7 +51,7 @@ the densities are right, U-shaped if they are too narrow and humped if too wide.
 \item{...}{Graphical arguments such as \code{main}, \code{xlab} and \code{xlim}.}
 }
 \value{
-The values drawn, invisibly.
+The values drawn, invisibly. Densities are in the units of the response on any axis.
 }
 \description{
 Plot densities and diagnostics

@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.integrate import trapezoid
 
 Figure = pytest.importorskip("matplotlib.figure").Figure
 # Older matplotlib uses names that newer pyparsing deprecates.
@@ -167,3 +168,62 @@ def test_without_matplotlib_the_error_names_the_extra(model, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match=r"pygrfdens\[plot\]"):
         model.plot_along("age")
+
+
+@pytest.fixture(scope="module")
+def skewed(quick):
+    rng = np.random.default_rng(0)
+    X = rng.random((300, 1))
+    y = {"claim": rng.lognormal(X[:, 0], 1.8), "age": rng.normal(size=300)}
+    return quick(n_basis=3, transform=["log", None]).fit(X, y)
+
+
+def test_a_skewed_response_gets_a_log_axis_on_which_area_is_probability(skewed, ax):
+    densities = skewed.predict_density([[0.2], [0.8]]).marginal("claim")
+    densities[0].plot(level=None, ax=ax)
+    densities[1].plot(level=None, ax=ax)
+    assert (ax.get_xscale(), ax.get_ylabel()) == ("log", "density per unit of log claim")
+    areas = [trapezoid(line.get_ydata(), np.log(line.get_xdata())) for line in ax.lines]
+    assert_allclose(areas, [1, 1], atol=0.02)
+
+
+def test_the_users_own_grid_or_axes_keep_their_scale(skewed):
+    density = skewed.predict_density([0.5]).marginal("claim")
+    gridded, used = Figure().subplots(2)
+    used.hist([1, 2, 3], density=True)
+    for ax in density.plot([1, 2], None, ax=gridded), density.plot(level=None, ax=used):
+        assert ax.get_xscale() == "linear"
+        assert_allclose(ax.lines[0].get_ydata(), density.pdf(ax.lines[0].get_xdata())[0])
+
+
+def test_heat_maps_and_contours_take_a_log_axis_for_a_skewed_response_alone(skewed):
+    claim, age, both = Figure().subplots(3)
+    assert skewed.plot_along(0, response="claim", ax=claim).get_yscale() == "log"
+    assert skewed.plot_along(0, response="age", ax=age).get_yscale() == "linear"
+    widths = np.diff(np.log(np.asarray(claim.collections[0].get_coordinates())[:, 0, 1]))
+    assert_allclose(widths @ np.asarray(claim.collections[0].get_array()), 1, atol=0.02)
+    skewed.predict_density([0.5]).plot(ax=both)
+    assert (both.get_xscale(), both.get_yscale()) == ("log", "linear")
+    assert both.collections[0].zmax == pytest.approx(1 / (2 * np.pi * 1.8), rel=0.35)
+
+
+def test_names_and_levels_are_drawn_as_they_are(quick):
+    brackets, pay, tax = ["$0_to_$10", r"\$5"], "pay $_$", "tax $^$"
+    X = {"in $_ or $": np.array(brackets)[STEPS % 2]}
+    y = {pay: np.exp(STEPS / 25), tax: RNG.normal(size=200)}
+    model = quick(n_basis=2, transform=["log", None]).fit(X, y)
+    densities = model.predict_density(X)[:2]
+    figure = Figure()
+    curves, along, *others = figure.subplots(5)
+    curves.plot([1, 2], label=r"$\hat f$")
+    densities.marginal(pay).plot(level=None, labels=brackets, ax=curves)
+    densities.marginal(pay).plot(level=None, labels=["_other", ""], ax=curves)
+    model.plot_along(0, response=pay, ax=along)
+    model.plot_calibration(pay, others[0])
+    model.plot_importance(others[1])
+    densities.plot(ax=others[2])
+    figure.savefig(io.BytesIO(), dpi=20)  # each name is malformed as mathematics
+    entries = curves.get_legend().texts
+    assert texts(entries) == [r"$\hat f$", *brackets, "_other", ""]
+    assert [entry.get_parse_math() for entry in entries[:3]] == [True, False, False]
+    assert texts(along.get_xticklabels()) == brackets

@@ -34,3 +34,22 @@ test_that("a contour holds the mass of its two responses", {
   expect_equal(sum(drawn$z) * diff(drawn$x[1:2]) * diff(drawn$y[1:2]), 1, tolerance = 0.03)
   expect_refusal(plot(fit, type = "contour"), "two different responses")
 })
+
+test_that("a skewed response or covariate gets a log axis, unless the user chose the scale", {
+  skewed <- density_forest(exp(y) ~ w, transform(train, w = v^4),
+    n_estimators = 100, n_basis = 4, min_samples_leaf = 20, mean_features = 1, penalty = 1e-3,
+    center = FALSE, transform = "log", seed = 1
+  )
+  rows <- data.frame(w = c(2, 900))
+  logged <- function() unlist(par("xlog", "ylog"), use.names = FALSE)
+  curve <- subset(plot(skewed, rows, level = NULL), row == 2)
+  expect_identical(logged(), c(TRUE, FALSE))
+  areas <- diff(curve$y) * (curve$density[-1] + curve$density[-101]) / 2
+  expect_equal(sum(areas), 1, tolerance = 0.02)
+  plot(skewed, along = "w")
+  expect_identical(logged(), c(TRUE, TRUE))
+  plot(skewed, rows, level = NULL, xlim = c(0, 100))
+  expect_identical(logged(), c(FALSE, FALSE))
+  plot(fit, along = "v")
+  expect_identical(logged(), c(FALSE, FALSE))
+})
