@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygrfdens._runtime.compile import kernel
+from pygrfdens._runtime.draws import Draws
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -26,8 +27,8 @@ class Stream(IntEnum):
     PERMUTATIONS = 8
 
 
-def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(stream), index)))
+def generator(seed: int, stream: Stream, index: int = 0) -> Draws:
+    return Draws(np.random.SeedSequence(seed, spawn_key=(int(stream), index)))
 
 
 def seeds(seed: int, stream: Stream, count: int) -> NDArray[np.uint64]:

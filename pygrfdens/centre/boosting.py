@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pygrfdens._runtime.draws import Draws
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.centre.crossfit import Task
@@ -69,7 +70,7 @@ class BoostingJob:
 class _State(NamedTuple):
     fitted: Floats
     usefulness: Floats  # of each feature, in recent steps
-    draw: np.random.Generator
+    draw: Draws
 
 
 class Progress(NamedTuple):
@@ -127,7 +128,7 @@ def _step(job: BoostingJob, fold: _Fold, state: _State) -> Nodes:
     return Nodes.join([nodes])
 
 
-def _directions(usefulness: Floats, draw: np.random.Generator) -> Directions:
+def _directions(usefulness: Floats, draw: Draws) -> Directions:
     """Every feature alone, then more single features and pairs, favouring useful ones."""
     n_features = len(usefulness)
     width = _DIRECTIONS * min(-(-(n_features + 8) // _DIRECTIONS), 4)

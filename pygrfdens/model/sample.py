@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from pygrfdens._runtime.draws import Draws
 from pygrfdens._runtime.rows import Rows
 from pygrfdens._runtime.types import Flags, Floats, Ints
 
@@ -38,7 +39,7 @@ class Sample(Rows):
         """Training rows, each to be predicted without its own unit."""
         return Query(self.covariates[rows], self.limits[rows], rows)
 
-    def draw_units(self, n_units: int, draw: np.random.Generator) -> Ints:
+    def draw_units(self, n_units: int, draw: Draws) -> Ints:
         """The rows of whole units, drawn without replacement."""
         return np.flatnonzero(draw.permutation(self.n_units)[self.units] < n_units)
 
@@ -46,6 +47,6 @@ class Sample(Rows):
         part = self[rows]
         return replace(part, units=np.unique(part.units, return_inverse=True)[1])
 
-    def scored_rows(self, most: int, draw: np.random.Generator) -> Ints:
+    def scored_rows(self, most: int, draw: Draws) -> Ints:
         rows = np.flatnonzero(self.inside)
         return rows if len(rows) <= most else np.sort(draw.choice(rows, most, replace=False))
