@@ -38,6 +38,9 @@ def default_grid(law: Law, _: Floats) -> Floats:
 def extent(law: Law, unused: Floats) -> Floats:
     """(m, 6): the ends of 99.6% of the law, its quartiles, and the ends of what a plot shows."""
     levels = np.tile([_TAIL, 1 - _TAIL, 0.25, 0.75, 0.05, 0.95], (len(law), 1))
+    # A trace of mass at or below 0 must not rule out a log axis.
+    nonpositive = law.cdf(np.zeros((len(law), 1)))[:, 0]
+    levels[:, 0] += np.where(nonpositive < _VISIBLE, nonpositive, 0)
     found, grid, atoms = law.quantile(levels), default_grid(law, unused), _atoms(law)
     heights = law.pdf(grid)
     is_seen = heights > _VISIBLE * heights.max(axis=1, keepdims=True)

@@ -94,7 +94,9 @@ def curves(
         ax.set_xscale("log")
     per_log = view is not None and ax.get_xscale() == "log"
     if per_log:
-        frame = frame.with_columns(pl.exclude("row", "y") * pl.col("y"))
+        y = pl.col("y")
+        frame = frame.filter((y > 0) | (y == y.max().over("row")))  # keeps every row's label
+        frame = frame.with_columns(pl.exclude("row", "y") * y)
     for row, own in enumerate(frame.sort("row", "y").partition_by("row")):
         style = "-" if row < _N_COLOURS else "--"
         (line,) = ax.plot(own["y"], own["density"], style, label=legend_label(labels[row]))

@@ -8,8 +8,8 @@ import numpy as np
 
 from pygrfdens._runtime.types import Floats
 
-# A log axis is harder to read, so it must give the middle half of the mass this much more room.
-_GAIN_FOR_LOG = 2
+# The middle half of a normal law takes 0.23 of an even axis, and that of an exponential law 0.18.
+_CRAMPED = 0.15
 
 
 class View(NamedTuple):
@@ -21,9 +21,8 @@ class View(NamedTuple):
     def of(cls, extents: Floats) -> View:
         """For rows of (low end, high end, both quartiles, first and last visible point)."""
         ends, quartiles, visible = np.hsplit(extents, 3)
-        if ends.min() > 0 and _room(np.log(quartiles), np.log(ends)) > _GAIN_FOR_LOG * _room(
-            quartiles, ends
-        ):
+        room = _room(quartiles, ends)
+        if room < _CRAMPED and ends.min() > 0 and _room(np.log(quartiles), np.log(ends)) > room:
             return cls(float(ends.min()), float(ends.max()), True)
         return cls(float(visible.min()), float(visible.max()), False)
 

@@ -64,6 +64,7 @@ plot_densities <- function(object, rows, y, level, uniform, response, style) {
   shown <- curves
   heights <- intersect(c("density", "lower", "upper"), names(curves))
   shown[heights] <- curves[heights] * stretch(view, curves$y)
+  shown <- shown[shown$y > 0 | !view$logged, ]
   # A band can be very wide where data are few, and must not flatten the curves.
   top <- min(max(shown$density, shown$upper, na.rm = TRUE), 2 * max(shown$density))
   name <- response_name(object, response)

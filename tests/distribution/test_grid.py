@@ -94,11 +94,12 @@ def test_a_fitted_rows_grid_holds_its_mass_whatever_rows_come_with_it(quick):
     [
         (Mixture((1, stats.norm(3))), False, 0.12, 5.88),
         (LAWS["log-normal"], True, 0.0056, 178),
+        (Mixture((0.995, stats.lognorm(1.8)), (0.005, stats.norm(-9))), True, 0.0056, 178),
         (LAWS["Cauchy"], False, -10, 10),  # where the density is a hundredth of its peak
         (Mixture((0.97, NORMAL), (0.03, stats.norm(50))), False, -2.87, 51.5),
         (Mixture((0.98, stats.lognorm(1)), masses={0: 0.02}), False, 0, 7.6),
     ],
-    ids=["bell", "skewed", "heavy tails", "small far mode", "zeros"],
+    ids=["bell", "skewed", "a trace below 0", "heavy tails", "small far mode", "zeros"],
 )
 def test_a_plot_shows_all_that_can_be_seen(law, logged, lower, upper):
     view = View.of(extent(law, None))
