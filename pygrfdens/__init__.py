@@ -1,6 +1,7 @@
 """Conditional densities f(y | x) by generalized random forests, with standard errors."""
 
 from pygrfdens._runtime.parallel import use_executor
+from pygrfdens._runtime.pickling import publish as _publish
 from pygrfdens._runtime.release import VERSION as _VERSION
 from pygrfdens._runtime.types import DensityWarning
 from pygrfdens.distribution.conditional import ConditionalDensity
@@ -18,3 +19,4 @@ __all__ = [
     "load",
     "use_executor",
 ]
+_publish(globals())

@@ -27,6 +27,7 @@ from pygrfdens.model.sample import Query
 from pygrfdens.model.weights import forest_weights
 from pygrfdens.report import diagnostics, plotting
 from pygrfdens.report.profiles import profile
+from pygrfdens.storage import pickles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,6 +45,7 @@ _PAPER: dict[str, Any] = {
     "center": False,
     "penalty": 0,
 }
+_NEVER_PICKLED = ("_resampling", "_computed")
 _COMPUTED_ON_USE = ("oob_score_", "feature_importances_")
 
 
@@ -248,6 +250,17 @@ class DensityForest(BaseEstimator):
         The choice applies to transformers' output, and a forest has none.
         """
         return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        return pickles.FOREST.pack({k: v for k, v in state.items() if k not in _NEVER_PICKLED})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A subclass's own __getstate__ may have left the model as it is.
+        is_packed = not isinstance(state.get("_fitted"), Fitted)
+        super().__setstate__(pickles.FOREST.unpack(state) if is_packed else state)
+        if "_fitted" in vars(self):
+            self._adopt(self._state)
 
     def __dir__(self) -> list[str]:
         # scikit-learn reads every listed attribute to show a model in a notebook, which would

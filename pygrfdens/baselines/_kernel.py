@@ -14,6 +14,7 @@ from pygrfdens._runtime.types import Floats, warn
 from pygrfdens.data import materialise, read_training
 from pygrfdens.data.selection import Columns, numeric_positions
 from pygrfdens.datasets._arguments import read_grid
+from pygrfdens.storage.pickles import SMALL_ESTIMATOR
 
 
 class KernelDensityRatio(BaseEstimator):
@@ -85,6 +86,12 @@ class KernelDensityRatio(BaseEstimator):
                 "window, so their density is NaN. Use fewer columns or more data."
             )
         return density
+
+    def __getstate__(self) -> dict[str, Any]:
+        return SMALL_ESTIMATOR.pack(super().__getstate__())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(SMALL_ESTIMATOR.unpack(state))
 
 
 def _rule_of_thumb(sample: Floats) -> Floats:

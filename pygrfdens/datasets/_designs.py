@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,9 @@ from numpy.typing import ArrayLike
 from pygrfdens._runtime.types import Floats
 from pygrfdens.datasets._arguments import read_grid, read_unit_cube
 from pygrfdens.datasets._families import Beta, Family, LogNormal, MirroredNormals, truncated_normal
+
+# By the names that pickles hold.
+_FAMILIES = {"beta": Beta, "log-normal": LogNormal, "mirrored normals": MirroredNormals}
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,14 @@ class Design:
         inside = np.clip(points, 0, 1)
         logged = self._family.log_density(inside, first[:, None], second[:, None])
         return np.where(points == inside, np.exp(logged), 0.0)
+
+    def __getstate__(self) -> dict[str, Any]:
+        names = {family: name for name, family in _FAMILIES.items()}
+        return vars(self) | {"_family": names[type(self._family)]}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        family = state["_family"]  # itself, in release 0.1.0
+        vars(self).update(state, _family=_FAMILIES[family]() if family in _FAMILIES else family)
 
     def _parameters(self, covariates: Floats) -> tuple[Floats, Floats]:
         first, second = self._family.terms(covariates)

@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from pygrfdens._runtime.language import literal, named
+from pygrfdens._runtime.pickling import Versioned
 from pygrfdens._runtime.types import Floats
 from pygrfdens.data import Schema, materialise, read_training
 from pygrfdens.data.selection import Columns, numeric_positions
@@ -18,7 +19,7 @@ from pygrfdens.response.envelope import Envelope, fit_envelope
 __all__ = ["Envelope", "QuadraticBoundary", "envelope_for", "fit_envelope"]
 
 
-class QuadraticBoundary(BaseEstimator):
+class QuadraticBoundary(Versioned, BaseEstimator):
     """Korostelev and Tsybakov's piecewise-quadratic estimate of a boundary of y given X.
 
     The box of the training covariates is cut into equal cells. Each gets the quadratic of least
