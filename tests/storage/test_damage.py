@@ -113,6 +113,18 @@ def test_other_files_are_refused(whole, path):
         assert_refused(path)
 
 
+def test_a_large_file_of_another_kind_is_refused_unread(path, monkeypatch):
+    monkeypatch.setattr(hashlib, "sha256", lambda: pytest.fail("The whole file was read."))
+    with path.open("wb") as file:
+        file.truncate(2**32)
+    assert_refused(path, "no zip archive")
+    for comment in (b"", bytes(64)):
+        with zipfile.ZipFile(path, "w") as archive:
+            archive.comment = comment
+            archive.writestr("manifest.json", json.dumps({"format": "other", "version": 1}))
+        assert_refused(path)
+
+
 def test_a_newer_file_asks_for_an_upgrade(path):
     seal(path, {"format": "pygrfdens", "version": 3, "release": "7.1"}, {})
     with pytest.raises(ValueError, match=r"format version 3.* reads up to 2. Upgrade .* to 7.1"):

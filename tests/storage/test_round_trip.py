@@ -3,11 +3,14 @@
 import datetime as dt
 import os
 import stat
+from decimal import Decimal
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
+from sklearn.base import clone
 
 from pygrfdens import DensityForest, QuadraticBoundary, load
 
@@ -66,6 +69,30 @@ def test_a_loaded_model_is_the_saved_one(quick, tmp_path, case):
     assert (tmp_path / "again").read_bytes() == (tmp_path / "model").read_bytes()
 
 
+DAYS = pd.date_range("2024-01-01", periods=120)
+TIMES = pd.DataFrame(
+    {"at": DAYS, "zoned": DAYS.tz_localize("CET"), "wait": DAYS - DAYS[0], "id": FRAME["serial"]}
+)
+
+
+@pytest.mark.parametrize(
+    "box",
+    [
+        {"at": np.array(["2024-01-03", "2024-03-20"], "M8[ns]")},
+        {"at": np.array(["2024-02", "2024-04"], "M8[M]")},
+        {"at": (np.datetime64("2024-01-03T00:00:00.000000001"), dt.datetime(2024, 3, 1))},
+        {"zoned": (TIMES["zoned"][2] + pd.Timedelta(1), TIMES["zoned"][90])},
+        {"wait": np.array([10**14 + 1, 8 * 10**15], "m8[ns]")},
+        {"wait": (pd.Timedelta(10**14 + 1), dt.timedelta(90, 1, 1))},
+        {"id": (Decimal(2**62 + 3), None)},
+    ],
+)
+def test_a_parent_node_of_times_fits_again_after_loading(quick, tmp_path, box):
+    model = quick(n_estimators=4, parent_node=box).fit(TIMES, Y)
+    model.save(tmp_path / "model")
+    assert_array_equal(clone(load(tmp_path / "model")).fit(TIMES, Y)._state.box, model._state.box)
+
+
 @pytest.fixture(scope="module")
 def model(quick):
     return quick(n_estimators=10).fit(FRAME, Y)
@@ -118,6 +145,8 @@ def test_paths_that_are_no_files(model, tmp_path):
     }.items():
         with pytest.raises(OSError, match=message):
             model.save(tmp_path / path)
+    with pytest.raises(OSError, match="a pipe"):
+        load(tmp_path / "pipe")
     with pytest.raises(FileNotFoundError):
         load(tmp_path / "absent")
     for call in (model.save, load):
