@@ -25,6 +25,7 @@ class Stream(IntEnum):
     PILOT = 6
     HALVES = 7
     PERMUTATIONS = 8
+    DONORS = 20
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> Draws:

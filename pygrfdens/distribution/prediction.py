@@ -98,7 +98,7 @@ class Prediction:
         out = np.empty((depth, *grid.shape[:2]))
         if not out.size:
             return out
-        method = self._resampling.replicates(self._runner)
+        method = self._resampling.replicates(self._runner, self._query)
         most = min(
             _ERROR_CELLS_PER_TASK // (terms * max(grid.shape[1], 4 * terms)),
             self._model.rows_per_task,

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pygrfdens._runtime.arguments import is_auto
 from pygrfdens._runtime.language import named
 from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.random import Stream, generator
@@ -15,7 +16,9 @@ from pygrfdens.centre.crossfit import assign_folds
 from pygrfdens.data import Schema, TrainingData, materialise, read_response, read_training
 from pygrfdens.data.frames import in_library, library_of, quoted
 from pygrfdens.data.skew import is_log_scaled
+from pygrfdens.fitting.copies import keep_copies_together
 from pygrfdens.fitting.settings import Settings, read_settings
+from pygrfdens.fitting.unseen import unseen_labels, without_idle_levels
 from pygrfdens.model.model import Model
 from pygrfdens.model.sample import Query, Sample
 from pygrfdens.response.support import Support, fit_support
@@ -34,6 +37,7 @@ class Fitted:
     used: Flags  # which of the user's rows those are
     idle: Query  # the others, whose weight was zero
     library: str  # of the training table, which functions in `support` were written for
+    n_copies: int = 0  # rows taken for copies of an earlier row, and kept in its unit
 
     @property
     def response_names(self) -> tuple[str, ...]:
@@ -41,9 +45,10 @@ class Fitted:
 
     def query(self, X: Any) -> Query:
         X = materialise(X, self.schema.names)
-        return self.encoded_query(X, self.schema.encode(X))
+        covariates = self.schema.encode(X)
+        return self.encoded_query(X, covariates, unseen_labels(X, self.schema, covariates))
 
-    def encoded_query(self, X: Any, covariates: Floats) -> Query:
+    def encoded_query(self, X: Any, covariates: Floats, unseen: Flags | None = None) -> Query:
         """`X` is for the functions in `support`, which see the user's own table."""
         outside = _outside(covariates, self.box)
         if outside.any():
@@ -56,16 +61,16 @@ class Fitted:
         if any(callable(end) for own in self.supports for end in (own.lower, own.upper)):
             X = in_library(X, self.library)
         limits = np.stack([own.limits(X, covariates, self.schema) for own in self.supports], 1)
-        return self._with_room(Query(covariates, limits, np.full(len(covariates), -1)))
+        return self._checked(Query(covariates, limits, np.full(len(covariates), -1)), unseen)
 
     def training_query(self) -> Query:
         """The user's rows in their order, each without its own unit."""
         sample = self.model.sample
         query = Query(sample.covariates, sample.limits, np.arange(len(sample)))
         if self.used.all():
-            return query
+            return sample.with_doubts(query)
         order = np.argsort(np.argsort(~self.used, kind="stable"))
-        return self._with_room(Query.join([query, self.idle])[order])
+        return self._checked(Query.join([query, self.idle])[order])
 
     def observed(self, X: Any, y: Any, n_rows: int) -> Floats:
         """New responses, shape (m, p), in the fitted order."""
@@ -77,10 +82,14 @@ class Fitted:
             return values[:, [names.index(name) for name in expected]]
         return values
 
-    def _with_room(self, query: Query) -> Query:
+    def _checked(self, query: Query, unseen: Flags | None = None) -> Query:
+        """With room for y in every row, and with the cells marked that must be integrated out."""
         for axis, support in enumerate(self.supports):
             support.require_room(query.limits[:, axis])
-        return query
+        if not self.used.all():
+            query, idle = without_idle_levels(query, self.model.sample, self.schema.n_levels)
+            unseen = idle if unseen is None else idle | unseen
+        return self.model.sample.with_doubts(query, unseen)
 
 
 class _Candidate(NamedTuple):
@@ -98,7 +107,7 @@ def fit(
     X = materialise(X)
     data = read_training(X, y, sample_weight, clusters)
     used, axes = data.used, range(len(data.response_names))
-    units = np.arange(used.sum()) if data.clusters is None else _renumber(data.clusters[used])
+    units, n_copies = _units(given, data)
     settings = read_settings(given, data.schema, len(axes), len(units), int(units.max()) + 1)
     sample = _sample(data, units, settings)
     candidates = [_candidates(X, data, sample, settings, axis) for axis in axes]
@@ -115,7 +124,32 @@ def fit(
     idle_limits = np.stack([one.idle_limits for one in chosen], axis=1)
     idle = Query(data.covariates[~used], idle_limits, np.full(len(idle_limits), -1))
     supports, response = tuple(one.support for one in chosen), data.response[used]
-    return Fitted(data.schema, supports, settings.box, model, response, used, idle, library_of(X))
+    model = replace(model, plan=replace(model.plan, unbounded_logs=_unbounded(supports, settings)))
+    library = library_of(X)
+    return Fitted(
+        data.schema, supports, settings.box, model, response, used, idle, library, n_copies
+    )
+
+
+def _units(given: dict[str, Any], data: TrainingData) -> tuple[Ints, int]:
+    """What is resampled whole, and how many rows are copies of others."""
+    used = data.used
+    units = np.arange(used.sum()) if data.clusters is None else _renumber(data.clusters[used])
+    tuned = ("n_basis", "penalty", "min_samples_leaf", "center")
+    if not any(is_auto(given[name]) for name in tuned) and given["center"] is not True:
+        # With nothing tuned or cross-fitted, this is the published estimator.
+        return units, 0
+    rows = slice(None) if used.all() else used
+    return keep_copies_together(units, data.covariates[rows], data.response[rows])
+
+
+def _unbounded(supports: tuple[Support, ...], settings: Settings) -> tuple[int, ...]:
+    """The logged responses for which neither a bound nor the log itself was declared."""
+    return tuple(
+        axis
+        for axis, support in enumerate(supports)
+        if support.logged and support.lower is None and settings.transforms[axis] == "auto"
+    )
 
 
 def _sample(data: TrainingData, units: Ints, settings: Settings) -> Sample:

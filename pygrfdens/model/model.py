@@ -14,10 +14,18 @@ from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.centre.crossfit import assign_folds
 from pygrfdens.forest.ensemble import Forest, in_fours
 from pygrfdens.model.densities import Densities
+from pygrfdens.model.donors import (
+    N_DONORS,
+    complete,
+    find_donors,
+    incomplete_rows,
+    n_levels_drawn,
+)
+from pygrfdens.model.mixing import mix
 from pygrfdens.model.plan import Plan
-from pygrfdens.model.sample import Query, Sample
+from pygrfdens.model.sample import Incomplete, Query, Sample
 from pygrfdens.response.response_map import ResponseMap, location_and_scale
-from pygrfdens.response.unit_map import UnitMap
+from pygrfdens.response.unit_map import NONPOSITIVE_SHARE, UnitMap
 from pygrfdens.series.basis import Basis
 from pygrfdens.series.pooling import Pool
 
@@ -72,6 +80,10 @@ class Model:
             _LEAVES_PER_TASK // self.plan.n_trees + 1,
             200_000 // terms ** len(self.response_maps) + 16,
         )
+
+    @property
+    def mixtures_per_task(self) -> int:
+        return max(self.rows_per_task // N_DONORS // len(self.response_maps), 1)
 
     @cached_property
     def outcomes(self) -> Floats:
@@ -130,6 +142,8 @@ class Model:
             response_map.unit_map(location_scales[axis], query.limits[:, axis], is_new)
             for axis, response_map in enumerate(self.response_maps)
         ]
+        for axis in self.plan.unbounded_logs:
+            maps[axis] = replace(maps[axis], nonpositive=NONPOSITIVE_SHARE)
         return Located(leaves, tuple(maps))
 
     def moments(self, leaves: Ints) -> tuple[Floats, Flags]:
@@ -141,9 +155,37 @@ class Model:
     def predict(self, query: Query, runner: Runner) -> tuple[Densities, int]:
         """The densities, and how many of them reached no filled leaf."""
         _ = self.pool  # once, before the threads race to it
-        tasks = [query[rows] for rows in shares(len(query), self.rows_per_task)]
-        parts, stranded = zip(*runner.map(_predict, self, tasks, "Predicting"), strict=True)
-        return Densities.join(parts), sum(stranded)
+        if not isinstance(query, Incomplete) or not (lacking := incomplete_rows(query)).any():
+            tasks = [query[rows] for rows in shares(len(query), self.rows_per_task)]
+            parts, stranded = zip(*runner.map(_predict, self, tasks, "Predicting"), strict=True)
+            return Densities.join(parts), sum(stranded)
+        order = np.argsort(lacking, kind="stable")
+        whole, rest = (query[rows] for rows in np.split(order, [int(np.sum(~lacking))]))
+        donors = find_donors(self.sample, self.n_levels, rest, self.plan.seed, runner)
+        jobs = [(rest[rows], donors[rows]) for rows in chunks(len(rest), self.mixtures_per_task)]
+        results = [self.predict(whole, runner)] if len(whole) else []
+        results += runner.map(_predict_incomplete, self, jobs, "Integrating over unknown values")
+        parts, stranded = zip(*results, strict=True)
+        return Densities.join(parts)[np.argsort(order)], sum(stranded)
+
+    def predict_mixture(
+        self, query: Incomplete, completions: Query, shares: Floats
+    ) -> tuple[Densities, int]:
+        """`predict` for at most `mixtures_per_task` rows, from their `complete` versions.
+
+        `shares`, shape (m, K), weighs those, and sums to 1 by row.
+        """
+        leaves, maps = self.locate(completions)
+        moments, stranded = self.moments(leaves)
+        n_stranded = int(stranded.reshape(shares.shape).all(axis=1).sum())
+        if self.is_centred:
+            laws = Densities(self.pool.solve(moments, self.left_out(completions)), maps)
+            n_levels = n_levels_drawn(query, completions)
+            return mix(laws, shares, query.limits, n_levels, self.response_maps), n_stranded
+        # All completions share one map, so their moments mix as their laws do.
+        moments = np.einsum("mkj,mk->mj", moments.reshape(*shares.shape, -1), shares)
+        maps = tuple(own[np.arange(len(query)) * N_DONORS] for own in maps)
+        return Densities(self.pool.solve(moments, self.left_out(query)), maps), n_stranded
 
     def can_refit(self, rows: Ints) -> bool:
         sample = self.sample
@@ -155,10 +197,18 @@ class Model:
         part = self.sample.part(rows)
         part = replace(part, folds=assign_folds(part.units, seed))
         n_trees = min(self.plan.n_trees, max(self.plan.n_trees // 6, 100))
-        return Builder(part, self.n_levels, SERIAL).imitate(self, seed, n_trees, roughness)
+        # Algorithm 2's deleted sets may not fit beside the subsample in a part of the rows.
+        like = replace(self, plan=replace(self.plan, n_deleted=0, n_deleted_sets=0))
+        return Builder(part, self.n_levels, SERIAL).imitate(like, seed, n_trees, roughness)
 
 
 def _predict(model: Model, query: Query) -> tuple[Densities, int]:
     leaves, maps = model.locate(query)
     moments, stranded = model.moments(leaves)
     return Densities(model.pool.solve(moments, model.left_out(query)), maps), int(stranded.sum())
+
+
+def _predict_incomplete(model: Model, job: tuple[Incomplete, Ints]) -> tuple[Densities, int]:
+    query, donors = job
+    completions = complete(model.sample, query, donors)
+    return model.predict_mixture(query, completions, np.full(donors.shape, 1 / N_DONORS))

@@ -26,6 +26,8 @@ class Plan:
     n_deleted: int
     n_deleted_sets: int
     seed: int
+    # The responses whose log is tuning's own choice, so that nothing rules out y ≤ 0.
+    unbounded_logs: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,12 +12,27 @@ from pygrfdens._runtime.draws import Draws
 from pygrfdens._runtime.rows import Rows
 from pygrfdens._runtime.types import Flags, Floats, Ints
 
+# A column's gaps teach what a gap means once they make this share of the rows, within these counts.
+_GAP_SHARE, _ENOUGH_GAPS = 0.03, (5, 100)
+
 
 @dataclass(frozen=True)
 class Query(Rows):
     covariates: Floats
     limits: Floats  # (m, p, 2): bounds on the working scale
     rows: Ints  # the training row to leave out, or −1
+
+
+@dataclass(frozen=True)
+class Incomplete(Query):
+    """A query in which some cells hold what training did not teach, and are integrated out."""
+
+    doubt: Floats  # (m, d): how far, from 0 to 1, a gap in this cell is treated as unknown
+    unseen: Flags  # (m, d): the gaps that stand for a level never seen
+
+    @property
+    def unknown(self) -> Flags:
+        return (self.doubt > 0) & np.isnan(self.covariates)
 
 
 @dataclass(frozen=True)
@@ -37,7 +53,24 @@ class Sample(Rows):
 
     def query(self, rows: Ints) -> Query:
         """Training rows, each to be predicted without its own unit."""
-        return Query(self.covariates[rows], self.limits[rows], rows)
+        return self.with_doubts(Query(self.covariates[rows], self.limits[rows], rows))
+
+    def with_doubts(self, query: Query, unseen: Flags | None = None) -> Query:
+        """`query`, as an `Incomplete` one if it has `unseen` levels or gaps that are rare here."""
+        gaps = np.isnan(query.covariates)
+        if not gaps.any():
+            return query
+        unseen = np.zeros_like(gaps) if unseen is None else unseen
+        doubt = np.where(unseen, 1.0, gaps * self._gap_doubt)
+        if not doubt.any():
+            return query
+        return Incomplete(query.covariates, query.limits, query.rows, doubt, unseen)
+
+    @cached_property
+    def _gap_doubt(self) -> Floats:
+        """For each column: 1 with no gap in training, falling to 0 with enough to learn from."""
+        enough = np.clip(_GAP_SHARE * len(self), *_ENOUGH_GAPS)
+        return np.maximum(1 - np.isnan(self.covariates).sum(axis=0) / enough, 0)
 
     def draw_units(self, n_units: int, draw: Draws) -> Ints:
         """The rows of whole units, drawn without replacement."""

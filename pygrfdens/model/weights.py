@@ -6,9 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from pygrfdens._runtime.parallel import Runner, shares
-from pygrfdens._runtime.types import warn
+from pygrfdens._runtime.types import Flags, Ints, warn
+from pygrfdens.model.donors import N_DONORS, complete, find_donors, incomplete_rows
 from pygrfdens.model.model import Model
-from pygrfdens.model.sample import Query
+from pygrfdens.model.sample import Incomplete, Query
 
 MAX_ENTRIES = 500_000_000
 
@@ -16,7 +17,12 @@ MAX_ENTRIES = 500_000_000
 def forest_weights(model: Model, query: Query, runner: Runner) -> sparse.csr_array:
     sample = model.sample
     job = (model, model.forest.membership(len(sample)))
-    tasks = [query[rows] for rows in shares(len(query), min(model.rows_per_task, 256))]
+    lacking, donors = incomplete_rows(query), np.zeros((len(query), N_DONORS), dtype=np.int64)
+    if isinstance(query, Incomplete) and lacking.any():
+        rest = query[np.flatnonzero(lacking)]
+        donors[lacking] = find_donors(sample, model.n_levels, rest, model.plan.seed, runner)
+    most = model.mixtures_per_task if lacking.any() else min(model.rows_per_task, 256)
+    tasks = [(query[rows], donors[rows]) for rows in shares(len(query), most)]
     parts, n_stranded = [], 0
     for part, stranded in Runner(runner.n_jobs, runner.progress, True).map(
         _part, job, tasks, "Weights"
@@ -36,8 +42,28 @@ def forest_weights(model: Model, query: Query, runner: Runner) -> sparse.csr_arr
     return sparse.vstack(parts, format="csr")
 
 
-def _part(job: tuple[Model, sparse.csr_array], query: Query) -> tuple[sparse.csr_array, int]:
-    model, membership = job
+def _part(
+    job: tuple[Model, sparse.csr_array], task: tuple[Query, Ints]
+) -> tuple[sparse.csr_array, int]:
+    """An incomplete row has the mean of its completions' weights."""
+    query, donors = task
+    lacking = incomplete_rows(query)
+    if not isinstance(query, Incomplete) or not lacking.any():
+        weights, stranded = _weights(*job, query)
+        return weights, int(stranded.sum())
+    counts = np.where(lacking, N_DONORS, 1)
+    kept = np.flatnonzero(np.arange(N_DONORS) < counts[:, None])
+    weights, stranded = _weights(*job, complete(job[0].sample, query, donors)[kept])
+    starts = np.r_[0, np.cumsum(counts)]
+    means = sparse.csr_array((np.repeat(1 / counts, counts), np.arange(len(kept)), starts))
+    weights = sparse.csr_array(means @ weights)
+    weights.sort_indices()
+    return weights, int(np.logical_and.reduceat(stranded, starts[:-1]).sum())
+
+
+def _weights(
+    model: Model, membership: sparse.csr_array, query: Query
+) -> tuple[sparse.csr_array, Flags]:
     weights = model.forest.visits(model.locate(query).leaves) @ membership
     stranded = np.diff(weights.indptr) == 0
     if stranded.any():
@@ -46,4 +72,4 @@ def _part(job: tuple[Model, sparse.csr_array], query: Query) -> tuple[sparse.csr
     weights.sort_indices()
     weights.data *= model.sample.weights[weights.indices]
     weights.data /= np.repeat(weights.sum(axis=1), np.diff(weights.indptr))
-    return weights, int(stranded.sum())
+    return weights, stranded

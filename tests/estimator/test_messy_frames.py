@@ -70,10 +70,11 @@ def test_unseen_levels_warn_once(model, method):
     assert [item.filename for item in caught] == [__file__]
 
 
-def test_an_unseen_level_is_a_missing_value(model):
+def test_all_unseen_levels_are_alike(model):
     with pytest.warns(DensityWarning):
         unseen = pdf(model, {"age": 30.0, "region": "west"})
-    assert_array_equal(unseen, pdf(model, {"age": 30.0, "region": None}))
+    with pytest.warns(DensityWarning, match="elsewhere"):
+        assert_array_equal(unseen, pdf(model, {"age": 30.0, "region": "elsewhere"}))
 
 
 def test_gaps_that_training_never_had_leave_the_other_covariates_at_work(model):

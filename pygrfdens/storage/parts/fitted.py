@@ -9,6 +9,7 @@ from pygrfdens.fitting.fitted import Fitted
 from pygrfdens.storage.checks import require, require_array
 from pygrfdens.storage.kinds import (
     FLAGS,
+    INTEGER,
     REALS,
     TEXT,
     OneOf,
@@ -29,10 +30,12 @@ FITTED = Record(
     used=FLAGS,
     idle=sample.QUERY,
     library=TEXT,
+    n_copies=INTEGER,
 )
 
 
 def from_version_1(fitted: Stored) -> None:
+    fitted["n_copies"] = 0
     model.from_version_1(fitted["model"])
 
 
@@ -42,6 +45,7 @@ def check(fitted: Fitted) -> None:
     model.check(fitted.model, n_levels, n_responses)
     n_rows = len(fitted.model.sample.weights)
     require(fitted.library in LIBRARIES, "library")
+    require(0 <= fitted.n_copies <= n_rows - fitted.model.sample.n_units, "copies")
     require_array(fitted.box, (len(n_levels), 2), "box", -np.inf, np.inf)
     require_array(fitted.response, (n_rows, n_responses), "response")
     require(fitted.used.ndim == 1 and fitted.used.sum() == n_rows, "used rows")

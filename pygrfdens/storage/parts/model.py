@@ -34,6 +34,7 @@ def from_version_1(model: Stored) -> None:
     for response_map in model["response_maps"]:
         response.from_version_1(response_map)
     forest.from_version_1(model["forest"])
+    plan.from_version_1(model["plan"])
 
 
 def check(model: Model, n_levels: Ints, n_responses: int) -> None:

@@ -14,6 +14,8 @@ from pygrfdens.storage.kinds import (
     INTEGER,
     REAL,
     Record,
+    Several,
+    Stored,
 )
 
 PLAN = Record(
@@ -30,13 +32,20 @@ PLAN = Record(
     n_deleted=INTEGER,
     n_deleted_sets=INTEGER,
     seed=INTEGER,
+    unbounded_logs=Several(INTEGER),
 )
+
+
+def from_version_1(plan: Stored) -> None:
+    plan["unbounded_logs"] = []
 
 
 def check(model: Model) -> None:
     plan, subsampling = model.plan, model.forest.subsampling
     most = MAX_DEGREE[len(model.response_maps)]
     require(1 <= plan.degree <= most and 1 <= plan.split_degree <= most, "degree")
+    logged = {axis for axis, own in enumerate(model.response_maps) if own.logged}
+    require(set(plan.unbounded_logs) <= logged, "unbounded logs")
     require(plan.penalty >= 0 and plan.mean_features >= 0 and plan.seed >= 0, "settings")
     require(1 <= plan.min_leaf < 2**31 and 0 <= plan.min_fraction <= 0.5, "leaf size")
     require(1 <= plan.n_trees <= MAX_TREES and plan.seed == subsampling.seed, "trees")
