@@ -86,7 +86,9 @@ class Fitted:
         """With room for y in every row, and with the cells marked that must be integrated out."""
         for axis, support in enumerate(self.supports):
             support.require_room(query.limits[:, axis])
-        if not self.used.all():
+        if not self.model.sample.integrates_unknowns:
+            _warn_of_unknowns(query, self.model.sample, unseen)
+        elif not self.used.all():
             query, idle = without_idle_levels(query, self.model.sample, self.schema.n_levels)
             unseen = idle if unseen is None else idle | unseen
         return self.model.sample.with_doubts(query, unseen)
@@ -200,6 +202,18 @@ def _renumber(clusters: Ints) -> Ints:
 
 def _outside(covariates: Floats, box: Floats) -> Flags:
     return (covariates < box[:, 0]) | (covariates > box[:, 1])
+
+
+def _warn_of_unknowns(query: Query, sample: Sample, unseen: Flags | None) -> None:
+    unknown = np.isnan(query.covariates)
+    gapped = np.flatnonzero(unknown.any(axis=0))
+    unknown[:, gapped] &= ~np.isnan(sample.covariates[:, gapped]).any(axis=0)
+    if count := np.sum((unknown if unseen is None else unknown | unseen).any(axis=1)):
+        warn(
+            f"{count} row(s) have a gap or level that training never met. A model stored by "
+            "release 0.1.0 does not average over it, so their densities may be far too narrow. "
+            "Fit the model again."
+        )
 
 
 def _warn_if_unsplit(model: Model) -> None:

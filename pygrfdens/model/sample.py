@@ -46,6 +46,7 @@ class Sample(Rows):
     units: Ints  # clusters or rows, numbered from 0 without gaps
     folds: Ints
     inside: Flags  # within the parent node
+    integrates_unknowns: bool = True  # not in a model of release 0.1.0, whose densities must stay
 
     @property
     def n_units(self) -> int:
@@ -58,7 +59,7 @@ class Sample(Rows):
     def with_doubts(self, query: Query, unseen: Flags | None = None) -> Query:
         """`query`, as an `Incomplete` one if it has `unseen` levels or gaps that are rare here."""
         gaps = np.isnan(query.covariates)
-        if not gaps.any():
+        if not (self.integrates_unknowns and gaps.any()):
             return query
         unseen = np.zeros_like(gaps) if unseen is None else unseen
         doubt = np.where(unseen, 1.0, gaps * self._gap_doubt)

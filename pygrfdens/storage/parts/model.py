@@ -33,6 +33,7 @@ def from_version_1(model: Stored) -> None:
     model["response_maps"] = model.pop("margins")
     for response_map in model["response_maps"]:
         response.from_version_1(response_map)
+    sample.from_version_1(model["sample"])
     forest.from_version_1(model["forest"])
     plan.from_version_1(model["plan"])
 

@@ -7,12 +7,7 @@ import numpy as np
 from pygrfdens._runtime.types import Ints
 from pygrfdens.model.sample import Query, Sample
 from pygrfdens.storage.checks import require, require_array
-from pygrfdens.storage.kinds import (
-    FLAGS,
-    INTEGERS,
-    REALS,
-    Record,
-)
+from pygrfdens.storage.kinds import FLAG, FLAGS, INTEGERS, REALS, Record, Stored
 
 QUERY = Record(Query, covariates=REALS, limits=REALS, rows=INTEGERS)
 SAMPLE = Record(
@@ -24,7 +19,12 @@ SAMPLE = Record(
     units=INTEGERS,
     folds=INTEGERS,
     inside=FLAGS,
+    integrates_unknowns=FLAG,
 )
+
+
+def from_version_1(sample: Stored) -> None:
+    sample["integrates_unknowns"] = False
 
 
 def check(sample: Sample, n_levels: Ints, n_responses: int) -> None:
