@@ -93,7 +93,9 @@ DESIGNS = {
     "log-normal": Simulation(
         3000,
         10,
-        lambda x: _one(stats.lognorm(0.5 + 0.1 * np.tanh(x[2]), 0, np.exp(0.4 * x[0] - 0.2 * x[1]))),
+        lambda x: _one(
+            stats.lognorm(0.5 + 0.1 * np.tanh(x[2]), 0, np.exp(0.4 * x[0] - 0.2 * x[1]))
+        ),
         True,
     ),
     "large, weak": Simulation(

@@ -28,6 +28,7 @@ from pygrfdens.response.response_map import ResponseMap, location_and_scale
 from pygrfdens.response.unit_map import NONPOSITIVE_SHARE, UnitMap
 from pygrfdens.series.basis import Basis
 from pygrfdens.series.pooling import Pool
+from pygrfdens.series.solve import Series
 
 # Leaf numbers held at once by one task.
 _LEAVES_PER_TASK = 2_000_000
@@ -152,6 +153,11 @@ class Model:
         stranded = totals[:, 0] == 0
         return np.where(stranded[:, None], self.pooled_moments, self.as_moments(totals)), stranded
 
+    def series(self, query: Query, leaves: Ints) -> tuple[Series, Flags]:
+        """θ̂(x), and the rows that reach no filled leaf."""
+        moments, stranded = self.moments(leaves)
+        return self.pool.solve(moments, self.left_out(query)), stranded
+
     def predict(self, query: Query, runner: Runner) -> tuple[Densities, int]:
         """The densities, and how many of them reached no filled leaf."""
         _ = self.pool  # once, before the threads race to it
@@ -176,16 +182,17 @@ class Model:
         `shares`, shape (m, K), weighs those, and sums to 1 by row.
         """
         leaves, maps = self.locate(completions)
-        moments, stranded = self.moments(leaves)
-        n_stranded = int(stranded.reshape(shares.shape).all(axis=1).sum())
         if self.is_centred:
-            laws = Densities(self.pool.solve(moments, self.left_out(completions)), maps)
+            series, stranded = self.series(completions, leaves)
             n_levels = n_levels_drawn(query, completions)
-            return mix(laws, shares, query.limits, n_levels, self.response_maps), n_stranded
-        # All completions share one map, so their moments mix as their laws do.
-        moments = np.einsum("mkj,mk->mj", moments.reshape(*shares.shape, -1), shares)
-        maps = tuple(own[np.arange(len(query)) * N_DONORS] for own in maps)
-        return Densities(self.pool.solve(moments, self.left_out(query)), maps), n_stranded
+            laws = mix(Densities(series, maps), shares, query.limits, n_levels, self.response_maps)
+        else:
+            # All completions share one map, so their moments mix as their laws do.
+            moments, stranded = self.moments(leaves)
+            moments = np.einsum("mkj,mk->mj", moments.reshape(*shares.shape, -1), shares)
+            maps = tuple(own[np.arange(len(query)) * N_DONORS] for own in maps)
+            laws = Densities(self.pool.solve(moments, self.left_out(query)), maps)
+        return laws, int(stranded.reshape(shares.shape).all(axis=1).sum())
 
     def can_refit(self, rows: Ints) -> bool:
         sample = self.sample
@@ -201,11 +208,16 @@ class Model:
         like = replace(self, plan=replace(self.plan, n_deleted=0, n_deleted_sets=0))
         return Builder(part, self.n_levels, SERIAL).imitate(like, seed, n_trees, roughness)
 
+    def bias_corrected(self) -> Model:
+        from pygrfdens.model.corrected import CorrectedModel  # which is a kind of this class
+
+        return CorrectedModel.of(self)
+
 
 def _predict(model: Model, query: Query) -> tuple[Densities, int]:
     leaves, maps = model.locate(query)
-    moments, stranded = model.moments(leaves)
-    return Densities(model.pool.solve(moments, model.left_out(query)), maps), int(stranded.sum())
+    series, stranded = model.series(query, leaves)
+    return Densities(series, maps), int(stranded.sum())
 
 
 def _predict_incomplete(model: Model, job: tuple[Incomplete, Ints]) -> tuple[Densities, int]:

@@ -91,6 +91,10 @@ class ConditionalModel(Protocol):
         """
         ...
 
+    def bias_corrected(self) -> ConditionalModel:
+        """This fit with less bias and more noise, for confidence bands. It is never stored."""
+        ...
+
     def predict(self, query: Query, runner: Runner) -> tuple[Law, int]:
         """The laws, and how many of them reached no filled leaf."""
         ...
