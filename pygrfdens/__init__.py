@@ -5,6 +5,7 @@ from pygrfdens._runtime.pickling import publish as _publish
 from pygrfdens._runtime.release import VERSION as _VERSION
 from pygrfdens._runtime.types import DensityWarning
 from pygrfdens.distribution.conditional import ConditionalDensity
+from pygrfdens.distribution.contrast import contrast
 from pygrfdens.distribution.joint import JointDensity
 from pygrfdens.estimator import DensityForest, load
 from pygrfdens.response.boundary import QuadraticBoundary
@@ -16,6 +17,7 @@ __all__ = [
     "DensityWarning",
     "JointDensity",
     "QuadraticBoundary",
+    "contrast",
     "load",
     "use_executor",
 ]

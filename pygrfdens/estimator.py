@@ -335,7 +335,7 @@ class DensityForest(BaseEstimator):
         resampling = vars(self)["_resampling"]
         if resampling.model is not state.model:
             resampling = Resampling(state.model)
-        return kind(resampling, query, densities, state.response_names, runner)
+        return kind(resampling, query, densities, state.response_names, state.schema.names, runner)
 
     def _marginal(self, state: Fitted, query: Query, axis: int) -> ConditionalDensity:
         densities = self._densities(state, query)

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from pygrfdens._runtime.arguments import choice, flag, probability
+from pygrfdens._runtime.arguments import flag, probability
 from pygrfdens._runtime.language import named, shape_of, spelled
 from pygrfdens._runtime.types import Floats
-from pygrfdens.distribution import summaries
+from pygrfdens.distribution import functionals, summaries
+from pygrfdens.distribution.crps import crps
+from pygrfdens.distribution.functionals import FUNCTION, Request
 from pygrfdens.distribution.grid import COST, default_grid, extent
 from pygrfdens.distribution.prediction import Prediction, long_frame, read_numbers, require_size
 from pygrfdens.inference import errors
 from pygrfdens.inference.bands import Band
+from pygrfdens.inference.population import Population, single_law
+from pygrfdens.model.mixture import Mixture
 from pygrfdens.report import plotting
 from pygrfdens.report.view import View
 
@@ -28,6 +33,7 @@ _QUANTITIES = {
     "quantile": errors.quantile,
     "mean": summaries.mean,
 }
+_COLUMNS = {"pdf": "density", FUNCTION: "estimate"}
 
 
 class ConditionalDensity(Prediction):
@@ -68,7 +74,31 @@ class ConditionalDensity(Prediction):
 
     def sample(self, k: int = 1, random_state: Any = None) -> Floats:
         """`k` draws from each density: shape (m, k)."""
-        return self._evaluate(errors.quantile, self._levels(k, random_state), cost=10)
+        draw = errors.quantile if self._population is None else Mixture.draw
+        return self._evaluate(draw, self._levels(k, random_state), cost=10)  # type: ignore[arg-type]
+
+    def crps(self, y: Any) -> Floats:
+        """The continuous ranked probability score of each row's `y`, in its units: shape (m,).
+
+        Lower is better. One number serves all rows.
+        """
+        return self._summary(crps, 4 * summaries.NODES, self._each("y", y))[:, 0]
+
+    def average(self, weights: Any = None) -> ConditionalDensity:
+        """The law of y over these rows as a population: their mixture, as one row.
+
+        The rows and `weights` are held fixed. Bands correct the mixture's bias from the model's
+        residuals, so they hold the estimate but are not centred on it.
+        """
+        shares = self._shares(weights)
+        kept = np.flatnonzero(shares)
+        own = self if len(kept) == len(self) else self[kept]
+        if self._population is not None or own._is_one_row():
+            return own[0]
+        mixture = Mixture(single_law(own._densities, self._axis), shares[kept], self._threads)
+        model = self._resampling.model
+        population = Population(model, own._query, mixture, self._axis, self._runner)
+        return replace(own[0], _densities=mixture, _axis=None, _population=population)
 
     def prediction_interval(self, level: float = 0.9) -> Floats:
         """The central interval in which y falls with probability `level`: shape (m, 2)."""
@@ -85,12 +115,13 @@ class ConditionalDensity(Prediction):
         frame = pl.DataFrame(table, schema=["row", "lower", "upper", "mass"], orient="row")
         return frame.cast({"row": pl.Int64})
 
-    def std_error(self, grid: Any = None, of: str = "pdf") -> Floats:
+    def std_error(self, grid: Any = None, of: Any = "pdf") -> Floats:
         """The sampling error of "pdf", "cdf", "quantile" (at levels `grid`) or "mean" (no grid).
 
-        Shaped like the quantity itself. It does not include smoothing bias.
+        `of` may also be a smooth function `f(densities, grid)` that returns shape (m, g). The error
+        is shaped like the quantity itself. It does not include smoothing bias.
         """
-        found = self._errors(*self._request(grid, of), None)[0]
+        found = functionals.assess([self._request(grid, of)], None)[0]
         return found[:, 0] if of == "mean" else found
 
     def confidence_band(
@@ -98,24 +129,27 @@ class ConditionalDensity(Prediction):
         grid: Any = None,
         level: float = 0.95,
         uniform: bool = False,
-        of: str = "pdf",
+        of: Any = "pdf",
         symmetric: bool = False,
     ) -> pl.DataFrame:
         """Confidence limits, as a frame of row, y, density, std_error, lower and upper.
 
         `uniform` makes each row's band hold over its whole grid at once. `of` is as in
-        `std_error`, and names the third column; a quantile's second column is `level`, and a mean
-        has none. `symmetric` gives the paper's estimate ± z × std_error, which can be negative.
+        `std_error`, and names the third column, which for a function is `estimate`; a quantile's
+        second column is `level`, and a mean has none. `symmetric` gives the paper's estimate
+        ± z × std_error, which can be negative.
         """
-        function, points = self._request(grid, of)
+        request = self._request(grid, of)
+        of = request.of
         band = Band(
             probability("level", level), flag("uniform", uniform), flag("symmetric", symmetric), of
         )
-        names = ["density" if of == "pdf" else of, "std_error", "lower", "upper"]
-        place = {} if of == "mean" else {"level" if of == "quantile" else "y": points}
-        return long_frame(
-            place | dict(zip(names, self._errors(function, points, band), strict=True))
-        )
+        found = functionals.assess([request], band)
+        if self._population is not None:
+            functionals.warn_of_overlap([self])
+        names = [_COLUMNS.get(of, of), "std_error", "lower", "upper"]
+        place = {} if of == "mean" else {"level" if of == "quantile" else "y": request.points}
+        return long_frame(place | dict(zip(names, found, strict=True)))
 
     def to_polars(self, grid: Any = None) -> pl.DataFrame:
         """A frame of row, y and density."""
@@ -145,14 +179,23 @@ class ConditionalDensity(Prediction):
         view = self._view() if grid is None else None
         return plotting.curves(frame, self._names[0], names, level, view, ax)
 
-    def _request(self, grid: Any, of: str) -> tuple[Any, Floats]:
-        function = _QUANTITIES[choice("of", of, tuple(_QUANTITIES))]
+    def _request(self, grid: Any, of: Any) -> Request:
+        if callable(of):
+            points = self._grid_or_default(grid)
+            is_shared = grid is not None and np.ndim(grid) < 2 and len(self)
+            return Request(self, FUNCTION, of, points[0] if is_shared else points)
+        if not isinstance(of, str) or of not in _QUANTITIES:
+            listed = ", ".join(map(repr, _QUANTITIES))
+            raise ValueError(f"of must be {listed} or a function f(densities, grid), not {of!r}.")
+        return Request(self, of, _QUANTITIES[of], self._points(grid, of))
+
+    def _points(self, grid: Any, of: str) -> Floats:
         if of == "mean":
             if grid is not None:
                 raise ValueError("of='mean' takes no grid. Leave it out.")
-            return function, np.zeros((len(self), 1))
+            return np.zeros((len(self), 1))
         if of != "quantile":
-            return function, self._grid_or_default(grid)
+            return self._grid_or_default(grid)
         if grid is None or not np.all(np.abs((levels := self._probabilities(grid)) - 0.5) < 0.5):
             raise ValueError(
                 spelled(
@@ -160,7 +203,37 @@ class ConditionalDensity(Prediction):
                     "The error of a quantile needs p strictly between 0 and 1.",
                 )
             )
-        return function, levels
+        return levels
+
+    def _each(self, name: str, values: Any) -> Floats:
+        """One number for each row."""
+        found = read_numbers(name, values)
+        if found.shape not in ((), (len(self),), (len(self), 1)):
+            raise ValueError(
+                f"{name} has {shape_of(found.shape)}. Give one value for each of the "
+                f"{len(self)} row(s)."
+            )
+        return np.broadcast_to(found.ravel(), len(self))
+
+    def _shares(self, weights: Any) -> Floats:
+        if not len(self):
+            raise ValueError("There are no rows to average.")
+        shares = self._each("weights", 1.0 if weights is None else weights)
+        if shares.min() < 0 or not 0 < shares.max() < np.inf:
+            raise ValueError(
+                "The weights of an average must be finite, not negative, and not all 0, but run "
+                f"from {shares.min():g} to {shares.max():g}. Give 0 to leave a row out."
+            )
+        shares = shares / shares.max()
+        return shares / shares.sum()
+
+    def _is_one_row(self) -> bool:
+        """Whether all rows are copies of the first."""
+        query = self._query
+        return all(
+            np.array_equal(own, np.broadcast_to(own[0], own.shape), equal_nan=True)
+            for own in (query.rows, query.covariates, query.limits)
+        )
 
     def _grid(self, grid: Any, name: str = "grid") -> Floats:
         values = read_numbers(name, grid)

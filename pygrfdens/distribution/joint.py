@@ -64,10 +64,7 @@ class JointDensity(Prediction):
     def marginal(self, response: int | str) -> ConditionalDensity:
         """The densities of one response, given by name or by position from 0."""
         axis = response_axis(response, self._names)
-        names = (self._names[axis],)
-        return ConditionalDensity(
-            self._resampling, self._query, self._densities, names, self._runner, axis
-        )
+        return ConditionalDensity(**vars(self) | {"_names": (self._names[axis],), "_axis": axis})
 
     def mean(self) -> Floats:
         """Shape (m, p)."""

@@ -17,6 +17,7 @@ from pygrfdens._runtime.parallel import Runner, chunks
 from pygrfdens._runtime.types import Floats
 from pygrfdens.inference.bands import Band
 from pygrfdens.inference.errors import Quantity, Replicates
+from pygrfdens.inference.population import Population
 from pygrfdens.inference.resampling import Resampling
 from pygrfdens.model.densities import Densities
 from pygrfdens.model.model import Model
@@ -34,10 +35,12 @@ class Prediction:
 
     _resampling: Resampling
     _query: Query
-    _densities: Densities
+    _densities: Any  # a Law or, of several responses, Densities
     _names: tuple[str, ...]
+    _covariates: tuple[str, ...]
     _runner: Runner
     _axis: int | None = None
+    _population: Population | None = None  # if the rows are copies of an average
 
     def __len__(self) -> int:
         return len(self._query)
@@ -77,21 +80,31 @@ class Prediction:
         return np.asarray(out)
 
     def _by_rows(
-        self, function: Callable[[Densities, Floats], Floats], cost: int, value: float = 0.0
+        self, function: Callable[[Densities, Floats], Floats], cost: int, values: Any = 0.0
     ) -> Iterator[tuple[slice, Floats]]:
         """`function` on chunks of whole rows, each with one number as its grid."""
-        job = (Quantity(function, self._axis), self._densities, np.full((len(self), 1), value))
+        grid = np.full(len(self), values)[:, None]
+        job = (Quantity(function, self._axis), self._densities, grid)
         parts = chunks(len(self), self._rows_within(_CELLS_PER_TASK // cost))
         blocks = [(rows, slice(None)) for rows in parts]
         return zip(parts, self._threads.map(_block, job, blocks, "Evaluating"), strict=True)
 
-    def _summary(self, function: Callable[[Densities, Floats], Floats], cost: int) -> Floats:
-        return np.concatenate([part for _, part in self._by_rows(function, cost)])
+    def _summary(
+        self, function: Callable[[Densities, Floats], Floats], cost: int, values: Any = 0.0
+    ) -> Floats:
+        return np.concatenate([part for _, part in self._by_rows(function, cost, values)])
 
     def _errors(
-        self, function: Callable[[Densities, Floats], Floats], grid: Floats, band: Band | None
+        self,
+        function: Callable[[Densities, Floats], Floats],
+        grid: Floats,
+        band: Band | None,
+        at_once: bool = False,
     ) -> Floats:
-        """Standard errors, shape (1, m, g); with a band, estimates, errors and both limits."""
+        """Standard errors, shape (1, m, g); with a band, estimates, errors and both limits.
+
+        `at_once` gives `function` the laws of all rows and responses, on this thread.
+        """
         terms, depth = max(self._model.basis.size, 8), 4 if band else 1
         require_size(*grid.shape[:2], 2 * depth - 1)
         require_size(grid.shape[1], terms, 20)
@@ -106,7 +119,8 @@ class Prediction:
         parts = chunks(
             len(self), self._rows_within(min(most, 64) if band and band.uniform else most)
         )
-        quantity = Quantity(function, self._axis)
+        parts = [slice(None)] if at_once else parts
+        quantity = Quantity(function, None if at_once else self._axis)
         tasks = [(self._query[r], self._densities[r], quantity, grid[r], band) for r in parts]
         freedoms = []
         results = self._runner.map(_errors, method, tasks, "Standard errors")

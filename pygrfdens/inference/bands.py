@@ -31,7 +31,7 @@ class Band:
         if self.uniform:
             multiple = np.maximum(multiple, _sup_t(errors, freedom, self.level)[:, None])
         reach = multiple * errors.std_error
-        if self.symmetric or self.of in ("quantile", "mean"):
+        if self.symmetric or self.of in ("quantile", "mean", "function"):
             return estimate - reach, estimate + reach
         if self.of == "cdf":
             centre = estimate + (1 - 2 * estimate) * _lean(estimate * (1 - estimate), reach)

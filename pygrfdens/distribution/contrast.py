@@ -1,0 +1,85 @@
+"""The difference between two predictions of one model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pygrfdens._runtime.arguments import flag, probability
+from pygrfdens._runtime.language import spelled
+from pygrfdens._runtime.types import Floats
+from pygrfdens.distribution import functionals
+from pygrfdens.distribution.conditional import ConditionalDensity
+from pygrfdens.distribution.joint import JointDensity
+from pygrfdens.distribution.prediction import long_frame
+from pygrfdens.inference.bands import Band
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+def contrast(
+    a: ConditionalDensity,
+    b: ConditionalDensity,
+    grid: Any = None,
+    of: Any = "pdf",
+    level: float = 0.95,
+    uniform: bool = False,
+) -> pl.DataFrame:
+    """`a` minus `b`, row by row, with a confidence band that counts their correlation.
+
+    Both come from one fitted model, and hold rows or a population from `average`. A single row
+    is compared with each row of the other. `grid`, `of`, `level` and `uniform` are as in
+    `ConditionalDensity.confidence_band`, and `a.plot(minus=b)` draws the result.
+
+    The frame has row, y, difference, std_error, lower and upper. For quantiles y holds their
+    levels, and for the mean it is null. The difference is an effect only if the covariates hold
+    all that moves both y and the column that was changed.
+    """
+    sides = _paired(a, b)
+    band = Band(probability("level", level), flag("uniform", uniform), False, functionals.FUNCTION)
+    requests = [side._request(grid, of) for side in sides]
+    if grid is None and requests[0].of != "mean":
+        merged = _merged(*(request.points for request in requests))
+        requests = [side._request(merged, of) for side in sides]
+    found = functionals.assess(requests, band)
+    functionals.warn_of_overlap(sides)
+    points = requests[0].points + (np.nan if requests[0].of == "mean" else 0.0)
+    names = ("y", "difference", "std_error", "lower", "upper")
+    return long_frame(dict(zip(names, [points, *found], strict=True))).fill_nan(None)
+
+
+def _paired(a: Any, b: Any) -> list[ConditionalDensity]:
+    for name, side in (("a", a), ("b", b)):
+        if isinstance(side, JointDensity):
+            raise TypeError(
+                f"{name} has several responses, but a contrast takes one. Give a marginal, as in "
+                f"{name}.marginal({side._names[0]!r})."
+            )
+        if not isinstance(side, ConditionalDensity):
+            raise TypeError(
+                f"{name} must be a ConditionalDensity, as from model.predict_density(X) or its "
+                f"average(), not {type(side).__name__}."
+            )
+    if a._resampling.model is not b._resampling.model:
+        raise ValueError(
+            "a and b come from two different models, whose errors cannot be joined. Fit one model "
+            "to all rows, with the group as a covariate, and predict both from that fit."
+        )
+    if len(a) != len(b) and 1 not in (len(a), len(b)):
+        raise ValueError(
+            f"{spelled('a', '`a`')} has {len(a)} rows and {spelled('b', '`b`')} has {len(b)}. "
+            "Give equally many, or one to compare with each of the others, or compare two "
+            f"populations {spelled('by their average()', 'with average = TRUE')}."
+        )
+    count = len(b) if len(a) == 1 else len(a)
+    return [side if len(side) == count else side[np.zeros(count, np.int64)] for side in (a, b)]
+
+
+def _merged(one: Floats, other: Floats) -> Floats:
+    """As many points as either grid has, which follow both."""
+    if np.array_equal(one, other):
+        return one
+    both = np.sort(np.hstack([one, other]), axis=1)
+    return both[:, np.linspace(0, both.shape[1] - 1, one.shape[1]).round().astype(np.int64)]

@@ -1,0 +1,107 @@
+"""Differences between rows and between populations."""
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy import special
+
+from pygrfdens import DensityWarning, contrast
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def study(n_rows, strength, seed=0):
+    """The treatment adds 1 to y. It goes with x, which adds to y too."""
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal(n_rows)
+    treated = rng.random(n_rows) < special.expit(strength * x)
+    frame = pl.DataFrame({"x": x, "noise": rng.random(n_rows), "treated": treated})
+    return frame, 2 * x + treated + 0.5 * rng.standard_normal(n_rows)
+
+
+def arms(model, frame, values=(True, False)):
+    return [model.predict_density(frame.with_columns(treated=pl.lit(arm))) for arm in values]
+
+
+@pytest.fixture(scope="module")
+def rows(quick, line):
+    model = quick(center=True).fit(*line(300))
+    return model.predict_density([[0.2, 0.5], [0.5, 0.5], [0.5, 0.501], [0.8, 0.5]])
+
+
+@pytest.mark.parametrize(
+    ("of", "grid"), [("pdf", [1.0, 2.0]), ("cdf", [1.0]), ("quantile", [0.1, 0.5]), ("mean", None)]
+)
+def test_the_difference_is_a_minus_b(rows, of, grid):
+    for other in (rows[1], rows[::-1], rows.average()):
+        found, back = contrast(rows, other, grid, of), contrast(other, rows, grid, of)
+        a, b = (getattr(own, of)(*[grid] * bool(grid)) for own in (rows, other))
+        assert found.columns == ["row", "y", "difference", "std_error", "lower", "upper"]
+        assert found["y"].to_list() == 4 * (grid or [None])
+        assert found["difference"].to_numpy() == pytest.approx((a - b).ravel())
+        assert found["upper"].to_numpy() == pytest.approx(-back["lower"].to_numpy(), abs=1e-9)
+
+
+def test_it_counts_the_correlation(rows):
+    alone = rows.std_error(of="mean")
+    same, close, far = contrast(rows[[1, 2, 3]], rows[1], of="mean")["std_error"]
+    assert same == 0
+    assert close < 0.3 * alone[1] < alone[1] < far
+    nothing = contrast(rows.average(), rows.average(), [1.0])
+    assert nothing.row(0)[2:] == (0, 0, 0, 0)
+
+
+def test_functions_and_the_default_grid(rows):
+    found = contrast(rows[0], rows[3], of=lambda own, grid: 2 * own.cdf(grid), uniform=True)
+    assert found.height == 101
+    assert found["y"][0] < rows[0].quantile([0.01]) < rows[3].quantile([0.99]) < found["y"][-1]
+    expected = contrast(rows[0], rows[3], of="cdf", uniform=True)
+    assert found[:, 2:].to_numpy() == pytest.approx(2 * expected[:, 2:].to_numpy())
+
+
+def test_the_band_undoes_confounding_that_the_model_smooths_over(quick):
+    frame, y = study(1500, 1.0)
+    model = quick(min_samples_leaf=60).fit(frame, y)
+    a, b = (own.average() for own in arms(model, frame))
+    found = contrast(a, b, [0.25, 0.5, 0.75], of="quantile")
+    assert (found["difference"] + 3 * found["std_error"] < 1).all()
+    assert ((found["upper"] > 1) & (found["upper"] < 1.4)).all()
+
+
+@pytest.mark.parametrize("as_text", [False, True])
+def test_poor_overlap_draws_a_warning_that_names_the_column(quick, as_text):
+    frame, y = study(600, 30.0)
+    frame = frame.cast({"treated": pl.String}) if as_text else frame
+    a, b = arms(quick().fit(frame, y), frame, ("true", "false") if as_text else (True, False))
+    lowest = int(np.argmin(frame["x"]))
+    for pair in ((a.average(), b.average()), (a, b), (a[lowest], b[lowest])):
+        with pytest.warns(DensityWarning, match="Poor overlap.*'treated'"):
+            contrast(*pair, of="mean")
+    with pytest.warns(DensityWarning, match="of the population"):
+        a.average().confidence_band(of="mean")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_ordinary_comparisons_draw_none(quick, seed):
+    frame, y = study(400, 1.0, seed)
+    model = quick().fit(frame, y)
+    seen, (a, b) = model.predict_density(frame), arms(model, study(200, 1.0, 9)[0])
+    high = frame["x"].to_numpy() > 1.3
+    moved = model.predict_density(frame.with_columns(pl.col("x") + 0.3))
+    for one, other in ((a, b), (a[:5], b[:5]), (seen[high], seen[~high]), (moved, seen)):
+        found = contrast(one.average(), other.average(), of="mean")
+        assert found["lower"][0] < found["upper"][0]
+
+
+def test_what_cannot_be_compared_is_refused(rows, quick, line):
+    X, y = line(60)
+    with pytest.raises(ValueError, match="two different models"):
+        contrast(rows[0], quick().fit(X, y).predict_density(X[:1]))
+    with pytest.raises(ValueError, match="a has 4 rows and b has 2"):
+        contrast(rows, rows[:2])
+    with pytest.raises(TypeError, match="b must be a ConditionalDensity"):
+        contrast(rows, X)
+    joint = quick(n_basis=2).fit(X, np.column_stack([y, y**2 + X[:, 1]])).predict_density(X[:1])
+    with pytest.raises(TypeError, match=r"a\.marginal"):
+        contrast(joint, joint)
+    assert contrast(joint.marginal(0), joint.marginal(1), of="mean")["std_error"][0] > 0

@@ -1,0 +1,76 @@
+"""Errors and bands for the user's own function of a row's law."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from pygrfdens import ConditionalDensity, use_executor
+
+ROWS = np.array([[0.3, 0.5], [0.5, 0.2], [0.6, 0.8]])
+GRID = [1.2, 1.5]
+
+
+@pytest.fixture(scope="module", params=[False, True], ids=["jackknife", "refits"])
+def rows(request, quick, line):
+    model = quick(center=request.param, n_estimators=600, n_jobs=2)
+    return model.fit(*line(300)).predict_density(ROWS)
+
+
+@pytest.mark.parametrize("uniform", [False, True])
+def test_a_built_in_quantity_gets_the_built_in_band(rows, uniform):
+    for law in (rows, rows.average()):
+        found, expected = (
+            law.confidence_band([0.2, 0.7], of=of, uniform=uniform)
+            for of in (lambda own, levels: own.quantile(levels), "quantile")
+        )
+        assert found.columns == ["row", "y", "estimate", "std_error", "lower", "upper"]
+        assert found.to_numpy() == pytest.approx(expected.to_numpy(), rel=1e-4)
+        assert law.std_error(GRID, of=ConditionalDensity.pdf) == pytest.approx(
+            law.std_error(GRID), rel=1e-4
+        )
+
+
+def test_the_function_gets_all_rows_and_its_grid_on_the_calling_thread(quick, line):
+    X, y = line(300)
+    rows, factors, seen = quick(n_jobs=2).fit(X, y).predict_density(X), np.arange(300.0), set()
+
+    def scaled(densities, grid):
+        seen.add((type(densities), len(densities), grid.shape, threading.get_ident()))
+        found = (1 + factors[:, None]) * densities.cdf(grid)
+        grid[:] = 0
+        return found
+
+    with ThreadPoolExecutor(2) as pool, use_executor(pool):
+        band = rows.confidence_band(GRID, of=scaled, uniform=True)
+    assert seen == {(ConditionalDensity, 300, (2,), threading.get_ident())}
+    expected = (1 + factors[:, None]) * rows.std_error(GRID, of="cdf")
+    assert band["std_error"].to_numpy() == pytest.approx(expected.ravel(), rel=1e-3, abs=1e-6)
+
+
+def test_a_function_with_steps_does_not_get_an_error_of_zero(rows):
+    found = rows.std_error([0.5], of=lambda own, levels: own.quantile(levels).round(2))
+    assert found == pytest.approx(rows.std_error([0.5], of="quantile"), rel=0.6)
+
+
+@pytest.mark.parametrize(
+    ("function", "error", "message"),
+    [
+        (lambda own, grid: own.mean(), ValueError, r"shape \(3,\), but must return shape \(3, 2\)"),
+        (lambda own, grid: 1.0, ValueError, "returned one number"),
+        (lambda own, grid: None, TypeError, "must return an array of numbers"),
+        (lambda own, grid: np.where(grid > 1.3, np.nan, own.pdf(grid)), ValueError, "3 non-finite"),
+        (lambda own, grid: 1 // 0, ZeroDivisionError, "by zero"),
+        ("hazard", ValueError, "or a function"),
+    ],
+)
+def test_a_faulty_function_is_named(rows, function, error, message):
+    with pytest.raises(error, match=message):
+        rows.confidence_band(GRID, of=function)
+
+
+def test_a_value_that_only_a_replicate_lacks_is_reported(rows):
+    estimate = rows.pdf(GRID)
+    with pytest.raises(ValueError, match="on a replicate"):
+        rows.std_error(GRID, of=lambda own, grid: np.where(own.pdf(grid) < estimate, np.inf, 1))
