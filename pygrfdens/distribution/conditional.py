@@ -13,6 +13,7 @@ from pygrfdens._runtime.arguments import flag, probability
 from pygrfdens._runtime.language import named, shape_of, spelled
 from pygrfdens._runtime.types import Floats
 from pygrfdens.distribution import functionals, summaries
+from pygrfdens.distribution.contrast import contrast, paired
 from pygrfdens.distribution.crps import crps
 from pygrfdens.distribution.functionals import FUNCTION, Request
 from pygrfdens.distribution.grid import COST, default_grid, extent
@@ -21,7 +22,7 @@ from pygrfdens.inference import errors
 from pygrfdens.inference.bands import Band
 from pygrfdens.inference.population import Population, single_law
 from pygrfdens.model.mixture import Mixture
-from pygrfdens.report import plotting
+from pygrfdens.report import plotting, quantities
 from pygrfdens.report.view import View
 
 if TYPE_CHECKING:
@@ -168,11 +169,27 @@ class ConditionalDensity(Prediction):
         uniform: bool = False,
         ax: Axes | None = None,
         labels: Any = None,
+        of: Any = "pdf",
+        minus: ConditionalDensity | None = None,
     ) -> Axes:
-        """Draw each row's density with its confidence band; `level=None` leaves the bands out."""
-        names = plotting.curve_labels(labels, len(self))
+        """Draw each row's density with its confidence band; `level=None` leaves the bands out.
+
+        `of` draws another quantity, as in `confidence_band`, and `minus` the `contrast` with
+        those densities.
+        """
+        sides = [self] if minus is None else paired(self, minus)
+        names = plotting.curve_labels(labels, len(sides[0]))
         if level is None and uniform:
             raise ValueError("uniform=True asks for a band, but level=None for none. Give a level.")
+        if minus is not None or of != "pdf":
+            if level is None:
+                frame = functionals.estimates(sides, grid, of)
+            elif minus is None:
+                frame = self.confidence_band(grid, level, uniform, of)
+            else:
+                frame = contrast(self, minus, grid, of, level, uniform)
+            what = quantities.Quantity(of, self._names[0], minus is not None)
+            return quantities.draw(frame, what, names, level, ax)
         frame = (
             self.to_polars(grid) if level is None else self.confidence_band(grid, level, uniform)
         )

@@ -8,15 +8,14 @@ import numpy as np
 
 from pygrfdens._runtime.arguments import flag, probability
 from pygrfdens._runtime.language import spelled
-from pygrfdens._runtime.types import Floats
 from pygrfdens.distribution import functionals
-from pygrfdens.distribution.conditional import ConditionalDensity
-from pygrfdens.distribution.joint import JointDensity
-from pygrfdens.distribution.prediction import long_frame
+from pygrfdens.distribution.prediction import Prediction, long_frame
 from pygrfdens.inference.bands import Band
 
 if TYPE_CHECKING:
     import polars as pl
+
+    from pygrfdens.distribution.conditional import ConditionalDensity
 
 
 def contrast(
@@ -37,12 +36,9 @@ def contrast(
     levels, and for the mean it is null. The difference is an effect only if the covariates hold
     all that moves both y and the column that was changed.
     """
-    sides = _paired(a, b)
+    sides = paired(a, b)
     band = Band(probability("level", level), flag("uniform", uniform), False, functionals.FUNCTION)
-    requests = [side._request(grid, of) for side in sides]
-    if grid is None and requests[0].of != "mean":
-        merged = _merged(*(request.points for request in requests))
-        requests = [side._request(merged, of) for side in sides]
+    requests = functionals.on_one_grid(sides, grid, of)
     found = functionals.assess(requests, band)
     functionals.warn_of_overlap(sides)
     points = requests[0].points + (np.nan if requests[0].of == "mean" else 0.0)
@@ -50,14 +46,15 @@ def contrast(
     return long_frame(dict(zip(names, [points, *found], strict=True))).fill_nan(None)
 
 
-def _paired(a: Any, b: Any) -> list[ConditionalDensity]:
+def paired(a: Any, b: Any) -> list[ConditionalDensity]:
+    """The two sides, with equally many rows."""
     for name, side in (("a", a), ("b", b)):
-        if isinstance(side, JointDensity):
+        if isinstance(side, Prediction) and len(side._names) > 1:
             raise TypeError(
                 f"{name} has several responses, but a contrast takes one. Give a marginal, as in "
                 f"{name}.marginal({side._names[0]!r})."
             )
-        if not isinstance(side, ConditionalDensity):
+        if not isinstance(side, Prediction):
             raise TypeError(
                 f"{name} must be a ConditionalDensity, as from model.predict_density(X) or its "
                 f"average(), not {type(side).__name__}."
@@ -75,11 +72,3 @@ def _paired(a: Any, b: Any) -> list[ConditionalDensity]:
         )
     count = len(b) if len(a) == 1 else len(a)
     return [side if len(side) == count else side[np.zeros(count, np.int64)] for side in (a, b)]
-
-
-def _merged(one: Floats, other: Floats) -> Floats:
-    """As many points as either grid has, which follow both."""
-    if np.array_equal(one, other):
-        return one
-    both = np.sort(np.hstack([one, other]), axis=1)
-    return both[:, np.linspace(0, both.shape[1] - 1, one.shape[1]).round().astype(np.int64)]

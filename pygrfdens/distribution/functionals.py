@@ -12,12 +12,14 @@ from pygrfdens._runtime.language import named, shape_of, spelled
 from pygrfdens._runtime.parallel import chunks
 from pygrfdens._runtime.types import Floats, warn
 from pygrfdens.distribution import summaries
-from pygrfdens.distribution.prediction import require_size
+from pygrfdens.distribution.prediction import long_frame, require_size
 from pygrfdens.inference import terms
 from pygrfdens.inference.bands import Band
 from pygrfdens.inference.overlap import Overlap
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from pygrfdens.distribution.conditional import ConditionalDensity
 
 FUNCTION = "function"
@@ -79,6 +81,24 @@ class Request:
                 f"{named('grid')} where it is defined, away from where the density vanishes."
             )
         return values.astype(np.float64)
+
+
+def on_one_grid(sides: list[ConditionalDensity], grid: Any, of: Any) -> list[Request]:
+    """Without a `grid`, one that has as many points as each side's own, and follows them all."""
+    requests = [side._request(grid, of) for side in sides]
+    one, other = requests[0].points, requests[-1].points
+    if np.array_equal(one, other):
+        return requests
+    both = np.sort(np.hstack([one, other]), axis=1)
+    kept = np.linspace(0, both.shape[1] - 1, one.shape[1]).round().astype(np.int64)
+    return [replace(request, grid=both[:, kept]) for request in requests]
+
+
+def estimates(sides: list[ConditionalDensity], grid: Any, of: Any) -> pl.DataFrame:
+    """A frame of row, y and the first side's quantity less any second's."""
+    requests = on_one_grid(sides, grid, of)
+    first, *others = (own.measure(own.densities._densities) for own in requests)
+    return long_frame({"y": requests[0].points, "estimate": first - sum(others)})
 
 
 def assess(requests: list[Request], band: Band | None) -> Floats:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
@@ -64,7 +65,7 @@ class JointDensity(Prediction):
     def marginal(self, response: int | str) -> ConditionalDensity:
         """The densities of one response, given by name or by position from 0."""
         axis = response_axis(response, self._names)
-        return ConditionalDensity(**vars(self) | {"_names": (self._names[axis],), "_axis": axis})
+        return ConditionalDensity(**vars(replace(self, _names=(self._names[axis],), _axis=axis)))
 
     def mean(self) -> Floats:
         """Shape (m, p)."""

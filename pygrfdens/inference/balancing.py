@@ -15,7 +15,7 @@ _TRAINING_RIDGE, _POPULATION_RIDGE = 5.0, 3.0
 _LEAST_EFFECTIVE_ROWS = 50
 
 
-def effective_size(weights: Floats) -> float:
+def effective_size(weights: np.ndarray) -> float:
     """Kish's: the number of equal weights that give a mean the same variance."""
     return float(weights.sum() ** 2 / np.sum(weights**2))
 

@@ -81,8 +81,8 @@ class Distorted:
     def _map(self) -> PchipInterpolator:
         below = self.mixture.table()[1]
         kept = (np.diff(below, prepend=0) > 1e-11) & (below < 1 - 1e-11)
-        ends = {"pad_width": 1, "constant_values": (0, 1)}
-        return PchipInterpolator(np.pad(below[kept], **ends), np.pad(self._levels[kept], **ends))
+        before, after = (np.concatenate([[0], own[kept], [1]]) for own in (below, self._levels))
+        return PchipInterpolator(before, after)
 
     def _tilt(self, points: Floats) -> Floats:
         return np.maximum(self._map(self.mixture.cdf(points), 1), _LEAST_SHARE)

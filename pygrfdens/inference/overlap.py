@@ -93,7 +93,7 @@ class Overlap:
     @cached_property
     def _training(self) -> Floats:
         sample = self.model.sample
-        return sample.covariates[thin(1.0 * sample.inside, _MOST_ROWS)[0]]
+        return sample.covariates[thin(sample.inside.astype(np.float64), _MOST_ROWS)[0]]
 
     @cached_property
     def _thinned(self) -> tuple[Ints, Floats]:

@@ -29,7 +29,7 @@ from pygrfdens.model.mixture import Knots, Mixture, thin
 from pygrfdens.model.protocols import ConditionalModel, Law
 from pygrfdens.model.sample import Query
 
-_N_REPLICATES = 256
+_N_REPLICATES = 128
 _ROWS_PER_TASK = 4096
 _HEAVY_ATOM = 0.02
 

@@ -54,7 +54,8 @@ class Mixture:
     threads: Runner
     copies: int = 1
     # Shared by the copies. A band asks the same questions of the mixture hundreds of times.
-    _known: dict[Any, Any] = field(default_factory=dict)
+    _known: dict[str, Any] = field(default_factory=dict)
+    _recent: dict[tuple[str, bytes], Floats] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return self.copies
@@ -122,10 +123,12 @@ class Mixture:
     def _mixed(self, method: str, points: Floats) -> Floats:
         values, places = np.unique(points, return_inverse=True)
         key = (method, values.tobytes())
-        if (found := self._known.get(key)) is None:
+        if (found := self._recent.get(key)) is None:
             found = self._sum(method, values)
-            if len(self._known) < _MAX_REMEMBERED and len(values) <= _MAX_REMEMBERED_POINTS:
-                self._known[key] = found
+            if len(self._recent) >= _MAX_REMEMBERED:
+                self._recent.clear()
+            if len(values) <= _MAX_REMEMBERED_POINTS:
+                self._recent[key] = found
         return found[places].reshape(points.shape)
 
     def _sum(self, method: str, values: Floats) -> Floats:

@@ -1,0 +1,271 @@
+"""Coverage and width of the bands for quantile effects and bidders' values; memory of an average.
+
+    python benchmarks/functionals.py [effects] [auctions] [memory] [--replications N] [--rows N]
+
+Each replication is cached in benchmarks/.cache, so a stopped run goes on where it was.
+"""
+
+import argparse
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from reporting import markdown, read_result, write_result
+from scipy import optimize, special
+
+from pygrfdens import ConditionalDensity, DensityForest, DensityWarning, contrast
+
+Array = np.ndarray
+LEVELS = np.linspace(0.1, 0.9, 9)
+Z = special.ndtri(0.975)
+
+
+@dataclass(frozen=True)
+class Study:
+    """y, or log y, is normal. Its mean and log spread are linear in known terms of x and d."""
+
+    n_columns: int
+    log_odds: Callable[[Array], Array]
+    mean_terms: Callable[[Array, Array], list[Array]]
+    spread_terms: Callable[[Array, Array], list[Array]]
+    coefficients: tuple[float, ...]  # of a constant and the mean's terms, then of the spread's
+    logged: bool = False
+
+    def terms(self, X: Array, treated: Array) -> list[Array]:
+        makers = (self.mean_terms, self.spread_terms)
+        return [np.column_stack([np.ones(len(X)), *own(X, treated)]) for own in makers]
+
+    def law(self, X: Array, treated: Array, coefficients: Array) -> tuple[Array, Array]:
+        mean, spread = self.terms(X, treated)
+        first, second = np.split(coefficients, [mean.shape[1]])
+        return mean @ first, np.exp(spread @ second)
+
+    def draw(self, n_rows: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+        X = rng.standard_normal((n_rows, self.n_columns))
+        treated = 1.0 * (rng.random(n_rows) < special.expit(self.log_odds(X)))
+        y = rng.normal(*self.law(X, treated, np.array(self.coefficients)))
+        return X, treated, np.exp(y) if self.logged else y
+
+    def effects(self, X: Array, coefficients: Array) -> Array:
+        """The quantile effects in the population X."""
+        found = []
+        for arm in (1.0, 0.0):
+            mean, spread = (own[:, None] for own in self.law(X, np.full(len(X), arm), coefficients))
+            y = np.quantile(mean, LEVELS)
+            for _ in range(7):
+                z = (y - mean) / spread
+                density = np.mean(np.exp(-(z**2) / 2) / spread, axis=0) / np.sqrt(2 * np.pi)
+                y -= (special.ndtr(z).mean(axis=0) - LEVELS) / density
+            found.append(np.exp(y) if self.logged else y)
+        return found[0] - found[1]
+
+    def likelihood_fit(self, X: Array, treated: Array, y: Array) -> tuple[Array, Array]:
+        """The correctly specified model's coefficients, and a root of their covariance."""
+        y, (mean_terms, spread_terms) = np.log(y) if self.logged else y, self.terms(X, treated)
+
+        def loss(coefficients: Array) -> tuple[float, Array]:
+            mean, spread = self.law(X, treated, coefficients)
+            z = (y - mean) / spread
+            slope = np.concatenate([-(z / spread) @ mean_terms, (1 - z**2) @ spread_terms])
+            return np.mean(np.log(spread) + z**2 / 2), slope / len(y)
+
+        found = optimize.minimize(loss, np.zeros(len(self.coefficients)), jac=True).x
+        scaled, count = mean_terms / self.law(X, treated, found)[1][:, None], mean_terms.shape[1]
+        information = np.zeros((len(found), len(found)))
+        information[:count, :count] = scaled.T @ scaled
+        information[count:, count:] = 2 * spread_terms.T @ spread_terms
+        return found, np.linalg.cholesky(np.linalg.inv(information))
+
+
+STUDIES = {
+    "linear": Study(
+        5,
+        lambda X: X[:, 0] + 0.5 * X[:, 1],
+        lambda X, d: [X[:, 0], X[:, 1], d],
+        lambda X, d: [d],
+        (0, 1, 0.5, 1, 0, 0.4),
+    ),
+    "curved": Study(
+        10,
+        lambda X: 0.8 * X[:, 0] + 0.7 * X[:, 1] * X[:, 2] - 0.5,
+        lambda X, d: [np.tanh(2 * X[:, 0]), X[:, 1] * X[:, 2], np.abs(X[:, 3]), d, d * X[:, 0]],
+        lambda X, d: [d, X[:, 1]],
+        (0, 1, 0.7, 1, 0.5, 0.4, -0.3, 0.4, 0.15),
+    ),
+    "skewed": Study(
+        8,
+        lambda X: 0.4 * X[:, :6].sum(axis=1),
+        lambda X, d: [*X[:, :6].T, d],
+        lambda X, d: [d],
+        (0, *[0.12] * 6, 0.2, -0.9, 0.3),
+        logged=True,
+    ),
+}
+
+
+def scored(truth: Array, lower: Array, upper: Array) -> dict[str, float]:
+    is_held = (lower <= truth) & (truth <= upper)
+    return {"covers": float(is_held.mean()), "width": float(np.mean(upper - lower))}
+
+
+def scored_frame(truth: Array, frame) -> dict[str, float]:
+    return scored(truth.ravel(), frame["lower"].to_numpy(), frame["upper"].to_numpy())
+
+
+def effects_of(study: Study, model: DensityForest, X: Array, fit: tuple[Array, Array]) -> dict:
+    a, b = (
+        model.predict_density(np.column_stack([X, np.full(len(X), arm)])).average()
+        for arm in (1, 0)
+    )
+    truth = study.effects(X, np.array(study.coefficients))
+    band, uniform = (contrast(a, b, LEVELS, "quantile", uniform=own) for own in (False, True))
+    estimate, reach = band["difference"].to_numpy(), Z * band["std_error"].to_numpy()
+    best, root = study.effects(X, fit[0]), fit[1]
+    slopes = [(study.effects(X, fit[0] + 0.01 * step) - best) / 0.01 for step in root.T]
+    best_reach = Z * np.linalg.norm(slopes, axis=0)
+    return {
+        "band": scored_frame(truth, band),
+        "uniform": scored_frame(truth, uniform)["covers"] == 1,
+        "plug-in": scored(truth, estimate - reach, estimate + reach),
+        "parametric": scored(truth, best - best_reach, best + best_reach),
+    }
+
+
+def effects(name: str, n_rows: int, seed: int) -> list[dict]:
+    """On everyone, and on the treated."""
+    study = STUDIES[name]
+    X, treated, y = study.draw(n_rows, np.random.default_rng([seed, n_rows]))
+    model = DensityForest(random_state=seed, n_jobs=1).fit(np.column_stack([X, treated]), y)
+    fit = study.likelihood_fit(X, treated, y)
+    return [effects_of(study, model, own, fit) for own in (X, X[treated == 1])]
+
+
+def inverse_bid(n_bidders: Array, densities: ConditionalDensity, bids: Array) -> Array:
+    return bids + densities.cdf(bids) / densities.pdf(bids) / (n_bidders - 1)
+
+
+def equilibrium(values: str, n_bidders: int) -> tuple[Array, Array]:
+    """Values and their bids, at 4,001 evenly spaced ranks, for a tract of unit size."""
+    ranks = np.linspace(0, 1, 4001)
+    if values == "uniform":
+        value = 1 + ranks
+    else:  # log-normal, cut at 2.5 standard deviations
+        value = np.exp(0.5 * special.ndtri(special.ndtr(-2.5) + ranks * special.erf(2.5 / 2**0.5)))
+    # A bid is the expected best rival value, given that it is lower.
+    wins = ranks ** (n_bidders - 1)
+    paid = np.cumsum((value[1:] + value[:-1]) / 2 * np.diff(wins))
+    return value, np.concatenate([value[:1], paid / wins[1:]])
+
+
+def auctions(values: str, n_bids: int, seed: int) -> list[dict]:
+    """Auctions of 2 to 4 bidders, scored at 20 tracts and at the deciles of their bids."""
+    rng, ranks = np.random.default_rng([seed, n_bids]), np.linspace(0, 1, 4001)
+    tables = np.array([equilibrium(values, count) for count in (2, 3, 4)])
+
+    def tracts(count: int, margin: float) -> Array:
+        return np.column_stack(
+            [rng.uniform(margin, 1 - margin, (count, 3)), rng.integers(2, 5, count)]
+        )
+
+    def at(X: Array, places: Array) -> Array:
+        """Values and bids: shape (2, m, g)."""
+        size = np.exp(X[:, :1] + 0.5 * X[:, 1:2] ** 2)
+        own = [
+            [np.interp(p, ranks, t) for t in tables[int(x[3]) - 2]]
+            for x, p in zip(X, places, strict=True)
+        ]
+        return size * np.swapaxes(own, 0, 1)
+
+    sales = tracts(n_bids // 3, 0.0)
+    sale = np.repeat(np.arange(len(sales)), sales[:, 3].astype(int))
+    bids = at(sales[sale], rng.random((len(sale), 1)))[1, :, 0]
+    model = DensityForest(random_state=seed, n_jobs=1).fit(sales[sale], bids, clusters=sale)
+    X = tracts(20, 0.1)
+    truth, grid = at(X, np.tile(LEVELS[1:-1], (len(X), 1)))
+    densities, function = model.predict_density(X), partial(inverse_bid, X[:, 3:])
+    band, uniform = (densities.confidence_band(grid, of=function, uniform=u) for u in (False, True))
+    lower, upper = (uniform[end].to_numpy().reshape(grid.shape) for end in ("lower", "upper"))
+    relative = [band[end].to_numpy() / truth.ravel() for end in ("lower", "upper")]
+    is_held = (lower <= truth) & (truth <= upper)
+    return [{"band": scored(np.ones(1), *relative), "uniform": is_held.all(axis=1).mean()}]
+
+
+def memory(n_rows: int) -> dict[str, float]:
+    rng = np.random.default_rng(0)
+    X, treated, y = STUDIES["linear"].draw(1500, rng)
+    model = DensityForest(random_state=0, n_jobs=1).fit(np.column_stack([X, treated]), y)
+    model.predict_density(np.zeros((1, 6))).average().confidence_band(of="mean")
+    rows = model.predict_density(np.column_stack([rng.normal(size=(n_rows, 5)), np.ones(n_rows)]))
+    tracemalloc.start()
+    start = time.process_time()
+    rows.average().confidence_band(uniform=True)
+    found = {"seconds": time.process_time() - start, "MB": tracemalloc.get_traced_memory()[1] / 1e6}
+    tracemalloc.stop()
+    return found
+
+
+def cached(function: Callable, *arguments: object) -> object:
+    key = "/".join(["functionals", function.__name__, "-".join(map(str, arguments))])
+    if (found := read_result(key)) is None:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DensityWarning)
+            found = {"result": function(*arguments)}
+        write_result(key, found := found | {"warnings": [str(own.message) for own in caught]})
+    for text in set(found["warnings"]):
+        print(f"{key}: {text}")
+    return found["result"]
+
+
+def mean_of(runs: list[list[dict]], *keys: str, with_error: bool = False) -> str:
+    """Over replications, with the Monte Carlo standard error."""
+
+    def pick(found: dict) -> float:
+        return found[keys[0]] if len(keys) == 1 else found[keys[0]][keys[1]]
+
+    values = np.array([np.mean([pick(found) for found in run]) for run in runs])
+    error = f" ± {values.std(ddof=1) / len(values) ** 0.5:.3f}" if with_error else ""
+    return f"{values.mean():.3f}{error}"
+
+
+def coverage_table(function: Callable, names: list[str], sizes: dict[int, int]) -> str:
+    others = ["plug-in", "parametric"] if function is effects else []
+    header = ["design", "rows", "fits", "covers", "uniform", "width"]
+    header += [f"{other} {what}" for other in others for what in ("covers", "width")]
+    lines = []
+    for n_rows, count in sizes.items():
+        runs = {name: [cached(function, name, n_rows, s) for s in range(count)] for name in names}
+        for name, own in (runs | {"all": [run for own in runs.values() for run in own]}).items():
+            line = [name, f"{n_rows:,}", str(len(own))]
+            line += [mean_of(own, "band", "covers", with_error=True), mean_of(own, "uniform")]
+            line += [mean_of(own, "band", "width")]
+            lines.append(line + [mean_of(own, o, w) for o in others for w in ("covers", "width")])
+    return markdown(function.__name__.capitalize(), header, lines)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["effects", "auctions", "memory"])
+    parser.add_argument("--replications", type=int, help="for each design and size")
+    parser.add_argument("--rows", type=int, help="run this size only")
+    asked = parser.parse_args()
+
+    def sizes(usual: dict[int, int]) -> dict[int, int]:
+        chosen = {asked.rows: usual.get(asked.rows, 10)} if asked.rows else usual
+        return {n_rows: asked.replications or count for n_rows, count in chosen.items()}
+
+    if "effects" in asked.parts:
+        print(coverage_table(effects, list(STUDIES), sizes({1500: 12, 10_000: 4})))
+    if "auctions" in asked.parts:
+        print(coverage_table(auctions, ["uniform", "log-normal"], sizes({3000: 8})))
+    if "memory" in asked.parts:
+        found = {n_rows: cached(memory, n_rows) for n_rows in (10_000, 100_000)}
+        lines = [[f"{n:,}", f"{v['MB']:.0f}", f"{v['seconds']:.0f}"] for n, v in found.items()]
+        print(markdown("Memory", ["rows averaged", "peak MB", "CPU seconds"], lines))
+
+
+if __name__ == "__main__":
+    main()
