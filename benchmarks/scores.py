@@ -1,4 +1,4 @@
-"""Scores of predicted densities, computed in the same way for every method."""
+"""Scores of predicted densities, for every method alike."""
 
 from typing import Any
 
@@ -7,7 +7,9 @@ import polars as pl
 from scipy.special import expit
 
 CHUNK_ROWS = 500
-CRPS_LEVELS = (np.arange(200) + 0.5) / 200
+# Midpoints in arcsin √level, which reach into heavy tails.
+_ANGLES = (np.arange(200) + 0.5) / 200 * np.pi / 2
+CRPS_LEVELS, CRPS_WEIGHTS = np.sin(_ANGLES) ** 2, np.sin(2 * _ANGLES) * np.pi / 400
 # Equal masses in the body and shrinking ones in the tails, which leave out 2e-6 in all.
 _TAIL = expit(np.linspace(-13.8, -4.8, 19))
 MASS_LEVELS = np.concatenate([_TAIL, np.linspace(0.01, 0.99, 99), 1 - _TAIL[::-1]])
@@ -20,17 +22,23 @@ def score_rows(model: Any, X: pl.DataFrame, y: np.ndarray) -> pl.DataFrame:
     for start in range(0, len(y), CHUNK_ROWS):
         rows = slice(start, start + CHUNK_ROWS)
         density, observed = model.predict_density(X[rows]), y[rows, None]
-        # The CRPS is twice the pinball loss, averaged over levels.
-        excess = observed - density.quantile(CRPS_LEVELS)
         lower, upper = density.quantile(np.array([0.05, 0.95])).T
         scores = {
             "log_loss": -density.logpdf(observed)[:, 0],
-            "crps": 2 * (excess * (CRPS_LEVELS - (excess < 0))).mean(axis=1),
+            "crps": crps(density, y[rows]),
             "coverage": (lower <= y[rows]) & (y[rows] <= upper),
             "mass_error": np.abs(total_mass(density) - 1),
         }
         chunks.append(pl.DataFrame(scores))
     return pl.concat(chunks)
+
+
+def crps(density: Any, y: np.ndarray) -> np.ndarray:
+    """A density's own, if it has one, and otherwise twice the pinball loss over all levels."""
+    if hasattr(density, "crps"):
+        return density.crps(y)
+    excess = y[:, None] - density.quantile(CRPS_LEVELS)
+    return 2 * (excess * (CRPS_LEVELS - (excess < 0))) @ CRPS_WEIGHTS
 
 
 def total_mass(density: Any) -> np.ndarray:
