@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 
 import numpy as np
 from reporting import markdown, read_result, write_result
@@ -238,7 +239,7 @@ def coverage_table(function: Callable, names: list[str], sizes: dict[int, int]) 
     lines = []
     for n_rows, count in sizes.items():
         runs = {name: [cached(function, name, n_rows, s) for s in range(count)] for name in names}
-        for name, own in (runs | {"all": [run for own in runs.values() for run in own]}).items():
+        for name, own in (runs | {"all": list(chain(*runs.values()))}).items():
             line = [name, f"{n_rows:,}", str(len(own))]
             line += [mean_of(own, "band", "covers", with_error=True), mean_of(own, "uniform")]
             line += [mean_of(own, "band", "width")]
