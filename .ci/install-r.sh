@@ -3,7 +3,7 @@
 set -euo pipefail
 
 packages=(reticulate Matrix testthat tibble callr withr knitr rmarkdown lintr pkgload
-  Rglpk KernSmooth orthopolynom)
+  bit64 generics haven survival Rglpk KernSmooth orthopolynom)
 
 missing() {
   command -v pandoc >/dev/null || echo pandoc

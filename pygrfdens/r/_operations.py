@@ -73,6 +73,10 @@ def load_forest(path: str) -> dict[str, Any]:
     }
 
 
+def training_data(handle: Handle) -> pa.Table:
+    return training_covariates(handle.model)
+
+
 def ask_density(
     handle: Handle,
     covariates: pa.Table | None,

@@ -10,9 +10,20 @@ warn <- function(...) {
 refuse_dots <- function(...) {
   if (...length() > 0) {
     labels <- c(...names(), character(...length()))[seq_len(...length())]
-    abort("Unknown argument: ", toString(ifelse(nzchar(labels), labels, "(unnamed)")), ".")
+    ours <- intersect(argument_synonyms[labels], names(formals(sys.function(sys.parent()))))
+    abort(
+      "Unknown argument: ", toString(ifelse(nzchar(labels), labels, "(unnamed)")),
+      if (length(ours) > 0) paste0("; did you mean `", ours[[1]], "`?") else "."
+    )
   }
 }
+
+# What other packages call our arguments.
+argument_synonyms <- c(
+  data = "newdata", new_data = "newdata", newx = "newdata", quantiles = "p", probs = "p", tau = "p",
+  what = "p", estimate.variance = "se.fit", se_fit = "se.fit", se.fit = "se_fit",
+  conf.level = "level", level = "conf.level", type = "of"
+)
 
 check_flag <- function(x, name = deparse(substitute(x))) {
   if (!isTRUE(x) && !isFALSE(x)) abort("`", name, "` must be TRUE or FALSE.")
@@ -20,6 +31,7 @@ check_flag <- function(x, name = deparse(substitute(x))) {
 
 # R writes 20 for a count, where Python wants an integer. Python refuses whatever is left.
 as_count <- function(x) {
+  x <- plain_numbers(x)
   whole <- is.numeric(x) && length(x) == 1 && isTRUE(x == round(x) && abs(x) < 2^31)
   if (whole) as.integer(x) else x
 }
@@ -46,8 +58,10 @@ choose_one <- function(x, choices, name) {
 # A vector, matrix or data frame of numbers, as an array that will reach Python as NumPy's.
 as_numbers <- function(x, name) {
   if (is.data.frame(x)) {
+    x[] <- lapply(x, plain_numbers)
     if (all(vapply(x, is.numeric, TRUE))) x <- data.matrix(x)
   }
+  x <- plain_numbers(x)
   if (!is.numeric(x)) abort("`", name, "` must be numeric.")
   as.array(x)
 }

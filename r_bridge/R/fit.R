@@ -4,8 +4,14 @@
 #' the covariates, and an exponential series turns them into a density.
 #'
 #' Covariates may be numbers, logicals, factors, text, dates, times or durations, and may be
-#' missing. Terms such as `log(v)`, `factor(m)`, `scale(v)` and `. - id` work as in [lm()], at
-#' prediction too. A forest finds interactions itself, so `a * b` means `a + b`.
+#' missing. A duration as the response counts in its own units.
+#'
+#' Terms such as `log(v)`, `factor(m)`, `scale(v)` and `. - id` work as in [lm()]. A forest finds
+#' interactions itself, so `a * b` means `a + b`. The fit keeps what its terms learnt from the
+#' training rows, such as `mean(v)` or a factor's levels, and the constants and functions that they
+#' use. A term whose value depends on other rows in another way, such as `rank(v)`, is refused at
+#' prediction. `cluster(id)` gives the clusters; `Surv()`, `offset()`, `s()`, `(1 | id)` and the
+#' like are refused.
 #'
 #' A fit is an ordinary R object: it survives [saveRDS()] and [parallel::mclapply()].
 #'
@@ -38,14 +44,16 @@
 #'
 #' @param formula Such as `y ~ log(v) + m`, or `cbind(a, b) ~ .` for the joint density of two or
 #'   three responses.
-#' @param data A data frame. Variables that it lacks are taken from the formula's environment.
+#' @param data A data frame, list or environment. Variables that it lacks are taken from the
+#'   formula's environment.
 #' @param x Covariates, as a data frame, matrix or vector. In a pipe, `x` may be the data and `y`
 #'   the formula.
 #' @param y The response: a vector, a matrix or data frame of 2 or 3 columns, or column names of
 #'   `x`.
 #' @param ... Settings; see below.
-#' @param weights,clusters Sampling weights, and labels of groups of dependent rows: a vector, or a
-#'   column of the data with or without quotes. Such a column is left out of `.`.
+#' @param weights,clusters Sampling weights, and labels of groups of dependent rows: a vector, or
+#'   columns of the data, as in `id`, `"id"`, `~id` or `factor(id)`. A column that holds the
+#'   weights, or only labels the clusters, is left out of `.`.
 #' @param subset Which rows to use, as in [lm()].
 #' @param na.action What to do with rows whose response is missing. Rows with missing covariates
 #'   are always kept.
@@ -57,7 +65,8 @@
 #' @references Zincenko, F. (2023). Nonparametric estimation of conditional densities by
 #'   generalized random forests. arXiv:2309.13251.
 #' @seealso [predict.density_forest()], [confint.density_forest()], [plot.density_forest()],
-#'   [summary.density_forest()], [save_forest()], [with_dask()]
+#'   [summary.density_forest()], [residuals.density_forest()], [tidy.density_forest()],
+#'   [save_forest()], [with_dask()]
 #' @examples
 #' fit <- density_forest(eruptions ~ waiting, faithful, seed = 1)
 #' fit
@@ -70,7 +79,7 @@
 #' @export
 density_forest <- function(x, ...) {
   # A formula given by name decides, wherever it stands.
-  UseMethod("density_forest", if ("formula" %in% ...names()) ~. else x)
+  UseMethod("density_forest", if ("formula" %in% ...names() || is_formula_text(x)) ~. else x)
 }
 
 #' @rdname density_forest
@@ -79,8 +88,10 @@ density_forest.formula <- function(formula, data = NULL, ..., weights = NULL, cl
                                    subset = NULL, na.action = getOption("na.action"),
                                    paper = FALSE, seed = NULL) {
   call <- match.call()
+  check_setting_names(...names(), ...length())
+  if (is_formula_text(formula)) formula <- stats::as.formula(formula, parent.frame())
   data <- formula_data(formula, data)
-  extras <- read_extras(environment(), data, parent.frame())
+  extras <- read_extras(environment(), call, data, parent.frame(), formula)
   recipe <- read_formula(formula, data, extras$reserved)
   grow(call, recipe, data, extras, na.action, list(...), paper, seed)
 }
@@ -94,9 +105,10 @@ density_forest.default <- function(x, y, ..., weights = NULL, clusters = NULL, s
   if (missing(x) || missing(y)) {
     abort("Give a formula and data, as in density_forest(y ~ ., data), or both `x` and `y`.")
   }
+  check_setting_names(...names(), ...length())
   piped <- inherits(y, "formula")
   data <- if (piped) formula_data(y, x) else as_frame(x, "x", paste0("x", seq_len(NCOL(x))))
-  extras <- read_extras(environment(), data, parent.frame())
+  extras <- read_extras(environment(), call, data, parent.frame(), if (piped) y)
   if (piped) {
     names(call)[2:3] <- c("data", "formula")
     recipe <- read_formula(y, data, extras$reserved)
@@ -105,7 +117,7 @@ density_forest.default <- function(x, y, ..., weights = NULL, clusters = NULL, s
     data <- joined$data
     covariates <- setdiff(names(data), c(joined$responses, extras$reserved))
     if (length(covariates) == 0) abort("`x` has no covariates.")
-    recipe <- plain_recipe(covariates, joined$responses)
+    recipe <- remember_training(plain_recipe(covariates, joined$responses), data)
   }
   grow(call, recipe, data, extras, na.action, list(...), paper, seed)
 }
@@ -114,25 +126,28 @@ grow <- function(call, recipe, data, extras, na.action, settings, paper, seed) {
   check_flag(paper)
   covariates <- build(recipe, "covariates", data, "data")
   responses <- build(recipe, "responses", data, "data")
-  kept <- keep_rows(responses, extras$subset, na.action)
+  kept <- keep_rows(responses, data, extras$subset, na.action)
   rows <- kept$rows
+  clusters <- read_clusters(recipe, extras, data)
+  extras <- list(rows = rows, weights = extras$weights[rows], clusters = clusters[rows])
   seed <- as_seed(seed)
   read <- read_settings(settings, names(responses))
   progress <- if (is.null(settings$progress)) "auto" else settings$progress
   # A function in the support may read any column; otherwise the plots need only the formula's.
-  for (name in setdiff(recipe$columns, names(data))) data[[name]] <- get(name, recipe$environment)
+  data <- add_workspace_columns(data, recipe$columns, recipe$environment)
   if (length(read$functions) == 0) data <- data[intersect(names(data), recipe$columns)]
   data <- data[rows, , drop = FALSE]
   reply <- python("fit_forest",
     covariates = covariates[rows, , drop = FALSE], responses = responses[rows, , drop = FALSE],
-    weights = extras$weights[rows], clusters = extras$clusters[rows], paper = paper,
+    weights = extras$weights, clusters = extras$clusters, paper = paper,
     settings = c(read$settings, random_state = seed),
     bounds = evaluate_bounds(read$functions, data), progress = show_progress(progress)
   )
   call[[1]] <- quote(density_forest)
+  call$formula <- recipe$formula
   new_forest(reply,
     call = call, recipe = recipe, data = data, na.action = kept$na.action, seed = seed,
-    functions = read$functions, progress = progress
+    extras = extras, functions = read$functions, progress = progress
   )
 }
 

@@ -1,121 +1,129 @@
-# A recipe turns a user's data frame into covariates and responses, the same way at fitting and at
-# prediction. Unlike model.matrix() it leaves factors whole and keeps missing values.
+# From a formula to the terms that it uses.
 
 read_formula <- function(formula, data, reserved = NULL) {
   check_unique(names(data), "`data`")
+  environment <- environment(formula)
   left <- formula[[2]]
-  terms <- stats::terms(formula, data = data[setdiff(names(data), reserved)])
-  if (!is.null(attr(terms, "offset"))) {
-    abort("A density has no offset(); subtract it from the response, as in I(y - o) ~ x.")
-  }
-  # A forest finds interactions itself, so a:b and a * b only say which variables to use.
-  factors <- attr(terms, "factors")
-  used <- if (length(factors) > 0) setdiff(which(rowSums(factors) > 0), 1)
-  if (length(used) == 0) {
-    abort("`formula` has no covariates.")
-  }
-  several <- is.call(left) && identical(left[[1]], quote(cbind))
+  responses <- if (identical(called(left), "cbind")) as.list(left)[-1] else list(left)
+  lapply(responses, refuse_special, data, environment)
+  written <- read_terms(formula)
+  require_variables(Filter(is.name, written$all), data, environment)
+  clusters <- Filter(function(term) is_special(term, "cluster", environment), written$used)
+  if (length(clusters) > 1 || any(lengths(clusters) != 2)) refuse_several_clusters()
+  dot <- setdiff(names(data), c(all.vars(left), reserved, variables(clusters)))
+  covariates <- label(expand_dot(formula, written, dot))
+  covariates <- covariates[!names(covariates) %in% names(label(c(left, clusters)))]
+  if (length(covariates) == 0) abort("`formula` has no covariates.")
+  lapply(Filter(is.call, covariates), refuse_special, data, environment)
   recipe <- list(
-    covariates = label(as.list(attr(terms, "variables"))[-1][used]),
-    responses = label(if (several) as.list(left)[-1] else list(left)),
-    environment = environment(formula)
+    covariates = covariates, responses = label(responses), environment = environment,
+    formula = formula, cluster_term = if (length(clusters) == 1) clusters[[1]]
   )
   remember_training(recipe, data)
 }
 
-# The recipe of a model whose covariates and responses are plain columns.
-plain_recipe <- function(covariates, responses) {
-  symbols <- function(names) sapply(names, as.name, simplify = FALSE)
-  list(
-    covariates = symbols(covariates), responses = symbols(responses),
-    columns = c(covariates, responses), environment = baseenv()
+# A forest finds interactions itself, so a:b and a * b only say which variables to use.
+read_terms <- function(formula, columns = NULL) {
+  data <- if (length(columns) > 0) list2DF(sapply(columns, function(name) NA, simplify = FALSE))
+  # terms() warns of its own bookkeeping when a variable is subtracted that the dot does not hold.
+  terms <- tryCatch(
+    suppressWarnings(stats::terms(formula, data = data, allowDotAsName = is.null(data))),
+    error = function(error) abort("Cannot read `formula`: ", conditionMessage(error), ".")
   )
+  all <- as.list(attr(terms, "variables"))[-1]
+  factors <- attr(terms, "factors")
+  used <- c(if (length(factors) > 0) which(rowSums(factors) > 0), attr(terms, "offset"))
+  list(all = all[-1], used = all[setdiff(used, 1)])
+}
+
+# terms() needs memory in the square of the columns, so one stands in for all that go unnamed.
+expand_dot <- function(formula, written, columns) {
+  position <- match(".", vapply(written$all, deparse1, ""))
+  if (is.na(position)) {
+    return(written$used)
+  }
+  unnamed <- setdiff(columns, all.vars(formula))
+  used <- names(label(read_terms(formula, setdiff(columns, unnamed[-1]))$used))
+  if (isTRUE(unnamed[1] %in% used)) used <- c(used, unnamed)
+  ordered <- label(append(written$all[-position], lapply(columns, as.name), position - 1))
+  unname(ordered[names(ordered) %in% used & !duplicated(ordered)])
 }
 
 label <- function(expressions) {
-  labels <- vapply(expressions, deparse1, "")
+  labels <- vapply(expressions, function(term) {
+    if (is.name(term)) as.character(term) else deparse1(term)
+  }, "")
   given <- if (is.null(names(expressions))) labels else names(expressions)
   stats::setNames(expressions, ifelse(nzchar(given), given, labels))
 }
 
+# The name of the function that a term calls, without its package; "" if there is none.
+called <- function(term) {
+  head <- if (is.call(term)) term[[1]]
+  if (is.call(head) && called(head) %in% c("::", ":::")) head <- head[[3]]
+  if (is.name(head)) as.character(head) else ""
+}
+
+callee <- function(term, environment) {
+  if (is.call(term) && is.name(term[[1]])) {
+    get0(called(term), environment, mode = "function")
+  } else if (nzchar(called(term))) {
+    attempt(term[[1]], NULL, environment)
+  }
+}
+
+# Unlike all.vars(), this leaves out the `b` of a$b and the arguments of a function.
 variables <- function(expressions) {
-  unique(unlist(lapply(expressions, all.vars)))
-}
-
-remember_training <- function(recipe, data) {
-  # Terms such as scale(v) and poly(v, 2) must reuse their training constants.
-  recipe$covariates <- lapply(recipe$covariates, function(term) {
-    stats::makepredictcall(evaluate(term, data, recipe$environment), term)
-  })
-  # Whatever varies by row must come from new data, never from a namesake in the workspace.
-  by_row <- function(name) {
-    name %in% names(data) || NROW(get0(name, recipe$environment)) == nrow(data)
-  }
-  recipe$columns <- Filter(by_row, variables(c(recipe$covariates, recipe$responses)))
-  recipe
-}
-
-evaluate <- function(term, data, environment) {
-  tryCatch(eval(term, data, environment), error = function(error) {
-    unknown <- Filter(function(name) !exists(name, environment), all.vars(term))
-    require_columns(unknown, data, "data")
-    abort("Cannot evaluate ", deparse1(term), ": ", conditionMessage(error))
-  })
-}
-
-# `part` is "covariates" or "responses". A term with several columns gives one column for each.
-build <- function(recipe, part, data, argument = "newdata") {
-  terms <- recipe[[part]]
-  if (argument == "newdata") {
-    require_columns(intersect(variables(terms), recipe$columns), data, argument)
-  }
-  columns <- Map(function(term, name) {
-    value <- evaluate(term, data, recipe$environment)
-    if (is.function(value)) require_columns(name, data, argument)
-    if (NROW(value) != nrow(data)) {
-      abort("'", name, "' has ", NROW(value), " values for ", nrow(data), " rows.")
+  read <- function(term) {
+    if (!is.call(term)) {
+      return(if (is.name(term)) as.character(term))
     }
-    split_columns(value, name)
-  }, terms, names(terms))
-  list2DF(do.call(c, unname(columns)))
-}
-
-split_columns <- function(value, name) {
-  if (length(dim(value)) != 2) {
-    return(stats::setNames(list(value), name))
+    parts <- as.list(term)
+    switch(if (is.name(term[[1]])) called(term) else "",
+      `::` = , `:::` = NULL,
+      `$` = , `@` = read(term[[2]]),
+      `function` = setdiff(variables(c(as.list(term[[2]]), parts[3])), names(term[[2]])),
+      variables(if (is.name(term[[1]])) parts[-1] else parts)
+    )
   }
-  suffixes <- if (is.null(colnames(value))) seq_len(ncol(value)) else colnames(value)
-  columns <- lapply(seq_len(ncol(value)), function(j) value[, j, drop = TRUE])
-  stats::setNames(columns, if (ncol(value) == 1) name else paste(name, suffixes, sep = "."))
+  setdiff(as.character(unlist(lapply(expressions, read), use.names = FALSE)), "")
 }
 
-# New data in the user's own columns.
-read_newdata <- function(object, newdata) {
-  as_frame(newdata, "newdata", covariate_columns(object))
+require_variables <- function(terms, data, environment) {
+  outside <- setdiff(variables(terms), c(".", names(data)))
+  require_columns(Filter(function(name) !exists(name, environment), outside), data, "data")
 }
 
-covariate_columns <- function(object) {
-  intersect(variables(object$recipe$covariates), object$recipe$columns)
+is_formula_text <- function(x) {
+  is.character(x) && is_scalar(x) && grepl("~", x, fixed = TRUE)
 }
 
-# Without `data`, a formula takes its variables from where it was written.
+# Without a table as `data`, a formula takes its variables from where it was written.
 formula_data <- function(formula, data) {
   if (!inherits(formula, "formula") || length(formula) != 3) {
     abort("`formula` needs a response and covariates, as in y ~ x1 + x2.")
   }
-  if (!is.null(data)) {
-    return(as_frame(data, "data"))
+  if (!is.null(data) && !is.environment(data)) {
+    return(spread_matrices(as_frame(data, "data"), all.vars(formula)))
   }
-  found <- mget(all.vars(formula), environment(formula), ifnotfound = list(NULL), inherits = TRUE)
-  rows <- NROW(evaluate(formula[[2]], NULL, environment(formula)))
-  found <- Filter(function(value) !is.function(value) && NROW(value) == rows, found)
-  structure(found, class = "data.frame", row.names = seq_len(rows))
+  gather_variables(formula, if (is.null(data)) environment(formula) else data)
+}
+
+gather_variables <- function(formula, place) {
+  refuse_special(formula[[2]], NULL, place)
+  found <- mget(all.vars(formula), place, ifnotfound = list(NULL), inherits = TRUE)
+  response <- evaluate(formula[[2]], NULL, place)
+  found <- Filter(function(value) !is.function(value) && NROW(value) == NROW(response), found)
+  labels <- if (is.null(dim(response))) names(response) else rownames(response)
+  if (is.null(labels) || anyNA(labels) || anyDuplicated(labels)) labels <- seq_len(NROW(response))
+  as_frame(structure(found, class = "data.frame", row.names = labels), "data")
 }
 
 # The boundary and the baselines keep their training data, and are fitted again after readRDS().
 read_training <- function(formula, data) {
   data <- formula_data(formula, data)
   recipe <- read_formula(formula, data)
+  if (!is.null(recipe$cluster_term)) abort("Only density_forest() has clusters; drop cluster().")
   list(
     recipe = recipe, x = build(recipe, "covariates", data, "data"),
     y = build(recipe, "responses", data, "data"), cache = new_cache()

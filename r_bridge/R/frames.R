@@ -20,9 +20,14 @@ check_unique <- function(names, where) {
 # A data frame, a matrix, a named list, or a named vector for one row, as a plain data frame.
 # `positional` names the columns of input that has no names.
 as_frame <- function(x, argument, positional = NULL) {
-  if (is.data.frame(x)) {
-    return(as.data.frame(x))
-  }
+  if (inherits(x, "Matrix")) x <- Matrix::as.matrix(x)
+  frame <- if (is.data.frame(x)) as.data.frame(x) else make_frame(x, argument, positional)
+  classed <- vapply(frame, is.object, TRUE)
+  if (any(classed)) frame[classed] <- lapply(frame[classed], read_column)
+  frame
+}
+
+make_frame <- function(x, argument, positional) {
   if (is.atomic(x) && length(x) > 0 && length(dim(x)) <= 2) {
     x <- name_columns(x, argument, positional)
   }
@@ -36,7 +41,21 @@ as_frame <- function(x, argument, positional = NULL) {
   if (!all(sizes %in% c(1, max(sizes)))) {
     abort("The columns of `", argument, "` have unequal lengths: ", toString(sizes), ".")
   }
-  data.frame(x, check.names = FALSE)
+  # A matrix stays one variable, as in lm().
+  whole <- vapply(x, function(values) length(dim(values)) == 2, TRUE)
+  frame <- data.frame(replace(x, whole, list(logical(max(sizes)))), check.names = FALSE)
+  for (i in which(whole)) frame[[i]] <- take_rows(x[[i]], rep_len(seq_len(sizes[[i]]), max(sizes)))
+  frame
+}
+
+# A matrix `X` also answers to the names that data.frame() gives its columns, such as `X.a`.
+spread_matrices <- function(data, needed) {
+  absent <- setdiff(needed, names(data))
+  for (name in if (length(absent) > 0) names(Filter(function(x) length(dim(x)) == 2, data))) {
+    columns <- split_columns(data[[name]], name)
+    for (wanted in intersect(absent, names(columns))) data[[wanted]] <- columns[[wanted]]
+  }
+  data
 }
 
 name_columns <- function(x, argument, positional) {
@@ -62,6 +81,7 @@ join_response <- function(data, y) {
     require_columns(y, data, "x")
     return(list(data = data, responses = y))
   }
+  refuse_special_value(y, "y")
   y <- as_frame(y, "y", if (NCOL(y) == 1) "y" else paste0("y", seq_len(NCOL(y))))
   if (nrow(y) != nrow(data)) abort("`y` has ", nrow(y), " rows, but `x` has ", nrow(data), ".")
   for (name in names(Filter(function(column) any(vapply(y, identical, TRUE, column)), data))) {

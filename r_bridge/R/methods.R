@@ -6,7 +6,7 @@
 #' @param object,x A fit from [density_forest()].
 #' @param ... Not used.
 #' @return `summary()` returns a list with the `call`, the `chosen` settings, the mean out-of-bag
-#'   log density `oob_score`, and the printed `report`. `nobs()` returns the number of rows used.
+#'   log density `oob_score`, and the printed `report`.
 #' @examples
 #' summary(density_forest(Ozone ~ ., airquality, seed = 1))
 #' @export
@@ -32,7 +32,7 @@ print.density_forest <- function(x, ...) {
   writeLines(c(
     call_lines(x),
     paste0(
-      "Density forest for ", toString(names(x$y)), ": ", nrow(x$y), " rows, ",
+      "Density forest for ", toString(names(x$y)), ": ", nobs(x), " rows, ",
       length(x$covariates), ngettext(length(x$covariates), " covariate", " covariates")
     ),
     dropped_line(x),
@@ -48,13 +48,6 @@ call_lines <- function(x) {
 dropped_line <- function(x) {
   count <- length(x$na.action)
   if (count > 0) paste0("(", count, ngettext(count, " row", " rows"), " dropped: missing response)")
-}
-
-#' @rdname summary.density_forest
-#' @importFrom stats nobs
-#' @export
-nobs.density_forest <- function(object, ...) {
-  nrow(object$y)
 }
 
 #' @rdname predict.density_forest
@@ -84,6 +77,7 @@ logLik.density_forest <- function(object, newdata = NULL, y = NULL, pointwise = 
                                   response = NULL, ...) {
   refuse_dots(...)
   check_flag(pointwise)
+  if (!is.null(newdata)) newdata <- read_newdata(object, newdata)
   values <- if (is.null(newdata) && is.null(y)) {
     ask_observed(object, "logpdf", response)
   } else {
@@ -100,12 +94,11 @@ logLik.density_forest <- function(object, newdata = NULL, y = NULL, pointwise = 
 
 log_densities <- function(object, newdata, y, response) {
   joint <- is_joint(object, response)
-  if (!is.null(newdata)) newdata <- read_newdata(object, newdata)
   if (is.null(y)) {
-    y <- build(object$recipe, "responses", newdata)
+    y <- build(recipe_of(object), "responses", newdata)
     if (!joint) y <- y[[response_name(object, response)]]
   }
-  y <- as.matrix(as_numbers(if (joint) as_points(y, names(object$y)) else y, "y"))
+  y <- as.matrix(read_responses(object, y, response))
   if (anyNA(y)) {
     abort("The response is missing in ", sum(!stats::complete.cases(y)), " rows; drop them.")
   }
@@ -137,18 +130,19 @@ simulate.density_forest <- function(object, nsim = 1, seed = NULL, newdata = NUL
     abort("`nsim` must be a whole number from 1 to 10,000,000.")
   }
   seed <- as_seed(seed)
+  if (!is.null(newdata)) newdata <- read_newdata(object, newdata)
   draws <- ask(object, newdata, response, list(sample = list(nsim, seed)))[[1]]
   draws <- restore_rows(draws, object, newdata)
   columns <- lapply(seq_len(nsim), function(i) {
     if (is.matrix(draws)) {
-      draws[, i]
+      unname(draws[, i])
     } else {
       matrix(draws[, i, ], nrow(draws), ncol(object$y), dimnames = list(NULL, names(object$y)))
     }
   })
   structure(columns,
-    names = paste0("sim_", seq_len(nsim)), row.names = seq_len(nrow(draws)), seed = seed,
-    class = "data.frame"
+    names = paste0("sim_", seq_len(nsim)), row.names = make.unique(as.character(rownames(draws))),
+    seed = seed, class = "data.frame"
   )
 }
 
@@ -176,8 +170,9 @@ forest_weights <- function(object, newdata) {
   handle <- forest_handle(object)
   data <- read_newdata(object, newdata)
   entries <- python("forest_weights",
-    handle = handle, covariates = build(object$recipe, "covariates", data),
-    bounds = evaluate_bounds(object$functions, data), progress = show_progress(object$progress)
+    handle = handle, covariates = build(recipe_of(object), "covariates", data),
+    bounds = evaluate_bounds(object$functions, data, object$data),
+    progress = show_progress(object$progress)
   )
   do.call(Matrix::sparseMatrix, entries)
 }

@@ -54,7 +54,7 @@ plot_arguments <- list(
 
 plot_densities <- function(object, rows, y, level, uniform, response, style) {
   curves <- if (is.null(level)) {
-    grid <- if (!is.null(y)) as_numbers(y, "y")
+    grid <- if (!is.null(y)) read_responses(object, y, response)
     label_result(ask(object, rows, response, list(to_arrow = list(grid)))[[1]], "", object)
   } else {
     confint(object, rows, level, y = y, uniform = uniform, response = response)

@@ -55,6 +55,7 @@ rows_along <- function(object, along, at) {
   rows[names(at)] <- as.list(at)
   rows <- rows[rep(1, length(values)), , drop = FALSE]
   rows[[along]] <- values
+  rownames(rows) <- NULL
   rows
 }
 

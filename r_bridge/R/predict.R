@@ -8,14 +8,18 @@
 #'   gives each row its own. For a joint density of p responses: a g by p matrix or data frame of
 #'   points, or an m by g by p array.
 #' @param type What to predict; see the value. By default `"density"` if `y` is given,
-#'   `"quantile"` if `p` is, and otherwise `"mean"`.
+#'   `"quantile"` if `p` is, and otherwise `"mean"`, which `"response"` also means.
 #' @param p Probabilities for `type = "quantile"`, shaped like `y`.
 #' @param level The probability held by an `"interval"` or a `"region"`.
 #' @param se.fit Whether to add standard errors to a density, cdf, quantile or mean.
 #' @param response With several responses, the name or number of one whose marginal is wanted.
+#' @param interval As in [predict.lm()]: `"confidence"` gives the mean with an interval for it, and
+#'   `"prediction"` with one for the response, as columns `fit`, `lwr` and `upr`. `level` is then
+#'   0.95 unless given.
 #' @param ... Not used.
-#' @return By `type`:
-#' * `"density"`, `"log_density"`, `"cdf"`, `"quantile"`: an m by g matrix.
+#' @return Vectors and arrays have the data's row names. By `type`:
+#' * `"density"`, `"log_density"`, `"cdf"`, `"quantile"`: an m by g matrix. The columns of
+#'   quantiles are named by level, as in `"50%"`.
 #' * `"mean"`, `"variance"`, `"mode"`: a vector. For p responses the mean is an m by p matrix, and
 #'   the variance an m by p by p array of covariances.
 #' * `"interval"`: an m by 2 matrix, the central prediction interval for the response.
@@ -35,30 +39,75 @@
 #' predict(joint, list(Species = "setosa"), type = "interval", response = "Sepal.Width")
 #' @export
 predict.density_forest <- function(object, newdata = NULL, y = NULL, type = NULL, p = NULL,
-                                   level = 0.9, se.fit = FALSE, response = NULL, ...) {
+                                   level = 0.9, se.fit = FALSE, response = NULL, ...,
+                                   interval = "none") {
   refuse_dots(...)
   check_flag(se.fit)
   type <- read_type(type, y, p)
-  joint <- is_joint(object, response)
-  if (joint && !type %in% c("density", "log_density", "mean", "variance")) {
-    refuse_joint(object, paste0("type = \"", type, "\""))
+  if (!is.null(newdata)) newdata <- read_newdata(object, newdata)
+  interval <- choose_one(interval, interval_kinds, "interval")
+  if (interval != "none") {
+    if (type != "mean" || !is.null(c(y, p))) abort("`interval` is for the mean; use confint().")
+    if (missing(level)) level <- 0.95
+    return(predict_as_lm(object, newdata, interval, level, se.fit, response))
   }
-  if (!missing(level) && !type %in% c("interval", "region")) {
+  method <- python_method(object, type, response)
+  if (!missing(level) && prediction_types[[type]]$takes != "level") {
     abort("`level` is for type = \"interval\" or \"region\"; for confidence bands use confint().")
   }
-  grid <- read_grid(object, type, y, p, joint)
-  method <- if (joint && type == "variance") "cov" else density_methods[[type]]
-  arguments <- switch(type,
-    mean = , variance = , mode = list(),
-    interval = , region = list(level),
-    list(require_grid(grid, type))
-  )
-  questions <- stats::setNames(list(arguments), method)
-  if (se.fit) questions$std_error <- error_arguments(object, type, grid, joint)
+  grid <- read_grid(object, type, y, p, response)
+  questions <- stats::setNames(list(method_arguments(type, grid, level)), method)
+  if (se.fit) questions$std_error <- error_arguments(object, type, grid, response)
   answers <- lapply(ask(object, newdata, response, questions), function(value) {
-    restore_rows(label_result(value, method, object), object, newdata)
+    restore_rows(label_result(value, method, object, grid), object, newdata)
   })
   if (se.fit) stats::setNames(answers, c("fit", "se.fit")) else answers[[1]]
+}
+
+# For each `type`: Python's `method`, which of `y`, `p` and `level` it `takes`, the method of a
+# `joint` density if there is one, and whether it has standard `errors` and bands.
+prediction_types <- list(
+  density = list(method = "pdf", takes = "y", joint = "pdf", errors = TRUE),
+  log_density = list(method = "logpdf", takes = "y", joint = "logpdf"),
+  cdf = list(method = "cdf", takes = "y", errors = TRUE),
+  quantile = list(method = "quantile", takes = "p", errors = TRUE),
+  mean = list(method = "mean", takes = "nothing", joint = "mean", errors = TRUE),
+  variance = list(method = "var", takes = "nothing", joint = "cov"),
+  mode = list(method = "mode", takes = "nothing"),
+  interval = list(method = "prediction_interval", takes = "level"),
+  region = list(method = "highest_density_region", takes = "level")
+)
+
+types_with_errors <- names(Filter(function(type) isTRUE(type$errors), prediction_types))
+
+python_method <- function(object, type, response) {
+  method <- prediction_types[[type]][[if (is_joint(object, response)) "joint" else "method"]]
+  if (is.null(method)) refuse_joint(object, paste0("type = \"", type, "\""))
+  method
+}
+
+method_arguments <- function(type, grid, level) {
+  switch(prediction_types[[type]]$takes,
+    nothing = list(),
+    level = list(level),
+    list(require_grid(grid, type))
+  )
+}
+
+interval_kinds <- c("none", "confidence", "prediction")
+
+predict_as_lm <- function(object, newdata, interval, level, se.fit, response) {
+  if (is_joint(object, response)) refuse_joint(object, "`interval`")
+  predicted <- predict(object, newdata, se.fit = se.fit, response = response)
+  mean <- if (se.fit) predicted$fit else predicted
+  ends <- if (interval == "prediction") {
+    predict(object, newdata, type = "interval", level = level, response = response)
+  } else {
+    band <- confint(object, newdata, level, of = "mean", response = response)
+    take_rows(cbind(band$lower, band$upper), match(seq_along(mean), band$row))
+  }
+  table <- cbind(fit = mean, lwr = ends[, 1], upr = ends[, 2])
+  if (se.fit) list(fit = table, se.fit = predicted$se.fit) else table
 }
 
 #' Confidence bands
@@ -92,42 +141,38 @@ confint.density_forest <- function(object, parm = NULL, level = 0.95, ..., newda
   refuse_dots(...)
   check_flag(uniform)
   check_flag(symmetric)
+  if (!is.null(newdata)) newdata <- read_newdata(object, newdata)
   if (is.null(of)) of <- if (is.null(p)) "density" else "quantile"
-  of <- choose_one(sub("^pdf$", "density", of), c("density", "cdf", "quantile", "mean"), "of")
+  of <- choose_one(sub("^pdf$", "density", of), types_with_errors, "of")
   joint <- is_joint(object, response)
   if (joint && of != "density") refuse_joint(object, paste0("of = \"", of, "\""))
-  grid <- read_grid(object, of, y, p, joint)
+  grid <- read_grid(object, of, y, p, response)
   if (joint || of == "quantile") require_grid(grid, of)
-  arguments <- c(list(grid, level, uniform), if (!joint) density_methods[[of]], symmetric)
+  arguments <- c(list(grid, level, uniform), if (!joint) prediction_types[[of]]$method, symmetric)
   band <- ask(object, newdata, response, list(confidence_band = arguments))[[1]]
   if (!is.null(p)) names(band)[[2]] <- "p"
   restore_rows(label_result(band, "confidence_band", object), object, newdata)
 }
-
-density_methods <- c(
-  density = "pdf", log_density = "logpdf", cdf = "cdf", quantile = "quantile", mean = "mean",
-  variance = "var", mode = "mode", interval = "prediction_interval",
-  region = "highest_density_region"
-)
 
 # `questions` names methods of Python's predicted density, each with its list of arguments.
 ask <- function(object, newdata, response, questions) {
   data <- if (!is.null(newdata)) read_newdata(object, newdata)
   python("ask_density",
     handle = forest_handle(object),
-    covariates = if (!is.null(data)) build(object$recipe, "covariates", data),
+    covariates = if (!is.null(data)) build(recipe_of(object), "covariates", data),
     margin = read_margin(object, response), questions = questions,
-    bounds = if (!is.null(data)) evaluate_bounds(object$functions, data),
+    bounds = if (!is.null(data)) evaluate_bounds(object$functions, data, object$data),
     progress = show_progress(object$progress)
   )
 }
 
 # One method of each training row's out-of-bag density at its own response; NA if it is not scored.
 ask_observed <- function(object, method, response) {
-  python("ask_observed",
+  values <- python("ask_observed",
     handle = forest_handle(object), method = method, margin = read_margin(object, response),
     progress = show_progress(object$progress)
   )
+  stats::setNames(values, rownames(object$data))
 }
 
 read_margin <- function(object, response) {
@@ -154,21 +199,40 @@ read_type <- function(type, y, p) {
   if (is.null(type)) {
     return(if (!is.null(y)) "density" else if (!is.null(p)) "quantile" else "mean")
   }
-  choose_one(type, names(density_methods), "type")
+  # The spellings of lm() and ranger.
+  if (identical(type, "response")) type <- "mean"
+  if (identical(type, "quantiles")) type <- "quantile"
+  choose_one(type, names(prediction_types), "type")
 }
 
-read_grid <- function(object, type, y, p, joint) {
-  if (!is.null(y) && !type %in% c("density", "log_density", "cdf")) {
-    abort("`y` has no use for \"", type, "\"", if (type == "quantile") "; give `p`", ".")
+read_grid <- function(object, type, y, p, response) {
+  takes <- prediction_types[[type]]$takes
+  if (!is.null(y) && takes != "y") {
+    abort("`y` has no use for \"", type, "\"", if (takes == "p") "; give `p`", ".")
   }
-  if (!is.null(p) && type != "quantile") {
+  if (!is.null(p) && takes != "p") {
     abort("`p` is only for \"quantile\".")
   }
   if (!is.null(p)) {
     as_numbers(p, "p")
   } else if (!is.null(y)) {
-    as_numbers(if (joint) as_points(y, names(object$y)) else y, "y")
+    read_responses(object, y, response)
   }
+}
+
+# Values of the response as numbers, in the units of the fit.
+read_responses <- function(object, y, response) {
+  convert <- function(values, name) {
+    in_units(values, object$recipe$records$responses[[name]]$value, "y")
+  }
+  if (!is_joint(object, response)) {
+    name <- response_name(object, response)
+    if (is.data.frame(y)) y[] <- lapply(y, convert, name) else y <- convert(y, name)
+    return(as_numbers(y, "y"))
+  }
+  y <- as_points(y, names(object$y))
+  if (is.data.frame(y) && ncol(y) == ncol(object$y)) y[] <- Map(convert, y, names(object$y))
+  as_numbers(y, "y")
 }
 
 as_points <- function(y, responses) {
@@ -188,24 +252,11 @@ require_grid <- function(grid, type) {
   grid
 }
 
-error_arguments <- function(object, type, grid, joint) {
-  if (!type %in% c("density", "cdf", "quantile", "mean")) {
-    abort("`se.fit` is for type = \"density\", \"cdf\", \"quantile\" or \"mean\".")
+error_arguments <- function(object, type, grid, response) {
+  if (!type %in% types_with_errors) {
+    abort("`se.fit` is for the types ", toString(dQuote(types_with_errors, FALSE)), ".")
   }
+  joint <- is_joint(object, response)
   if (joint && type == "mean") refuse_joint(object, "The standard error of a mean")
-  c(list(grid), if (!joint) density_methods[[type]])
-}
-
-label_result <- function(value, method, object) {
-  responses <- names(object$y)
-  if (is.data.frame(value)) {
-    value$row <- value$row + 1L
-  } else if (method == "prediction_interval") {
-    colnames(value) <- c("lower", "upper")
-  } else if (method == "mean" && is.matrix(value)) {
-    colnames(value) <- responses
-  } else if (method == "cov") {
-    dimnames(value) <- list(NULL, responses, responses)
-  }
-  value
+  c(list(grid), if (!joint) prediction_types[[type]]$method)
 }

@@ -1,10 +1,9 @@
 # Settings in the form that pygrfdens/r/_settings.py reads. Defaults and ranges are Python's alone.
 # Returns the settings, and the functions among the support's bounds, which stay in R.
 read_settings <- function(settings, responses) {
-  check_setting_names(settings)
   functions <- list()
   keep <- function(bound) {
-    functions <<- c(functions, bound)
+    functions <<- c(functions, keep_function(bound))
     list(index = length(functions) - 1L)
   }
   read <- function(value, name) {
@@ -22,19 +21,36 @@ read_settings <- function(settings, responses) {
   list(settings = settings, functions = functions)
 }
 
-check_setting_names <- function(settings) {
-  given <- names(settings)
-  if (length(settings) > 0 && (is.null(given) || !all(nzchar(given)) || anyDuplicated(given))) {
+# Names come before values, as cluster = id cannot be evaluated outside the data.
+check_setting_names <- function(given, count) {
+  if (length(given) < count || !all(nzchar(given)) || anyNA(given) || anyDuplicated(given)) {
     abort("Name each setting once, as in n_estimators = 500.")
   }
-  known <- c(setdiff(python("setting_names"), "random_state"), "seed", "weights", "clusters")
-  for (name in setdiff(given, known)) {
-    synonym <- c(random_state = "seed", sample_weight = "weights")[name]
-    near <- if (is.na(synonym)) known[utils::adist(name, known) <= 2] else synonym
-    hint <- if (length(near) > 0) paste0("did you mean `", near[[1]], "`?")
-    abort("There is no setting `", name, "`; ", c(hint, "see ?density_forest.")[[1]])
+  settings <- setdiff(python("setting_names"), "random_state")
+  for (name in setdiff(given, settings)) {
+    abort("There is no setting `", name, "`; ", setting_hint(name, settings))
   }
 }
+
+setting_hint <- function(name, settings) {
+  if (name == "offset") {
+    return(offset_cure)
+  }
+  known <- setdiff(c(settings, names(formals(density_forest.formula))), c(name, "..."))
+  synonym <- setting_synonyms[name]
+  near <- if (is.na(synonym)) known[utils::adist(name, known) <= 2] else synonym
+  if (length(near) > 0) paste0("did you mean `", near[[1]], "`?") else "see ?density_forest."
+}
+
+# What Python, ranger, grf and randomForest call our settings.
+setting_synonyms <- c(
+  random_state = "seed", sample_weight = "weights", case.weights = "weights",
+  sample.weights = "weights", id = "clusters", groups = "clusters", random = "clusters",
+  num.trees = "n_estimators", ntree = "n_estimators", mtry = "mean_features",
+  min.node.size = "min_samples_leaf", min.bucket = "min_samples_leaf",
+  nodesize = "min_samples_leaf", sample.fraction = "max_samples", sampsize = "max_samples",
+  num.threads = "n_jobs", verbose = "progress"
+)
 
 read_support <- function(support, responses, keep) {
   is_whole <- function(x) identical(x, "auto") || (length(x) == 2 && !is.object(x))
@@ -99,9 +115,16 @@ read_box <- function(box) {
   }
 }
 
-evaluate_bounds <- function(functions, data) {
+# A function may read a factor's codes, so new data gets the levels that `training` has.
+evaluate_bounds <- function(functions, data, training = NULL) {
+  factors <- if (length(functions) > 0) names(Filter(is.factor, training))
+  for (name in intersect(factors, names(data))) {
+    labels <- as.character(data[[name]])
+    levels <- union(levels(training[[name]]), labels)
+    data[[name]] <- factor(labels, levels, ordered = is.ordered(training[[name]]))
+  }
   lapply(functions, function(bound) {
-    values <- bound(data)
+    values <- plain_numbers(bound(data))
     if (!is.numeric(values) || !length(values) %in% c(1, nrow(data))) {
       abort(
         "A function in `support` must give one number for each of the ", nrow(data),

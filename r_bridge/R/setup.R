@@ -68,6 +68,11 @@ install_pygrfdens <- function(source, python) {
 bridge <- function() {
   if (is.null(session$bridge)) {
     chosen <- reticulate::py_available() || nzchar(Sys.getenv("RETICULATE_PYTHON"))
+    # reticulate takes almost any pyproject.toml, ours too, for a Poetry project's.
+    if (file.exists(own_python()) || !in_poetry_project()) {
+      previous <- options(reticulate.poetry.project = tempfile())
+      on.exit(options(previous))
+    }
     if (!chosen && file.exists(own_python())) {
       reticulate::use_python(own_python(), required = TRUE)
     }
@@ -77,6 +82,14 @@ bridge <- function() {
     )
   }
   session$bridge
+}
+
+in_poetry_project <- function(folder = getwd()) {
+  project <- file.path(folder, "pyproject.toml")
+  lines <- if (file.exists(project)) readLines(project, warn = FALSE)
+  !is.null(getOption("reticulate.poetry.project")) || any(grepl("^\\[tool.poetry", lines)) ||
+    file.exists(file.path(folder, "poetry.lock")) ||
+    (dirname(folder) != folder && in_poetry_project(dirname(folder)))
 }
 
 explain_missing_python <- function(error) {

@@ -41,10 +41,12 @@ the formula.}
 \item{formula}{Such as \code{y ~ log(v) + m}, or \code{cbind(a, b) ~ .} for the joint density of two or
 three responses.}
 
-\item{data}{A data frame. Variables that it lacks are taken from the formula's environment.}
+\item{data}{A data frame, list or environment. Variables that it lacks are taken from the
+formula's environment.}
 
-\item{weights, clusters}{Sampling weights, and labels of groups of dependent rows: a vector, or a
-column of the data with or without quotes. Such a column is left out of \code{.}.}
+\item{weights, clusters}{Sampling weights, and labels of groups of dependent rows: a vector, or
+columns of the data, as in \code{id}, \code{"id"}, \code{~id} or \code{factor(id)}. A column that holds the
+weights, or only labels the clusters, is left out of \code{.}.}
 
 \item{subset}{Which rows to use, as in \code{\link[=lm]{lm()}}.}
 
@@ -69,8 +71,14 @@ the covariates, and an exponential series turns them into a density.
 }
 \details{
 Covariates may be numbers, logicals, factors, text, dates, times or durations, and may be
-missing. Terms such as \code{log(v)}, \code{factor(m)}, \code{scale(v)} and \code{. - id} work as in \code{\link[=lm]{lm()}}, at
-prediction too. A forest finds interactions itself, so \code{a * b} means \code{a + b}.
+missing. A duration as the response counts in its own units.
+
+Terms such as \code{log(v)}, \code{factor(m)}, \code{scale(v)} and \code{. - id} work as in \code{\link[=lm]{lm()}}. A forest finds
+interactions itself, so \code{a * b} means \code{a + b}. The fit keeps what its terms learnt from the
+training rows, such as \code{mean(v)} or a factor's levels, and the constants and functions that they
+use. A term whose value depends on other rows in another way, such as \code{rank(v)}, is refused at
+prediction. \code{cluster(id)} gives the clusters; \code{Surv()}, \code{offset()}, \code{s()}, \code{(1 | id)} and the
+like are refused.
 
 A fit is an ordinary R object: it survives \code{\link[=saveRDS]{saveRDS()}} and \code{\link[parallel:mclapply]{parallel::mclapply()}}.
 }
@@ -119,5 +127,6 @@ generalized random forests. arXiv:2309.13251.
 }
 \seealso{
 \code{\link[=predict.density_forest]{predict.density_forest()}}, \code{\link[=confint.density_forest]{confint.density_forest()}}, \code{\link[=plot.density_forest]{plot.density_forest()}},
-\code{\link[=summary.density_forest]{summary.density_forest()}}, \code{\link[=save_forest]{save_forest()}}, \code{\link[=with_dask]{with_dask()}}
+\code{\link[=summary.density_forest]{summary.density_forest()}}, \code{\link[=residuals.density_forest]{residuals.density_forest()}}, \code{\link[=tidy.density_forest]{tidy.density_forest()}},
+\code{\link[=save_forest]{save_forest()}}, \code{\link[=with_dask]{with_dask()}}
 }

@@ -16,7 +16,8 @@
   level = 0.9,
   se.fit = FALSE,
   response = NULL,
-  ...
+  ...,
+  interval = "none"
 )
 }
 \arguments{
@@ -33,7 +34,7 @@ gives each row its own. For a joint density of p responses: a g by p matrix or d
 points, or an m by g by p array.}
 
 \item{type}{What to predict; see the value. By default \code{"density"} if \code{y} is given,
-\code{"quantile"} if \code{p} is, and otherwise \code{"mean"}.}
+\code{"quantile"} if \code{p} is, and otherwise \code{"mean"}, which \code{"response"} also means.}
 
 \item{p}{Probabilities for \code{type = "quantile"}, shaped like \code{y}.}
 
@@ -42,11 +43,16 @@ points, or an m by g by p array.}
 \item{se.fit}{Whether to add standard errors to a density, cdf, quantile or mean.}
 
 \item{response}{With several responses, the name or number of one whose marginal is wanted.}
+
+\item{interval}{As in \code{\link[=predict.lm]{predict.lm()}}: \code{"confidence"} gives the mean with an interval for it, and
+\code{"prediction"} with one for the response, as columns \code{fit}, \code{lwr} and \code{upr}. \code{level} is then
+0.95 unless given.}
 }
 \value{
-By \code{type}:
+Vectors and arrays have the data's row names. By \code{type}:
 \itemize{
-\item \code{"density"}, \code{"log_density"}, \code{"cdf"}, \code{"quantile"}: an m by g matrix.
+\item \code{"density"}, \code{"log_density"}, \code{"cdf"}, \code{"quantile"}: an m by g matrix. The columns of
+quantiles are named by level, as in \code{"50\%"}.
 \item \code{"mean"}, \code{"variance"}, \code{"mode"}: a vector. For p responses the mean is an m by p matrix, and
 the variance an m by p by p array of covariances.
 \item \code{"interval"}: an m by 2 matrix, the central prediction interval for the response.

@@ -3,14 +3,11 @@
 \name{summary.density_forest}
 \alias{summary.density_forest}
 \alias{print.density_forest}
-\alias{nobs.density_forest}
 \title{Describe a fitted forest}
 \usage{
 \method{summary}{density_forest}(object, ...)
 
 \method{print}{density_forest}(x, ...)
-
-\method{nobs}{density_forest}(object, ...)
 }
 \arguments{
 \item{object, x}{A fit from \code{\link[=density_forest]{density_forest()}}.}
@@ -19,7 +16,7 @@
 }
 \value{
 \code{summary()} returns a list with the \code{call}, the \code{chosen} settings, the mean out-of-bag
-log density \code{oob_score}, and the printed \code{report}. \code{nobs()} returns the number of rows used.
+log density \code{oob_score}, and the printed \code{report}.
 }
 \description{
 \code{print()} gives the data and the chosen settings. \code{summary()} adds the out-of-bag score, set

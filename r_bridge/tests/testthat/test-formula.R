@@ -1,8 +1,8 @@
 test_that("terms are evaluated again at prediction", {
-  by_hand <- function(data) data.frame(a = log(data$v), b = as.character(letters[data$m]))
+  by_hand <- function(data) with(data, data.frame(a = log(v), b = letters[m]))
   expect_identical(
-    densities(quick(y ~ log(v) + factor(m), train), new[2, ]),
-    densities(quick(by_hand(train), train$y), by_hand(new[2, ]))
+    densities(quick(y ~ log(v) + factor(m), train), new[1, ]),
+    densities(quick(by_hand(train), train$y), by_hand(new[1, ]))
   )
 })
 
@@ -16,6 +16,7 @@ test_that("the forms of a call agree", {
   expect_identical(densities(quick(y ~ v * m + g, tibble::as_tibble(train))), expected)
   expect_identical(densities(quick(train[1:3], train$y)), expected)
   expect_identical(densities(quick(train, "y")), expected)
+  expect_identical(densities(quick("y ~ .", train)), expected)
   expect_identical(densities(quick(train, y ~ .)), expected)
   expect_identical(densities(quick(data = train, formula = y ~ .)), expected)
   expect_identical(densities(with(train, quick(y ~ v + m + g))), expected)
@@ -65,8 +66,8 @@ test_that("a missing response follows na.action, and a missing covariate is kept
     densities(omitted), densities(quick(y ~ ., holed[-c(2, 5), ], weights = (1:300)[-c(2, 5)]))
   )
   excluded <- quick(y ~ ., holed, na.action = na.exclude)
-  expect_identical(which(is.na(fitted(excluded))), c(2L, 5L))
-  expect_identical(which(is.na(densities(excluded, NULL)[, 1])), c(2L, 5L))
+  expect_identical(which(is.na(fitted(excluded))), c("2" = 2L, "5" = 5L))
+  expect_identical(which(is.na(densities(excluded, NULL)[, 1])), c("2" = 2L, "5" = 5L))
   expect_identical(head(confint(excluded, y = 3)$row, 4), c(1L, 3L, 4L, 6L))
   expect_refusal(quick(y ~ ., holed, na.action = na.fail), "'y' is missing in 2 rows")
   expect_refusal(quick(y ~ ., holed, na.action = na.pass), "2")

@@ -37,11 +37,12 @@ test_that("points are matched by name or position, for all rows or for each", {
   expected <- predict(joint, ends, y = points)
   expect_identical(predict(joint, ends, y = cbind(points$a, points$b)), expected)
   own <- array(c(points$a, points$b), c(2, 1, 2))
-  expect_equal(predict(joint, ends, y = own)[, 1], diag(expected))
-  expect_equal(logLik(joint, cbind(ends, points), pointwise = TRUE), log(diag(expected)))
+  paired <- setNames(diag(expected), 1:2)
+  expect_equal(predict(joint, ends, y = own)[, 1], paired)
+  expect_equal(logLik(joint, cbind(ends, points), pointwise = TRUE), log(paired))
   expect_equal(
     logLik(joint, cbind(ends, points), pointwise = TRUE, response = "b"),
-    diag(predict(joint, ends, points$b, "log_density", response = 2))
+    setNames(diag(predict(joint, ends, points$b, "log_density", response = 2)), 1:2)
   )
   expect_equal(c(logLik(joint)) / 1500, summary(joint)$oob_score)
 })
@@ -65,8 +66,8 @@ test_that("each response can have its own support and transform", {
     n_basis = 2, n_estimators = 20, seed = 1
   )
   expect_identical(mixed$chosen$transform, c("log", "none"))
-  expect_equal(predict(mixed, new[1, ], p = 0:1, response = "v"), cbind(0.5, 9))
-  expect_equal(predict(mixed, new[1, ], p = 0:1, response = "y"), cbind(-5, 20))
+  expect_equal(c(predict(mixed, new[1, ], p = 0:1, response = "v")), c(0.5, 9))
+  expect_equal(c(predict(mixed, new[1, ], p = 0:1, response = "y")), c(-5, 20))
 })
 
 test_that("what has no joint meaning is refused", {

@@ -65,7 +65,7 @@ test_that("small and degenerate tables work", {
   five <- quietly(quick(y ~ v, train[1:5, ]))
   expect_true(all(is.finite(densities(five))))
   expect_warning(same <- quick(y ~ x, data.frame(x = 1, y = train$y)), "marginal density")
-  expect_equal(predict(same, list(x = 1)), mean(train$y), tolerance = 0.05)
+  expect_equal(predict(same, list(x = 1))[[1]], mean(train$y), tolerance = 0.05)
 })
 
 test_that("absurd requests are refused, without a traceback", {

@@ -7,11 +7,11 @@ area <- function(f, lower = -5, upper = 15) {
 test_that("the summaries are those of the density", {
   row <- new[2, ]
   density <- function(y) predict(fit, row, y = y)[1, ]
-  mean <- predict(fit, row)
+  mean <- predict(fit, row)[[1]]
   expect_equal(area(density), 1, tolerance = 1e-3)
   expect_equal(area(function(y) y * density(y)), mean, tolerance = 1e-3)
   expect_equal(
-    area(function(y) (y - mean)^2 * density(y)), predict(fit, row, type = "variance"),
+    area(function(y) (y - mean)^2 * density(y)), predict(fit, row, type = "variance")[[1]],
     tolerance = 1e-2
   )
   expect_equal(area(density, upper = mean), predict(fit, row, mean, "cdf")[[1]], tolerance = 1e-3)
@@ -21,7 +21,7 @@ test_that("the summaries are those of the density", {
 
 test_that("quantiles, intervals and regions hold their mass", {
   quantiles <- predict(fit, new, p = c(0.1, 0.9))
-  expect_equal(predict(fit, new, quantiles, "cdf"), cbind(rep(0.1, 4), 0.9), tolerance = 1e-6)
+  expect_equal(c(predict(fit, new, quantiles, "cdf")), rep(c(0.1, 0.9), each = 4), tolerance = 1e-6)
   interval <- predict(fit, new, type = "interval", level = 0.8)
   expect_equal(interval, cbind(lower = quantiles[, 1], upper = quantiles[, 2]))
   region <- predict(fit, new, type = "region", level = 0.8)
@@ -37,9 +37,10 @@ test_that("bands are tidy, count from 1 and agree with se.fit", {
   expect_equal(band$std_error, c(t(both$se.fit)))
   pointwise <- confint(fit, newdata = new, y = grid)
   expect_gt(sum(confint(fit, new, y = grid, uniform = TRUE)$upper), sum(pointwise$upper))
-  expect_equal(confint(fit, new, of = "mean")$std_error, predict(fit, new, se.fit = TRUE)$se.fit)
-  expect_equal(confint(fit, new, y = 4, of = "cdf")$cdf, predict(fit, new, 4, "cdf")[, 1])
-  expect_equal(confint(fit, new, p = 0.5)$quantile, predict(fit, new, p = 0.5)[, 1])
+  errors <- predict(fit, new, se.fit = TRUE)$se.fit
+  expect_equal(confint(fit, new, of = "mean")$std_error, unname(errors))
+  expect_equal(confint(fit, new, y = 4, of = "cdf")$cdf, c(predict(fit, new, 4, "cdf")))
+  expect_equal(confint(fit, new, p = 0.5)$quantile, c(predict(fit, new, p = 0.5)))
 })
 
 test_that("an argument that would be ignored is refused", {
@@ -60,7 +61,7 @@ test_that("likelihoods are sums of log densities, out of bag by default", {
 
 test_that("draws follow the density and the seed", {
   draws <- simulate(fit, 2000, seed = 1, newdata = new)
-  expect_equal(unname(rowMeans(draws)), predict(fit, new), tolerance = 0.03)
+  expect_equal(rowMeans(draws), predict(fit, new), tolerance = 0.03)
   again <- function(seed) withr::with_seed(seed, simulate(fit, 2, newdata = new)$sim_2)
   expect_identical(again(1), again(1))
   expect_false(identical(again(1), again(2)))
@@ -69,7 +70,7 @@ test_that("draws follow the density and the seed", {
 test_that("weights point at similar rows, and importance at the real covariates", {
   weights <- as.matrix(forest_weights(fit, new))
   expect_equal(rowSums(weights), rep(1, 4))
-  expect_equal(c(weights %*% train$y), predict(fit, new), tolerance = 0.03)
+  expect_equal(c(weights %*% train$y), unname(predict(fit, new)), tolerance = 0.03)
   expect_named(sort(covariate_importance(fit)), c("g", "m", "v"))
 })
 
@@ -77,7 +78,7 @@ test_that("rows of weight zero or outside parent_node do not count in the likeli
   weights <- rep(0:2, 100)
   partial <- quick(y ~ v + m, train, weights = weights, parent_node = list(v = c(1, 4)))
   scored <- weights > 0 & train$v <= 4
-  expect_identical(!is.na(logLik(partial, pointwise = TRUE)), scored)
+  expect_identical(!is.na(logLik(partial, pointwise = TRUE)), setNames(scored, 1:300))
   expect_equal(c(logLik(partial)) / sum(scored), summary(partial)$oob_score)
 })
 

@@ -29,7 +29,7 @@ test_that("every setting is documented, and a misspelt one is refused", {
 })
 
 test_that("bounds are numbers, extremes or open", {
-  ends <- function(support) predict(quick(y ~ ., train, support = support), new[1, ], p = 0:1)[1, ]
+  ends <- function(support) c(predict(quick(y ~ ., train, support = support), new[1, ], p = 0:1))
   expect_equal(ends(c(-5, 20)), c(-5, 20))
   expect_equal(ends(list(upper = "max", lower = -5)), c(-5, max(train$y)))
   expect_identical(ends(c(-5, Inf)), ends(list(-5, NULL)))
@@ -39,9 +39,9 @@ test_that("bounds are numbers, extremes or open", {
 
 test_that("a function bound sees the user's own columns", {
   bounded <- quick(y ~ log(v), train, support = list(-5, function(data) 10 + data$m))
-  expect_equal(predict(bounded, new, p = 1)[, 1], 10 + new$m)
-  expect_equal(predict(bounded, p = 1)[, 1], 10 + train$m)
-  expect_equal(predict(reread(bounded), new, p = 1)[, 1], 10 + new$m)
+  expect_equal(c(predict(bounded, new, p = 1)), 10 + new$m)
+  expect_equal(c(predict(bounded, p = 1)), 10 + train$m)
+  expect_equal(c(predict(reread(bounded), new, p = 1)), 10 + new$m)
   expect_equal(Matrix::rowSums(forest_weights(bounded, new)), rep(1, 4))
   expect_refusal(save_forest(bounded, tempfile()), "`support` has an R function")
   expect_refusal(quick(y ~ v, train, support = list(-5, function(data) 1:2)), "300 rows")
@@ -49,7 +49,7 @@ test_that("a function bound sees the user's own columns", {
 
 test_that("a boundary in the support is the one fitted alone", {
   bounded <- quick(y ~ v + g, train, support = list(-5, quadratic_boundary(columns = "v")))
-  expect_equal(predict(bounded, new, p = 1)[, 1], predict(quadratic_boundary(y ~ v, train), new))
+  expect_equal(c(predict(bounded, new, p = 1)), predict(quadratic_boundary(y ~ v, train), new))
 })
 
 test_that("parent_node keeps only its box", {
