@@ -1,5 +1,6 @@
 """Conditional densities f(y | x) by generalized random forests, with standard errors."""
 
+from pygrfdens import r as r  # registers its reader of rpy2 objects, and does not start R
 from pygrfdens._runtime.parallel import use_executor
 from pygrfdens._runtime.pickling import publish as _publish
 from pygrfdens._runtime.release import VERSION as _VERSION

@@ -24,8 +24,8 @@ ORDER = (
     "estimator",
     "datasets",
     "baselines",
-    "__init__",
     "r",
+    "__init__",
 )
 # These know nothing of one another's subject, though the order would allow it.
 APART = {("report", "centre"), ("distribution", "centre"), ("distribution", "forest")}

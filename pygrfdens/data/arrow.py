@@ -40,7 +40,8 @@ def to_arrow(column: Any, what: str) -> pa.Array:
     joined = plain[0] if len(plain) == 1 else pa.concat_arrays(plain)
     if pa.types.is_decimal(joined.type):
         joined = _from_decimals(joined, what)
-    if pa.types.is_dictionary(array.type) and joined.null_count < len(joined):
+    stored = array.type.value_type if pa.types.is_run_end_encoded(array.type) else array.type
+    if pa.types.is_dictionary(stored) and joined.null_count < len(joined):
         return joined.dictionary_encode()
     return joined
 
@@ -128,7 +129,10 @@ def _simplify(array: pa.Array, what: str) -> pa.Array:
     if types.is_dictionary(dtype):
         return _simplify(array.dictionary, what).take(array.indices)
     if types.is_run_end_encoded(dtype):
-        return _simplify(pc.run_end_decode(array), what)
+        # Arrow's own decoder knows only some types of value.
+        rows = np.arange(array.offset, array.offset + len(array))
+        runs = np.searchsorted(array.run_ends.to_numpy(), rows, side="right")
+        return _simplify(array.values, what).take(runs)
     if types.is_floating(dtype):
         array = array.cast(pa.float64())
         return pc.if_else(pc.is_nan(array), None, array)

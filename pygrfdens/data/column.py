@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import datetime as dt
 import re
+import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -16,6 +19,7 @@ from pygrfdens.data.arrow import factorise, kind_of, labels_of
 from pygrfdens.data.frames import quoted
 from pygrfdens.data.objects import from_objects
 from pygrfdens.data.scales import TICKS_PER_SECOND, choose_origin, distances, to_times, unit_of
+from pygrfdens.data.text import Text
 
 # The forms that each kind of column can take in the user's data.
 FORMS = {
@@ -35,6 +39,8 @@ _CONTENTS = {
     "duration": "durations",
     "time": "times of day",
 }
+_MOST_HINTS = 5
+MOST_CODES = 50  # a category with few numbered levels can be deliberate
 
 
 @dataclass(frozen=True)
@@ -152,12 +158,44 @@ class Column:
         codes = np.array([self._codes.get(label, np.nan) for label in labels] + [np.nan])
         return codes[positions], unseen
 
+    def advice(self, unseen: Sequence[str]) -> str:
+        """Sentences on why labels may be unseen at fit, or nothing."""
+        twins = ((label, self._folded_levels.get(_folded(label))) for label in unseen)
+        hints = (f" Did you mean {twin!r} for {label!r}?" for label, twin in twins if twin)
+        are_codes = len(self.levels) <= MOST_CODES and all(map(str.isdecimal, self.levels))
+        return "".join(islice(hints, _MOST_HINTS)) or ("" if are_codes else self._misread)
+
+    @cached_property
+    def _folded_levels(self) -> dict[str, str]:
+        return {_folded(level): level for level in self.levels}
+
+    @cached_property
+    def _text(self) -> Text:
+        return Text.of(self.levels, np.ones(len(self.levels), dtype=np.int64))
+
+    @property
+    def _misread(self) -> str:
+        if self.form != "text" or not (contents := self._text.disguised):
+            return ""
+        return (
+            f" At fit, column {self.name!r} held {contents} as text. Unless they are codes, mend "
+            f"that and fit again: {self._text.cure(contents)}"
+        )
+
     def _changed(self, array: pa.Array) -> TypeError:
+        cure = self._misread or " Convert it to the type it had at fit."
+        wanted = {"number": "numbers", "datetime": "dates"}.get(self.kind, "times")
+        if kind_of(array) == "text" and (text := Text.in_array(array)).explains(wanted):
+            cure = f" {text.cure(wanted)}"
         return TypeError(
             f"Column {self.name!r} held {_CONTENTS[self.kind]} at fit but now holds "
-            f"{_CONTENTS[kind_of(array)]}, such as {array.drop_null()[0].as_py()!r}. "
-            "Convert it to the type it had at fit."
+            f"{_CONTENTS[kind_of(array)]}, such as {array.drop_null()[0].as_py()!r}.{cure}"
         )
+
+
+def _folded(label: str) -> str:
+    """A label apart from its case, its spaces and the way its accents are encoded."""
+    return "".join(unicodedata.normalize("NFKC", label).casefold().split())
 
 
 def _zone(array: pa.Array) -> str:

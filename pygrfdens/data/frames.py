@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import importlib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from scipy.sparse import issparse
 
+from pygrfdens.data.alignment import index_of, warn_if_reordered
 from pygrfdens.data.arrow import comes_from, labels_of, to_arrow
+from pygrfdens.data.foreign import by_name, column_labels, familiar
 from pygrfdens.data.objects import EXACT_INTEGERS
 
 LIBRARIES = ("numpy", "pandas", "polars", "pyarrow")
@@ -23,15 +24,11 @@ def materialise(X: Any, names: Sequence[str] | None = None, argument: str = "X")
     One-dimensional input can be a row or a column. `names`, the fitted covariates, settles
     which; without it, input that could be either is left one-dimensional.
     """
-    X = from_r(X)
-    if issparse(X):
-        raise TypeError(f"Sparse input is not supported: pass {argument}.toarray() instead.")
+    X = familiar(X, argument)
     if is_frame(X):
         return X
-    if comes_from(X, "polars", "LazyFrame"):
-        return X.collect()
     if isinstance(X, Mapping):
-        return _from_mapping(X, argument)
+        return _from_mapping(X if names is None else _with_spare_cells(X, names), argument)
     if comes_from(X, "pandas", "Series"):
         return _from_pandas_series(X, names, argument)
     if comes_from(X, "polars", "Series") and X.name:
@@ -42,17 +39,13 @@ def materialise(X: Any, names: Sequence[str] | None = None, argument: str = "X")
             fields = unique_names((field.name for field in stream.type), argument)
             return _from_mapping(dict(zip(fields, stream.flatten(), strict=True)), argument)
         X = X if hasattr(X, "__array__") and stream.null_count == 0 else stream.to_pylist()
+    elif (labels := column_labels(X)) is not None:
+        unique_names(labels, argument)
+        return materialise(by_name(X, labels), names, argument)
     if isinstance(X, list | tuple) and X and all(isinstance(row, Mapping) for row in X):
         return _from_records(X, argument)
     array = X if isinstance(X, np.ndarray) else _to_array(X, argument)
     return array if names is None else _orient(array, len(names))
-
-
-def from_r(obj: Any) -> Any:
-    """An rpy2 object as Arrow or NumPy data; anything else unchanged."""
-    if type(obj).__module__.startswith("rpy2"):
-        return importlib.import_module("pygrfdens.r").from_r(obj)
-    return obj
 
 
 def is_frame(X: Any) -> bool:
@@ -79,7 +72,7 @@ def in_library(X: Any, library: str) -> Any:
         return X
     import polars as pl
 
-    table = pa.table(X)
+    table = _convertible(X)
     return {"pandas": pa.Table.to_pandas, "polars": pl.DataFrame, "pyarrow": pa.table}[library](
         table
     )
@@ -114,22 +107,72 @@ def quoted(items: Sequence[str], limit: int = 5) -> str:
 def _from_mapping(X: Mapping[Any, Any], argument: str) -> Any:
     import polars as pl
 
-    columns, constants = {}, set()
+    columns, constants, first = {}, set(), None
     for name, value in zip(unique_names(X, argument), X.values(), strict=True):
-        value = from_r(value)
+        value = familiar(value, f"Column {name!r}")
+        if (index := index_of(value)) is not None:
+            first = first or (index, f"column {name!r}")
+            warn_if_reordered(index, f"column {name!r}", *first)
         if is_scalar(value):
             constants.add(name)
             value = [value[()] if isinstance(value, np.ndarray) else value]
         elif isinstance(value, Mapping | set):
             raise TypeError(f"Column {name!r} is a {type(value).__name__}. Give it as a list.")
-        columns[name] = _for_polars(to_arrow(value, f"Column {name!r}"))
+        columns[name] = _as_series(name, value)
     lengths = {len(array): name for name, array in columns.items() if name not in constants}
     if len(lengths) > 1:
         found = ", ".join(f"{name!r} has {length}" for length, name in lengths.items())
         raise ValueError(f"The columns of {argument} must have equal lengths, but {found}.")
     for name in constants:
-        columns[name] = columns[name].take(np.zeros(next(iter(lengths), 1), dtype=np.int64))
-    return pl.DataFrame({name: pl.Series(name, array) for name, array in columns.items()})
+        columns[name] = columns[name].gather(np.zeros(next(iter(lengths), 1), dtype=np.int64))
+    return pl.DataFrame(columns)
+
+
+def _as_series(name: str, column: Any) -> Any:
+    import polars as pl
+
+    try:
+        return pl.Series(name, _for_polars(to_arrow(column, f"Column {name!r}")))
+    except (TypeError, ValueError):
+        # Kept as objects, so that the column is refused only if something uses it.
+        cells = column.to_pylist() if hasattr(column, "to_pylist") else column
+        return pl.Series(name, np.fromiter(cells, dtype=object), dtype=pl.Object)
+
+
+def _with_spare_cells(X: Mapping[Any, Any], names: Sequence[str]) -> Mapping[Any, Any]:
+    """In a dict for one row, a spare list of tags or a nested dict is one cell, not a column."""
+    used = set(names)
+    if not used <= set(map(str, X)):
+        return X
+    is_one_row = all(is_scalar(value) for key, value in X.items() if str(key) in used)
+
+    def is_cell(value: Any) -> bool:
+        # A list of numbers may be responses at which to score the one row.
+        is_list = is_one_row and isinstance(value, list | tuple)
+        return isinstance(value, Mapping | set) or (
+            is_list and not (value and all(isinstance(item, Real) for item in value))
+        )
+
+    return {key: value for key, value in X.items() if str(key) in used or not is_cell(value)}
+
+
+def _convertible(X: Any) -> pa.Table:
+    """A frame in Arrow's form, without the columns that other libraries cannot hold."""
+    if library_of(X) == "pandas":
+        return pa.table(X.loc[:, [_suits_arrow(column) for _, column in X.items()]])
+    if library_of(X) == "polars":
+        return pa.table(X.drop(name for name, dtype in X.schema.items() if str(dtype) == "Object"))
+    encoded = pa.types.is_run_end_encoded
+    columns = [to_arrow(own, "A column") if encoded(own.type) else own for own in X.columns]
+    return pa.table(columns, names=X.schema.names, metadata=X.schema.metadata)
+
+
+def _suits_arrow(column: Any) -> bool:
+    try:
+        pa.array(column)
+    except (pa.ArrowException, TypeError):
+        return False
+    return True
 
 
 def _for_polars(array: pa.Array) -> pa.Array:
@@ -168,7 +211,8 @@ def _from_pandas_series(series: Any, names: Sequence[str] | None, argument: str)
         return _orient(series.to_numpy(), len(names))
     if is_row:
         unique_names(series.index, argument)
-    return _from_mapping(dict(series.items()) if is_row else {series.name: series}, argument)
+        return _from_records([dict(series.items())], argument)
+    return _from_mapping({series.name: series}, argument)
 
 
 def _to_array(X: Any, argument: str) -> np.ndarray:

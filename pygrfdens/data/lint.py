@@ -10,13 +10,11 @@ import pyarrow.compute as pc
 
 from pygrfdens._runtime.language import spelled
 from pygrfdens._runtime.types import Floats, warn
-from pygrfdens.data.column import Column
+from pygrfdens.data.column import MOST_CODES, Column
+from pygrfdens.data.text import Text
 
-# Digits with any grouping or decimal marks, perhaps with a sign, a currency or a percent sign.
-_NUMBER = re.compile(r"\s*[-+−]?[$€£¥]?\s?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\s?[%$€£¥]?\s*")
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(id|index|key|rowid))$|[a-z]I[dD]$|^Unnamed: 0$")
 _LEAST_ROWS_FOR_ID = 10
-_MOST_NUMBERED_LEVELS = 50  # a declared category with few numbered levels is deliberate
 _NEARLY_ALL = 0.9
 
 
@@ -46,22 +44,20 @@ def lint(column: Column, array: pa.Array, encoded: Floats) -> None:
 
 def _lint_category(column: Column, array: pa.Array, encoded: Floats, n_present: int) -> None:
     n_levels = len(column.levels)
-    deliberate = pa.types.is_dictionary(array.type) and n_levels <= _MOST_NUMBERED_LEVELS
+    deliberate = pa.types.is_dictionary(array.type) and n_levels <= MOST_CODES
     if column.form == "text" and not deliberate:
-        numeric = np.array([_NUMBER.fullmatch(level) is not None for level in column.levels])
-        count = numeric[encoded[~np.isnan(encoded)].astype(np.intp)].sum()
-        if count > n_present / 2 or numeric.mean() >= _NEARLY_ALL:
+        codes = encoded[~np.isnan(encoded)].astype(np.intp)
+        text = Text.of(column.levels, np.bincount(codes, minlength=n_levels))
+        if contents := text.disguised:
             warn(
-                f"Column {column.name!r} holds numbers as text in {count} of {n_present} rows, "
-                f"such as {column.levels[numeric.argmax()]!r}, and is used as {n_levels} "
-                "unordered categories. Convert it to numbers, or to "
-                f"{spelled('a categorical type', 'a factor')} if the values are codes; drop it if "
-                "it is an id."
+                f"Column {column.name!r} holds {contents} as text in {text.count(contents)} of "
+                f"{n_present} rows, and is used as {n_levels} unordered categories. "
+                f"{text.cure(contents)} If the values are codes, make it "
+                f"{spelled('a categorical type', 'a factor')}; drop it if it is an id."
             )
             return
     if n_present >= _LEAST_ROWS_FOR_ID and n_levels >= _NEARLY_ALL * n_present:
         warn(
             f"Column {column.name!r} looks like an id: it has {n_levels} different labels in "
-            f"{n_present} rows, which say nothing about new rows. Drop it, or convert it if it "
-            "holds dates."
+            f"{n_present} rows, which say nothing about new rows. Drop it."
         )

@@ -45,15 +45,19 @@ class Schema:
         if matrix is not None:
             matrix[:, [j for j, c in enumerate(self.columns) if c.kind == "empty"]] = np.nan
             return _refuse_infinite(matrix, sources)
-        matrix, notes = np.empty((table.n_rows, len(sources))), []
+        matrix, notes, advice = np.empty((table.n_rows, len(sources))), [], ""
         for j, (column, source) in enumerate(zip(self.columns, sources, strict=True)):
             array = table.column(source)
             matrix[:, j], unseen = column.encode(array)
             if unseen:
                 count = np.isnan(matrix[:, j]).sum() - array.null_count
                 notes.append(f"{count} row(s) of column {column.name!r} ({quoted(unseen)})")
+                advice += column.advice(unseen)
         if notes:
-            warn(f"Levels unseen at fit are treated as missing in {'; '.join(notes)}.")
+            warn(
+                f"Levels unseen at fit are treated as unknown in {'; '.join(notes)}. Those rows "
+                f"get the density given their other columns.{advice}"
+            )
         return _refuse_infinite(matrix, sources)
 
     def position(self, name_or_index: str | int) -> int:

@@ -14,6 +14,7 @@ import pyarrow as pa
 
 from pygrfdens._runtime.language import spelled
 from pygrfdens._runtime.types import Floats
+from pygrfdens.data.alignment import index_of
 from pygrfdens.data.arrow import comes_from, to_arrow
 from pygrfdens.data.frames import is_frame, materialise, quoted, unique_names
 from pygrfdens.data.objects import EXACT_INTEGERS, complex_error
@@ -28,6 +29,7 @@ class Table:
     n_rows: int
     fetch: Callable[[str], Any]
     matrix: np.ndarray | None = None
+    index: Any = None  # pandas' row labels
 
     def column(self, name: str) -> pa.Array:
         """One column in Arrow form."""
@@ -104,4 +106,4 @@ def _frame_table(frame: Any, argument: str) -> Table:
             return frame.iloc[:, positions[name]]
         return frame.column(positions[name]) if is_arrow else frame.to_series(positions[name])
 
-    return Table(tuple(positions), True, len(frame), fetch)
+    return Table(tuple(positions), True, len(frame), fetch, index=index_of(frame))

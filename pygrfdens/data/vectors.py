@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,13 @@ from numpy.typing import NDArray
 
 from pygrfdens._runtime.language import named, spelled
 from pygrfdens._runtime.types import Floats
+from pygrfdens.data.alignment import index_of, warn_if_reordered
 from pygrfdens.data.arrow import comes_from, factorise, kind_of, to_arrow
-from pygrfdens.data.frames import from_r, is_scalar, materialise, quoted
+from pygrfdens.data.foreign import column_labels, familiar
+from pygrfdens.data.frames import is_scalar, materialise, quoted
 from pygrfdens.data.scales import distances
 from pygrfdens.data.table import Table, as_table
+from pygrfdens.data.text import Text
 
 MAX_RESPONSES = 3
 
@@ -86,14 +90,18 @@ def _read_one(X: Any, value: Any, argument: str, n_rows: int) -> tuple[pa.Array,
 
 
 def _read_columns(X: Any, value: Any, argument: str, n_rows: int) -> dict[str, pa.Array]:
+    value = familiar(value, argument)
     names = column_names(value, n_rows)
-    columns = _select(X, names, argument) if names else _from_data(from_r(value), argument, n_rows)
+    columns = _select(X, names, argument) if names else _from_data(value, argument, n_rows)
     for array in columns.values():
         if len(array) != n_rows:
             raise ValueError(
                 f"{spelled('X', 'The data')} has {n_rows} rows but {named(argument)} has "
                 f"{len(array)}: inconsistent numbers of samples. Give one value for each row."
             )
+    first = next(iter(value.values()), None) if isinstance(value, Mapping) else value
+    rows = X.index if isinstance(X, Table) else index_of(X)
+    warn_if_reordered(index_of(first), argument, rows, "X")
     return columns
 
 
@@ -119,7 +127,7 @@ def _from_data(value: Any, argument: str, n_rows: int) -> dict[str, pa.Array]:
     if is_series or isinstance(value, pa.Array | pa.ChunkedArray):
         name = getattr(value, "name", None)
         return {name if name and isinstance(name, str) else argument: to_arrow(value, argument)}
-    if is_scalar(value) and not comes_from(value, "polars", "LazyFrame"):
+    if is_scalar(value) and column_labels(value) is None:
         if n_rows != 1:
             raise TypeError(
                 f"{argument} must be one value per row, or a column name as a string, "
@@ -148,10 +156,14 @@ def _finite(array: pa.Array, what: str) -> Floats:
     kind = kind_of(array)
     if kind not in ("number", "boolean", "empty"):
         is_label = kind in ("text", "category")
+        cure = "Convert it to numbers" + ("." if is_label else ", such as days or seconds.")
+        if is_label and (text := Text.in_array(array)).explains("numbers"):
+            cure = text.cure("numbers")
+        elif is_label and text.disguised == "dates":
+            cure = "These are dates: convert them to numbers, such as days since a start."
         raise ValueError(
             f"{what} must be numeric, but has {len(array) - array.null_count} {kind} value(s), "
-            f"such as {array.drop_null()[0].as_py()!r}. Convert it to numbers"
-            + ("." if is_label else ", such as days or seconds.")
+            f"such as {array.drop_null()[0].as_py()!r}. {cure}"
         )
     if array.null_count:
         raise ValueError(

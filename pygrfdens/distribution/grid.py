@@ -26,7 +26,7 @@ def default_grid(law: Law, _: Floats) -> Floats:
     quantiles, and halve the cells in which that rule errs most.
     """
     ends = _continuous_quantiles(law, np.array([_TAIL, 1 - _TAIL]))
-    grid = np.linspace(*ends.T, POINTS, axis=1)
+    grid = np.linspace(ends[:, 0], ends[:, 1], POINTS, axis=1)
     table = _tabulate(law, grid)
     mass = table[2, :, -1] - table[2, :, 0]
     is_coarse = _trapezoid_errors(table).sum(axis=1) > _EVEN_ERROR * mass + 1e-12

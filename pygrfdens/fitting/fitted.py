@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from pygrfdens._runtime.types import Flags, Floats, Ints, warn
 from pygrfdens.centre.crossfit import assign_folds
 from pygrfdens.data import Schema, TrainingData, materialise, read_response, read_training
 from pygrfdens.data.frames import in_library, library_of, quoted
+from pygrfdens.data.ranges import TrainingRange
 from pygrfdens.data.skew import is_log_scaled
 from pygrfdens.fitting.copies import keep_copies_together
 from pygrfdens.fitting.settings import Settings, read_settings
@@ -43,6 +45,10 @@ class Fitted:
     def response_names(self) -> tuple[str, ...]:
         return tuple(support.name for support in self.supports)
 
+    @cached_property
+    def _range(self) -> TrainingRange:
+        return TrainingRange(self.schema, self.model.sample.covariates)
+
     def query(self, X: Any) -> Query:
         X = materialise(X, self.schema.names)
         covariates = self.schema.encode(X)
@@ -58,6 +64,7 @@ class Fitted:
                 f"{quoted(names)}, where no tree grew. Drop those rows, or fit with a wider "
                 "parent_node."
             )
+        self._range.warn_if_far(covariates)
         if any(callable(end) for own in self.supports for end in (own.lower, own.upper)):
             X = in_library(X, self.library)
         limits = np.stack([own.limits(X, covariates, self.schema) for own in self.supports], 1)

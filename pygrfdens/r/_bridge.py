@@ -9,8 +9,8 @@ from typing import Any
 
 from tqdm import tqdm
 
-from pygrfdens import use_executor
 from pygrfdens._runtime.language import called_from_r
+from pygrfdens._runtime.parallel import use_executor
 from pygrfdens.r import _operations
 from pygrfdens.r._wire import pack, unpack
 

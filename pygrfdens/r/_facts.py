@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pygrfdens import DensityForest
 from pygrfdens._runtime.types import Floats
 from pygrfdens.data.column import Column
+from pygrfdens.estimator import DensityForest
 
 _CHOSEN = ("n_estimators", "n_basis", "min_samples_leaf", "mean_features", "penalty", "center")
 

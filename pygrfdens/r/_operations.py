@@ -13,11 +13,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pygrfdens import DensityForest, QuadraticBoundary, datasets, load
+from pygrfdens import datasets
 from pygrfdens._runtime.types import Floats
 from pygrfdens.baselines import KernelDensityRatio, TruncatedMLE
+from pygrfdens.estimator import DensityForest, load
 from pygrfdens.r._facts import by_user_row, facts, training_covariates
 from pygrfdens.r._settings import bound_values, read_settings
+from pygrfdens.response.boundary import QuadraticBoundary
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ They use rpy2's low-level interface, which ignores whichever converters the call
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -43,9 +44,7 @@ def from_r(obj: Any) -> pa.Table | pa.Array | Floats:
     if not isinstance(obj, _interface().Sexp):
         raise TypeError(f"from_r takes an rpy2 object, not {type(obj).__name__}.")
     if _r("is.data.frame")(obj)[0]:
-        names = list(_r("function(x) enc2utf8(names(x))")(obj))
-        columns = _r("unclass")(obj)
-        return pa.table([_read(columns[i], name) for i, name in enumerate(names)], names=names)
+        return _read_frame(obj, _read)
     if not _r("is.matrix")(obj)[0]:
         return _read(obj, "vector")
     if not _r("function(x) is.numeric(x) || is.logical(x)")(obj)[0]:
@@ -70,6 +69,27 @@ def to_r(frame: Any) -> Any:
     columns = [_write(Vector.from_arrow(table[i], name)) for i, name in enumerate(names)]
     build = _r("function(names, ...) list2DF(stats::setNames(list(...), names))")
     return DataFrame(build(interface.StrSexpVector(names), *columns))
+
+
+def read_argument(obj: Any) -> pa.Table | pa.Array | Floats:
+    """`from_r`, except that a frame's column of lists is refused only once it is used."""
+    if not isinstance(obj, _interface().Sexp) or not _r("is.data.frame")(obj)[0]:
+        return from_r(obj)
+
+    def read_or_defer(column: Any, name: str) -> pa.Array:
+        try:
+            return _read(column, name)
+        except TypeError:
+            kind = _r("class")(column)[0]
+            return pa.nulls(_r("nrow")(obj)[0], pa.struct({f"R {kind}": pa.null()}))
+
+    return _read_frame(obj, read_or_defer)
+
+
+def _read_frame(frame: Any, read: Callable[[Any, str], pa.Array]) -> pa.Table:
+    names = list(_r("function(x) enc2utf8(names(x))")(frame))
+    columns = _r("unclass")(frame)
+    return pa.table([read(columns[i], name) for i, name in enumerate(names)], names=names)
 
 
 def _read(column: Any, name: str) -> pa.Array:

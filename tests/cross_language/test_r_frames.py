@@ -3,6 +3,7 @@ import polars as pl
 import pytest
 
 from pygrfdens import DensityForest
+from pygrfdens.data import read_training
 from pygrfdens.r import to_r
 
 pytestmark = pytest.mark.filterwarnings("ignore::pygrfdens.DensityWarning")
@@ -38,3 +39,11 @@ def test_r_matrices_and_vectors(r):
     np.testing.assert_array_equal(
         forest().fit(X, y, weights).predict(X), forest().fit(*arrays).predict(arrays[0])
     )
+
+
+def test_a_column_of_lists_is_refused_only_where_it_is_used(r):
+    tagged = r("within(cars, tags <- as.list(speed))")
+    schema = read_training(r("cars"), "dist").schema
+    assert schema.encode(tagged)[:, 0].tolist() == list(r("cars$speed"))
+    with pytest.raises(TypeError, match=r"'tags' .*R list"):
+        read_training(tagged, "dist")

@@ -10,7 +10,6 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
-from scipy import sparse
 
 from pygrfdens.data import materialise, read_response, read_training
 
@@ -162,7 +161,6 @@ def test_a_float_matrix_is_copied_once():
     [
         (pd.DataFrame(np.eye(5), columns=list("abcda")), ValueError, "duplicate.*'a'"),
         (Stream(pa.table([Y, Y], names=["a", "a"])), ValueError, "duplicate.*'a'"),
-        (sparse.eye(5).tocsr(), TypeError, "Sparse"),
         (np.eye(5) * 1j, ValueError, "Complex data not supported"),
         (pd.DataFrame(np.eye(5) * 1j), ValueError, "Complex data not supported"),
         (np.c_[Y, [1, 2, np.inf, -np.inf, 0]], ValueError, "2 infinite.*'x1'"),

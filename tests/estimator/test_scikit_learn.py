@@ -42,10 +42,13 @@ EXPECTED_FAILURES = {
         ],
         CALLS_THE_SETTING,
     ),
-    "check_sample_weight_equivalence_on_dense_data": (
-        "Trees draw rows, so a repeated row has more chances than one row of weight 2. "
-        "scikit-learn's own forests fail this too.",
-        "not equivalent",
+    **dict.fromkeys(
+        [f"check_sample_weight_equivalence_on_{kind}_data" for kind in ("dense", "sparse")],
+        (
+            "Trees draw rows, so a repeated row has more chances than one row of weight 2. "
+            "scikit-learn's own forests fail this too.",
+            "not equivalent",
+        ),
     ),
     "check_regressor_multioutput": ("It fits five responses, and three is the most.", "5 columns"),
     "check_fit2d_predict1d": ("One value for each covariate is taken as a row.", "Did not raise"),
