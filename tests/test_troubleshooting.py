@@ -15,7 +15,10 @@ def test_quoted_messages_exist():
         for node in ast.walk(tree)
         if isinstance(node, ast.Constant) and isinstance(node.value, str)
     )
-    page = (Path(__file__).parents[1] / "docs" / "troubleshooting.md").read_text()
+    root = Path(__file__).parents[1]
+    for path in (root / "r_bridge" / "R").glob("*.R"):
+        texts += re.sub(r'",\s+"', "", path.read_text())  # R's messages are pasted from pieces
+    page = (root / "docs" / "troubleshooting.md").read_text()
     quoted = re.findall(r"^\| `([^`]* [^`]*)`", page, re.MULTILINE)
     assert len(quoted) > 20
     assert [part for text in quoted for part in text.split(" … ") if part not in texts] == []
