@@ -24,7 +24,7 @@ _N_TREES, _DRAWN, _FEATURES = 24, 0.8, 20.0
 # The least leaves, for a gap and for an unseen level, and the loss that larger ones may reach.
 _MIN_LEAF, _NEW_LEAF, _NEARLY = 2, 8, 1.03
 # Candidate donors, for one unknown column. More columns come in more patterns, and get fewer.
-_MOST_CANDIDATES, _LEAST_CANDIDATES = 12_000, 2000
+_MOST_CANDIDATES, _LEAST_CANDIDATES = 12_000, 1000
 _LEAST_UNITS, _JUDGED_ROWS = 8, 2000
 # A column may matter although it has no correlation with y.
 _LEAST_EFFECT = 0.2
@@ -89,7 +89,7 @@ class _Candidates:
             np.isnan(sample.covariates[:, unknown]).sum(1),
         )
         rows = np.flatnonzero(sample.inside & (n_gaps == n_gaps[sample.inside].min()))
-        most = max(_MOST_CANDIDATES // int(unknown.sum()), _LEAST_CANDIDATES)
+        most = max(_MOST_CANDIDATES // int(unknown.sum()) ** 2, _LEAST_CANDIDATES)
         rows = rows if len(rows) <= most else np.sort(draw.choice(rows, most, replace=False))
         response, effect = _normal_scores(sample.working[rows, 0]), np.zeros(len(rows))
         outcomes: list[Floats] = []

@@ -13,7 +13,9 @@ from pygrfdens._runtime.rows import Rows
 from pygrfdens._runtime.types import Flags, Floats, Ints
 
 # A column's gaps teach what a gap means once they make this share of the rows, within these counts.
-_GAP_SHARE, _ENOUGH_GAPS = 0.03, (5, 100)
+_GAP_SHARE, _ENOUGH_GAPS = 0.15, (5, 40)
+# Training rows are scored many times over, so only the rarest of their gaps are integrated out.
+_OUT_OF_BAG_GAPS = 5
 
 
 @dataclass(frozen=True)
@@ -62,16 +64,16 @@ class Sample(Rows):
         if not (self.integrates_unknowns and gaps.any()):
             return query
         unseen = np.zeros_like(gaps) if unseen is None else unseen
-        doubt = np.where(unseen, 1.0, gaps * self._gap_doubt)
+        gaps &= (query.rows < 0)[:, None] | (self._n_gaps < _OUT_OF_BAG_GAPS)
+        enough = np.clip(_GAP_SHARE * len(self), *_ENOUGH_GAPS)
+        doubt = np.where(unseen, 1.0, gaps * np.maximum(1 - self._n_gaps / enough, 0))
         if not doubt.any():
             return query
         return Incomplete(query.covariates, query.limits, query.rows, doubt, unseen)
 
     @cached_property
-    def _gap_doubt(self) -> Floats:
-        """For each column: 1 with no gap in training, falling to 0 with enough to learn from."""
-        enough = np.clip(_GAP_SHARE * len(self), *_ENOUGH_GAPS)
-        return np.maximum(1 - np.isnan(self.covariates).sum(axis=0) / enough, 0)
+    def _n_gaps(self) -> Ints:
+        return np.isnan(self.covariates).sum(axis=0)
 
     def draw_units(self, n_units: int, draw: Draws) -> Ints:
         """The rows of whole units, drawn without replacement."""

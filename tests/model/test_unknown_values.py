@@ -78,11 +78,17 @@ def test_donors_follow_the_weights():
     assert np.mean(weighted.predict(new) - 3 * new["a"].to_numpy()) == pytest.approx(0.64, abs=0.15)
 
 
-def test_two_gaps_in_training_teach_too_little_and_many_teach_enough():
+@pytest.mark.parametrize("n_gaps", [2, 10])
+def test_a_few_gaps_in_training_teach_too_little(n_gaps):
     (X, y), (new, truth) = table(800, 0), table(200, 1)
     new, rows = new.with_columns(NO_B), pl.int_range(800)
-    few = fit(X.with_columns(b=pl.when(rows >= 2).then("b")), y)
+    few = fit(X.with_columns(b=pl.when(rows >= n_gaps).then("b")), y)
     assert covered(few.predict_density(new), truth) > 0.82
+
+
+def test_many_gaps_teach_what_a_gap_means():
+    (X, y), (new, truth) = table(800, 0), table(200, 1)
+    new, rows = new.with_columns(NO_B), pl.int_range(800)
     many = fit(X.with_columns(b=pl.when(rows >= 200).then("b")), y + 8 * (np.arange(800) < 200))
     assert covered(many.predict_density(new), truth + 8) > 0.75
 

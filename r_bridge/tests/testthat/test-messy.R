@@ -10,11 +10,11 @@ test_that("the layout of new data does not matter", {
   expect_refusal(densities(fit, setNames(new, c("V ", "m", "g", "y"))), "did you mean 'V '")
 })
 
-test_that("an unseen level is missing, with one warning", {
+test_that("all unseen levels are alike, with one warning", {
   warnings <- capture_warnings(unseen <- densities(fit, transform(new, g = "new")))
   expect_length(warnings, 1)
   expect_match(warnings, "'g'.*'new'")
-  expect_identical(unseen, densities(fit, transform(new, g = NA)))
+  expect_identical(unseen, suppressWarnings(densities(fit, transform(new, g = "other"))))
 })
 
 test_that("missing, empty and constant covariates work", {
