@@ -44,6 +44,7 @@ _PAPER: dict[str, Any] = {
     "transform": None,
     "center": False,
     "penalty": 0,
+    "point_masses": None,
 }
 _NEVER_PICKLED = ("_resampling", "_computed")
 _COMPUTED_ON_USE = ("oob_score_", "feature_importances_")
@@ -84,6 +85,9 @@ class DensityForest(BaseEstimator):
         Whether to subtract a cross-fitted conditional mean (and divide by a scale, if it helps).
     penalty : float or "auto"
         λ in the roughness penalty λ Σ j² (θⱼ − θ₀ⱼ)² / 2, where θ₀ fits all rows together.
+    point_masses : "auto", "all", list of numbers or None
+        Values of y that get a probability of their own, such as zeros or a cap. "auto" finds them
+        when the rest of y is continuous, "all" treats y as discrete, and None smooths over ties.
     jackknife : "groups" or "paper"
         "paper" is Algorithm 2 as published, whose errors are many times too large.
     n_deleted, n_deleted_sets : int or None
@@ -99,6 +103,8 @@ class DensityForest(BaseEstimator):
     ----------
     n_basis_, n_estimators_, min_samples_leaf_, mean_features_, penalty_, transform_, center_
         The settings in force. With several responses the last two are tuples.
+    point_masses_ : array
+        The values in force, ascending. For a discrete y, those seen in training.
     n_features_in_, feature_names_in_
         The number of covariates and, if X had them, their names.
     """
@@ -118,6 +124,7 @@ class DensityForest(BaseEstimator):
         transform: Any = "auto",
         center: bool | str = "auto",
         penalty: float | str = "auto",
+        point_masses: Any = "auto",
         jackknife: str = "groups",
         n_deleted: int | None = None,
         n_deleted_sets: int | None = None,
@@ -137,6 +144,7 @@ class DensityForest(BaseEstimator):
         self.transform = transform
         self.center = center
         self.penalty = penalty
+        self.point_masses = point_masses
         self.jackknife = jackknife
         self.n_deleted = n_deleted
         self.n_deleted_sets = n_deleted_sets
@@ -169,13 +177,13 @@ class DensityForest(BaseEstimator):
         return self.predict_density(X).mean()
 
     def score_samples(self, X: Any, y: Any) -> Floats:
-        """Each row's log density at its y: shape (m,)."""
+        """Each row's log density at its y or, on a point mass, log probability: shape (m,)."""
         state = self._state
         X = materialise(X, state.schema.names)
         query = state.query(X)
         observed = state.observed(X, y, len(query))
         points = observed if observed.shape[1] == 1 else observed[:, None]
-        return self._densities(state, query).logpdf(points)[:, 0]
+        return self._densities(state, query)._log_score(points)[:, 0]
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The mean log density; higher is better."""
@@ -190,7 +198,7 @@ class DensityForest(BaseEstimator):
     def forest_weights(self, X: Any) -> sparse.csr_array:
         """Each training row's weight ωᵢ(x) for each row of X: sparse (m, n), rows summing to 1."""
         state = self._state
-        weights = forest_weights(state.model, state.query(X), self._runner)
+        weights = forest_weights(state.model.on_all_rows, state.query(X), self._runner)
         entries = (weights.data, np.flatnonzero(state.used)[weights.indices], weights.indptr)
         return sparse.csr_array(entries, (weights.shape[0], len(state.used)))
 
@@ -221,19 +229,21 @@ class DensityForest(BaseEstimator):
         state = self._state
         axis, (values, query) = self._axis(response), profile(state, covariate, at)
         densities = self._marginal(state, query, axis)
-        quantiles, view = densities.quantile([0.1, 0.5, 0.9]), densities._view()
+        quantiles, name = densities.quantile([0.1, 0.5, 0.9]), state.response_names[axis]
         column = state.schema.columns[state.schema.position(covariate)]
         along = plotting.covariate_axis(values, column)
-        heights, name = densities.pdf(view.points(200)), state.response_names[axis]
-        return plotting.heat_map(along, view, heights, quantiles, name, ax)
+        return plotting.heat_map(along, densities._heat(), quantiles, name, ax)
 
     def plot_calibration(self, response: Any = None, ax: Axes | None = None) -> Axes:
-        """A histogram of the out-of-bag cdf at each observed y, which is flat if all is well."""
+        """A histogram of the out-of-bag cdf at each observed y, which is flat if all is well.
+
+        On a point mass, a uniform draw from the cdf's jump stands for it.
+        """
         state, axis = self._state, self._axis(response)
         sample, name = state.model.sample, state.response_names[axis]
         rows = np.flatnonzero(sample.inside)
         densities = self._marginal(state, sample.query(rows), axis)
-        levels = densities.cdf(state.response[rows, axis, None])[:, 0]
+        levels = densities._randomised_cdf(state.response[rows, axis, None])[:, 0]
         return plotting.calibration(levels, sample.weights[rows], sample.units[rows], name, ax)
 
     def plot_importance(self, ax: Axes | None = None) -> Axes:
@@ -297,7 +307,7 @@ class DensityForest(BaseEstimator):
         return read_runner(self.n_jobs, self.progress)
 
     def _adopt(self, state: Fitted) -> Self:
-        plan, response_maps = state.model.plan, state.model.response_maps
+        plan, response_maps = state.model.plan, state.model.continuous.response_maps
         transforms = tuple("log" if response_map.logged else None for response_map in response_maps)
         centred = tuple(bool(response_map.boosters) for response_map in response_maps)
         attributes = {name: v for name, v in vars(self).items() if name != "feature_names_in_"}
@@ -312,6 +322,7 @@ class DensityForest(BaseEstimator):
             penalty_=plan.penalty,
             transform_=transforms if len(response_maps) > 1 else transforms[0],
             center_=centred if len(response_maps) > 1 else centred[0],
+            point_masses_=state.model.point_masses.copy(),
             n_features_in_=len(state.schema.names),
         )
         if state.schema.named:

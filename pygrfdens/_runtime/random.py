@@ -25,6 +25,7 @@ class Stream(IntEnum):
     PILOT = 6
     HALVES = 7
     PERMUTATIONS = 8
+    CALIBRATION = 12
     GROUPS = 16
     DONORS = 20
 

@@ -11,18 +11,20 @@ import pyarrow as pa
 
 from pygrfdens._runtime.arguments import flag, probability
 from pygrfdens._runtime.language import named, shape_of, spelled
+from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Floats
 from pygrfdens.distribution import functionals, summaries
 from pygrfdens.distribution.contrast import contrast, paired
 from pygrfdens.distribution.crps import crps
 from pygrfdens.distribution.functionals import FUNCTION, Request
-from pygrfdens.distribution.grid import COST, default_grid, extent
+from pygrfdens.distribution.grid import COST, default_grid, extent, likely_values
 from pygrfdens.distribution.prediction import Prediction, long_frame, read_numbers, require_size
 from pygrfdens.inference import errors
 from pygrfdens.inference.bands import Band
 from pygrfdens.inference.population import Population, single_law
+from pygrfdens.model.continuous_part import is_discrete
 from pygrfdens.model.mixture import Mixture
-from pygrfdens.report import plotting, quantities
+from pygrfdens.report import plotting, quantities, stems
 from pygrfdens.report.view import View
 
 if TYPE_CHECKING:
@@ -30,10 +32,12 @@ if TYPE_CHECKING:
 
 _QUANTITIES = {
     "pdf": errors.pdf,
+    "pmf": errors.pmf,
     "cdf": errors.cdf,
     "quantile": errors.quantile,
     "mean": summaries.mean,
 }
+_HEAT_POINTS = 200
 _COLUMNS = {"pdf": "density", FUNCTION: "estimate"}
 
 
@@ -46,12 +50,16 @@ class ConditionalDensity(Prediction):
     """
 
     def pdf(self, grid: Any) -> Floats:
-        """The density, which is 0 outside the support."""
+        """The density, which is 0 outside the support and leaves out any point masses."""
         return self._evaluate(errors.pdf, self._grid(grid))
 
     def logpdf(self, grid: Any) -> Floats:
         """The log density, accurate far into the tails."""
         return self._evaluate(errors.log_pdf, self._grid(grid))
+
+    def pmf(self, values: Any) -> Floats:
+        """P(y = value | x) for values shaped like a grid; 0 off the point masses."""
+        return self._evaluate(errors.pmf, self._grid(values, "values"), cost=8)
 
     def cdf(self, grid: Any) -> Floats:
         """P(y ≤ grid | x)."""
@@ -70,7 +78,7 @@ class ConditionalDensity(Prediction):
         return self._summary(summaries.variance, summaries.NODES)[:, 0]
 
     def mode(self) -> Floats:
-        """Where each density is highest: shape (m,)."""
+        """Where each density is highest, or a point mass that outweighs it all: shape (m,)."""
         return self._summary(summaries.mode, summaries.NODES)[:, 0]
 
     def sample(self, k: int = 1, random_state: Any = None) -> Floats:
@@ -117,7 +125,7 @@ class ConditionalDensity(Prediction):
         return frame.cast({"row": pl.Int64})
 
     def std_error(self, grid: Any = None, of: Any = "pdf") -> Floats:
-        """The sampling error of "pdf", "cdf", "quantile" (at levels `grid`) or "mean" (no grid).
+        """The sampling error of "pdf", "pmf", "cdf", "quantile" (at levels) or "mean" (no grid).
 
         `of` may also be a smooth function `f(densities, grid)` that returns shape (m, g). The error
         is shaped like the quantity itself. It does not include smoothing bias.
@@ -174,8 +182,8 @@ class ConditionalDensity(Prediction):
     ) -> Axes:
         """Draw each row's density with its confidence band; `level=None` leaves the bands out.
 
-        `of` draws another quantity, as in `confidence_band`, and `minus` the `contrast` with
-        those densities.
+        Point masses are drawn as stems. `of` draws another quantity, as in `confidence_band`, and
+        `minus` the `contrast` with those densities.
         """
         sides = [self] if minus is None else paired(self, minus)
         names = plotting.curve_labels(labels, len(sides[0]))
@@ -190,11 +198,48 @@ class ConditionalDensity(Prediction):
                 frame = contrast(self, minus, grid, of, level, uniform)
             what = quantities.Quantity(of, self._names[0], minus is not None)
             return quantities.draw(frame, what, names, level, ax)
+        if self._is_discrete():
+            frame = self._stems(grid, level, uniform)
+            return stems.alone(frame, self._names[0], names, level, ax)
         frame = (
             self.to_polars(grid) if level is None else self.confidence_band(grid, level, uniform)
         )
         view = self._view() if grid is None else None
-        return plotting.curves(frame, self._names[0], names, level, view, ax)
+        ax = plotting.curves(frame, self._names[0], names, level, view, ax)
+        piles = self._stems(None, level, uniform)
+        if grid is not None:
+            piles = piles.filter(pl.col("y").is_between(frame["y"].min(), frame["y"].max()))
+        return stems.beside_curves(piles, ax) if len(piles) else ax
+
+    def _stems(self, grid: Any, level: float | None, uniform: bool) -> pl.DataFrame:
+        """The point masses that a plot shows: row, y, pmf and any band."""
+        values = self._grid(self._likely_values() if grid is None else grid)
+        if level is None or not values.size:
+            return long_frame({"y": values, "pmf": self.pmf(values)})
+        return self.confidence_band(values, level, uniform, "pmf")
+
+    def _likely_values(self) -> Floats:
+        return likely_values(self._densities)
+
+    def _is_discrete(self) -> bool:
+        return is_discrete(self._densities)
+
+    def _heat(self) -> plotting.Heat:
+        """What a heat map of these rows shows."""
+        values = self._likely_values()
+        if not self._is_discrete():
+            view = self._view()
+            return plotting.Heat(
+                view, self.pdf(view.points(_HEAT_POINTS)), values, self.pmf(values)
+            )
+        # Uneven or very many values are gathered in even cells.
+        gaps = np.diff(values) if len(values) > 1 else np.ones(1)
+        count = int(np.clip(round(np.ptp(values) / gaps.min()) + 1, 2, _HEAT_POINTS))
+        view = View(values[0], max(values[-1], values[0] + gaps.min()), False)
+        cuts = view.points(count)
+        half = (cuts[1] - cuts[0]) / 2
+        heights = np.diff(self.cdf(np.append(cuts - half, cuts[-1] + half)))
+        return plotting.Heat(view, heights, values[:0], heights[:, :0], is_discrete=True)
 
     def _request(self, grid: Any, of: Any) -> Request:
         if callable(of):
@@ -211,6 +256,13 @@ class ConditionalDensity(Prediction):
             if grid is not None:
                 raise ValueError("of='mean' takes no grid. Leave it out.")
             return np.zeros((len(self), 1))
+        if of == "pmf" and grid is None:
+            if not len(values := self._resampling.model.point_masses):
+                raise ValueError(
+                    "This model has no point masses, so every probability of a single value is 0. "
+                    "Name them with point_masses, or ask for the density or the cdf."
+                )
+            return self._grid(values)
         if of != "quantile":
             return self._grid_or_default(grid)
         if grid is None or not np.all(np.abs((levels := self._probabilities(grid)) - 0.5) < 0.5):
@@ -270,6 +322,14 @@ class ConditionalDensity(Prediction):
     def _view(self) -> View:
         """How a plot should show these rows."""
         return View.of(self._summary(extent, COST))
+
+    def _log_score(self, points: Floats) -> Floats:
+        return self._evaluate(errors.log_score, self._grid(points))
+
+    def _randomised_cdf(self, points: Floats) -> Floats:
+        """Uniform where y follows these laws, with point masses too."""
+        draws = generator(self._model.plan.seed, Stream.CALIBRATION).random(np.shape(points))
+        return np.maximum(self.cdf(points) - draws * self.pmf(points), 0)
 
     def _probabilities(self, levels: Any) -> Floats:
         values = self._grid(levels, "levels")

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from pygrfdens._runtime.types import Floats
+from pygrfdens.model.continuous_part import ContinuousPart, is_discrete
 from pygrfdens.model.protocols import Law
 
 POINTS = 101
@@ -19,14 +20,18 @@ _ROUNDS = 16
 _VISIBLE = 0.01  # of a curve's peak, or of a point mass's probability
 
 
-def default_grid(law: Law, _: Floats) -> Floats:
+def default_grid(whole: Law, _: Floats) -> Floats:
     """(m, 101) ascending points over 99.6% of each row's continuous part.
 
     They are evenly spaced where the trapezoid rule is then accurate. Other rows start from
-    quantiles, and halve the cells in which that rule errs most.
+    quantiles, and halve the cells in which that rule errs most. A discrete law gets even points.
     """
-    ends = _continuous_quantiles(law, np.array([_TAIL, 1 - _TAIL]))
+    has_density = not is_discrete(whole)
+    law = ContinuousPart.of(whole) if has_density and len(whole.atoms()) else whole
+    ends = _quantiles(law, np.array([_TAIL, 1 - _TAIL]))
     grid = np.linspace(ends[:, 0], ends[:, 1], POINTS, axis=1)
+    if not has_density:
+        return grid
     table = _tabulate(law, grid)
     mass = table[2, :, -1] - table[2, :, 0]
     is_coarse = _trapezoid_errors(table).sum(axis=1) > _EVEN_ERROR * mass + 1e-12
@@ -41,7 +46,8 @@ def extent(law: Law, unused: Floats) -> Floats:
     # A trace of mass at or below 0 must not rule out a log axis.
     nonpositive = law.cdf(np.zeros((len(law), 1)))[:, 0]
     levels[:, 0] += np.where(nonpositive < _VISIBLE, nonpositive, 0)
-    found, grid, atoms = law.quantile(levels), default_grid(law, unused), _atoms(law)
+    found, grid = law.quantile(levels), default_grid(law, unused)
+    atoms = np.tile(law.atoms(), (len(law), 1))
     heights = law.pdf(grid)
     is_seen = heights > _VISIBLE * heights.max(axis=1, keepdims=True)
     seen = np.hstack([is_seen, law.pmf(atoms) > _VISIBLE, np.ones((len(law), 2), bool)])
@@ -49,8 +55,8 @@ def extent(law: Law, unused: Floats) -> Floats:
     return np.column_stack([found[:, :4], np.nanmin(points, axis=1), np.nanmax(points, axis=1)])
 
 
-def _refined(law: Law) -> Floats:
-    table = _tabulate(law, _continuous_quantiles(law, _FIRST_LEVELS))
+def _refined(law: Law | ContinuousPart) -> Floats:
+    table = _tabulate(law, _quantiles(law, _FIRST_LEVELS))
     n_new = (POINTS - len(_FIRST_LEVELS)) // _ROUNDS
     for _ in range(_ROUNDS):
         points = table[0]
@@ -63,11 +69,9 @@ def _refined(law: Law) -> Floats:
     return table[0]
 
 
-def _tabulate(law: Law, points: Floats) -> Floats:
-    """(3, m, g): the points, their density, and the continuous part's probability up to them."""
-    passed = np.searchsorted(law.atoms(), points, side="right")
-    on_atoms = np.take_along_axis(_accumulated_atoms(law), passed, axis=1)
-    return np.stack([points, law.pdf(points), law.cdf(points) - on_atoms])
+def _tabulate(law: Law | ContinuousPart, points: Floats) -> Floats:
+    """(3, m, g): the points, their density, and the probability up to them."""
+    return np.stack([points, law.pdf(points), law.cdf(points)])
 
 
 def _trapezoid_errors(table: Floats) -> Floats:
@@ -75,23 +79,14 @@ def _trapezoid_errors(table: Floats) -> Floats:
     return np.abs(np.diff(points) * (heights[:, 1:] + heights[:, :-1]) / 2 - np.diff(below))
 
 
-def _continuous_quantiles(law: Law, levels: Floats) -> Floats:
-    """Of the law without its point masses; of the whole law, where it has nothing else."""
-    levels = np.tile(levels, (len(law), 1))
-    if not len(law.atoms()):
-        return law.quantile(levels)
-    on_atoms = _accumulated_atoms(law)
-    share = 1 - on_atoms[:, -1:]
-    below_atoms = law.cdf(_atoms(law)) - on_atoms[:, 1:]
-    passed = np.sum(below_atoms[:, None] < (levels * share)[..., None], axis=2)
-    shifted = levels * share + np.take_along_axis(on_atoms, passed, axis=1)
-    return law.quantile(np.where(share > 1e-9, shifted, levels))
+def _quantiles(law: Law | ContinuousPart, levels: Floats) -> Floats:
+    return law.quantile(np.tile(levels, (len(law), 1)))
 
 
-def _atoms(law: Law) -> Floats:
-    return np.tile(law.atoms(), (len(law), 1))
-
-
-def _accumulated_atoms(law: Law) -> Floats:
-    """(m, k + 1): the probability of the first 0, 1, … k point masses."""
-    return np.pad(np.cumsum(law.pmf(_atoms(law)), axis=1), ((0, 0), (1, 0)))
+def likely_values(law: Law) -> Floats:
+    """The point masses that a plot should show: of a discrete law, those of any row's body."""
+    atoms = law.atoms()
+    if not is_discrete(law):
+        return atoms
+    ends = _quantiles(law, np.array([_TAIL, 1 - _TAIL]))
+    return atoms[(ends.min() <= atoms) & (atoms <= ends.max())]

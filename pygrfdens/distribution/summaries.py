@@ -1,4 +1,4 @@
-"""Moments, modes and highest-density regions of rows of densities."""
+"""Moments, modes and highest-density regions of rows of distributions."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ from itertools import combinations
 
 import numpy as np
 
-from pygrfdens._runtime.types import Floats
+from pygrfdens._runtime.types import Flags, Floats
+from pygrfdens.model.continuous_part import ContinuousPart, is_discrete
 from pygrfdens.model.densities import Densities
 from pygrfdens.model.protocols import Law
 from pygrfdens.series import tensor
@@ -34,7 +35,21 @@ def variance(densities: Law, _: Floats) -> Floats:
     return out
 
 
-def mode(densities: Law, _: Floats) -> Floats:
+def mode(law: Law, _: Floats) -> Floats:
+    """The likeliest point mass if it outweighs the continuous part, and else that part's peak."""
+    if not len(atoms := law.atoms()):
+        return _peak(law)
+    if is_discrete(law):
+        out = np.empty((len(law), 1))
+        for rows, values, _mass in law.rules():
+            out[rows, 0] = values[np.arange(len(rows)), np.argmax(law[rows].pmf(values), axis=1)]
+        return out
+    masses = law.pmf(np.tile(atoms, (len(law), 1)))
+    outweighs = masses.max(axis=1) >= 1 - masses.sum(axis=1)
+    return np.where(outweighs[:, None], atoms[np.argmax(masses, axis=1), None], _peak(law))
+
+
+def _peak(densities: Law) -> Floats:
     out = np.empty((len(densities), 1))
     for rows, values, _mass in densities.rules():
         own, each = densities[rows], np.arange(len(rows))
@@ -49,8 +64,51 @@ def mode(densities: Law, _: Floats) -> Floats:
     return out
 
 
-def region(densities: Law, levels: Floats) -> Floats:
-    """Lines of (row, lower, upper, mass), for the intervals where the density is highest."""
+def region(law: Law, levels: Floats) -> Floats:
+    """Lines of (row, lower, upper, mass), for the smallest set that holds each row's level."""
+    if not len(law.atoms()):
+        return _highest_density(law, levels)
+    table = _likeliest_runs(law, levels) if is_discrete(law) else _mixed_region(law, levels)
+    return table[np.lexsort(table.T[::-1])]
+
+
+def _mixed_region(law: Law, levels: Floats) -> Floats:
+    """Point masses take no room, so they come first, and the density supplies what they lack."""
+    rest = ContinuousPart.of(law)
+    row, atom = np.nonzero(_likeliest(rest.masses, rest.masses, levels) & (rest.masses > 0))
+    points = np.column_stack([row, rest.values[atom], rest.values[atom], rest.masses[row, atom]])
+    lacking = levels - rest.masses.sum(axis=1, keepdims=True)
+    if not len(rows := np.flatnonzero(lacking > 0)):
+        return points
+    intervals = _highest_density(rest[rows], lacking[rows] / rest.share[rows])
+    row = rows[intervals[:, 0].astype(np.int64)]
+    intervals[:, 0], intervals[:, 3] = row, intervals[:, 3] * rest.share[row, 0]
+    return np.concatenate([points, intervals])
+
+
+def _likeliest_runs(law: Law, levels: Floats) -> Floats:
+    """Of a discrete law: neighbouring values share a line."""
+    lines = [np.empty((0, 4))]
+    for rows, values, mass in law.rules():
+        heights = law[rows].pmf(values)
+        least = np.where(_likeliest(heights, mass, levels[rows]), heights, 1).min(axis=1)
+        is_in, below = heights >= least[:, None], np.pad(mass.cumsum(axis=1), ((0, 0), (1, 0)))
+        row, node = np.nonzero(np.diff(np.pad(is_in, ((0, 0), (1, 1)))))
+        row, first, past = row[::2], node[::2], node[1::2]
+        held = below[row, past] - below[row, first]
+        found = np.column_stack([rows[row], values[row, first], values[row, past - 1], held])
+        lines.append(found[held > 0])
+    return np.concatenate(lines)
+
+
+def _likeliest(heights: Floats, masses: Floats, levels: Floats) -> Flags:
+    """The highest of each row's points, until their masses reach its level."""
+    order = np.argsort(-heights, axis=1, kind="stable")
+    ranked = np.take_along_axis(masses, order, axis=1)
+    return np.take_along_axis(ranked.cumsum(axis=1) - ranked < levels, np.argsort(order), axis=1)
+
+
+def _highest_density(densities: Law | ContinuousPart, levels: Floats) -> Floats:
     lines = [np.empty((0, 4))]
     for rows, values, _ in densities.rules():
         own = densities[rows]

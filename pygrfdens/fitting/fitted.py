@@ -2,31 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pygrfdens._runtime.arguments import is_auto
 from pygrfdens._runtime.language import named
 from pygrfdens._runtime.parallel import Runner
-from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Flags, Floats, Ints, warn
 from pygrfdens.centre.crossfit import assign_folds
 from pygrfdens.data import Schema, TrainingData, materialise, read_response, read_training
 from pygrfdens.data.frames import in_library, library_of, quoted
 from pygrfdens.data.ranges import TrainingRange
-from pygrfdens.data.skew import is_log_scaled
+from pygrfdens.fitting.continuous import Problem
 from pygrfdens.fitting.copies import keep_copies_together
+from pygrfdens.fitting.masses import fit_responses
 from pygrfdens.fitting.settings import Settings, read_settings
 from pygrfdens.fitting.unseen import unseen_labels, without_idle_levels
 from pygrfdens.model.model import Model
+from pygrfdens.model.protocols import ConditionalModel
 from pygrfdens.model.sample import Query, Sample
-from pygrfdens.response.support import Support, fit_support
-from pygrfdens.response.ties import spread_ties, warn_of_ties
-from pygrfdens.response.unit_map import working_scale
-from pygrfdens.tuning.choices import WorkingResponse, fit_model
+from pygrfdens.response.support import Support
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +32,7 @@ class Fitted:
     schema: Schema
     supports: tuple[Support, ...]
     box: Floats  # (d, 2): the parent node
-    model: Model
+    model: ConditionalModel
     response: Floats  # (n, p): the model's rows, as observed
     used: Flags  # which of the user's rows those are
     idle: Query  # the others, whose weight was zero
@@ -101,14 +99,6 @@ class Fitted:
         return self.model.sample.with_doubts(query, unseen)
 
 
-class _Candidate(NamedTuple):
-    """One response on one scale, for tuning to take or leave."""
-
-    support: Support
-    response: WorkingResponse
-    idle_limits: Floats
-
-
 def fit(
     given: dict[str, Any], X: Any, y: Any, sample_weight: Any, clusters: Any, runner: Runner
 ) -> Fitted:
@@ -119,21 +109,12 @@ def fit(
     units, n_copies = _units(given, data)
     settings = read_settings(given, data.schema, len(axes), len(units), int(units.max()) + 1)
     sample = _sample(data, units, settings)
-    candidates = [_candidates(X, data, sample, settings, axis) for axis in axes]
-
-    responses = [[one.response for one in own.values()] for own in candidates]
     with runner.keeping_threads():
-        model = fit_model(sample, data.schema.n_levels, responses, settings.asked, runner)
-    _warn_if_unsplit(model)
-
-    chosen = [
-        own[response_map.logged]
-        for own, response_map in zip(candidates, model.response_maps, strict=True)
-    ]
-    idle_limits = np.stack([one.idle_limits for one in chosen], axis=1)
-    idle = Query(data.covariates[~used], idle_limits, np.full(len(idle_limits), -1))
-    supports, response = tuple(one.support for one in chosen), data.response[used]
-    model = replace(model, plan=replace(model.plan, unbounded_logs=_unbounded(supports, settings)))
+        model, supports, limits = fit_responses(Problem(X, data, sample, settings), runner)
+    if not len(model.point_masses):
+        _warn_if_unsplit(model.continuous)
+    idle = Query(data.covariates[~used], limits[~used], np.full(int(np.sum(~used)), -1))
+    response = data.response[used]
     library = library_of(X)
     return Fitted(
         data.schema, supports, settings.box, model, response, used, idle, library, n_copies
@@ -152,15 +133,6 @@ def _units(given: dict[str, Any], data: TrainingData) -> tuple[Ints, int]:
     return keep_copies_together(units, data.covariates[rows], data.response[rows])
 
 
-def _unbounded(supports: tuple[Support, ...], settings: Settings) -> tuple[int, ...]:
-    """The logged responses for which neither a bound nor the log itself was declared."""
-    return tuple(
-        axis
-        for axis, support in enumerate(supports)
-        if support.logged and support.lower is None and settings.transforms[axis] == "auto"
-    )
-
-
 def _sample(data: TrainingData, units: Ints, settings: Settings) -> Sample:
     """The rows of positive weight. Tuning fills in their responses, once it has chosen a scale."""
     covariates = data.covariates if data.used.all() else data.covariates[data.used]
@@ -171,34 +143,6 @@ def _sample(data: TrainingData, units: Ints, settings: Settings) -> Sample:
     weights = weights / weights.max()
     folds, unread = assign_folds(units, settings.asked.seed), np.empty((len(units), 0))
     return Sample(covariates, unread, unread, weights / weights.mean(), units, folds, inside)
-
-
-def _candidates(
-    X: Any, data: TrainingData, sample: Sample, settings: Settings, axis: int
-) -> dict[bool, _Candidate]:
-    """A response's possible scales, by whether they are logged."""
-    name, values = data.response_names[axis], data.response[data.used, axis]
-    declared, asked, candidates = settings.supports[axis], settings.asked, {}
-    for logged in _scales(settings.transforms[axis], declared[0], values):
-        support = fit_support(declared, logged, name, data.schema, sample.covariates, values)
-        all_limits = support.limits(X, data.covariates, data.schema)
-        limits, working = all_limits[data.used], working_scale(values, logged)
-        support.require_room(limits)
-        support.require_within(values, limits)
-        if asked.degree is None or asked.penalty is None:
-            working = spread_ties(working, limits, generator(asked.seed, Stream.TIES, axis))
-        response = WorkingResponse(logged, working, limits)
-        candidates[logged] = _Candidate(support, response, all_limits[~data.used])
-    warn_of_ties(values, name)
-    return candidates
-
-
-def _scales(transform: str | None, lower: Any, values: Floats) -> tuple[bool, ...]:
-    """Whether to take logs: both answers where the data should decide."""
-    if transform != "auto":
-        return (transform == "log",)
-    may_be_negative = callable(lower) or (isinstance(lower, float) and lower < 0)
-    return (False, True) if not may_be_negative and is_log_scaled(values) else (False,)
 
 
 def _renumber(clusters: Ints) -> Ints:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -20,6 +21,7 @@ from pygrfdens.response.support import SIDES
 from pygrfdens.series.basis import MAX_DEGREE
 
 MAX_TREES = 100_000
+MAX_POINT_MASSES = 30
 # Rows drawn over all trees; each costs a few bytes of model.
 MAX_DRAWN_ROWS = 4_000_000_000
 # Stands for an infinite mean_features, which a model file could not hold.
@@ -32,6 +34,8 @@ class Settings:
     supports: list[tuple[Any, Any]]
     transforms: list[str | None]
     box: Floats  # (d, 2): the parent node
+    point_masses: Floats | str | None  # ascending values, "auto" or "all"
+    has_support: bool  # whether the user gave one
 
 
 def read_runner(n_jobs: Any, progress: Any) -> Runner:
@@ -91,7 +95,40 @@ def read_settings(
         [_bounds(support) for support in supports],
         [_transform(transform) for transform in transforms],
         _box(given["parent_node"], schema),
+        _point_masses(given.get("point_masses"), n_responses, published),
+        not all(map(is_auto, supports)),
     )
+
+
+def _point_masses(value: Any, n_responses: int, published: bool) -> Floats | str | None:
+    if value is None or is_auto(value):
+        return value
+    is_all = isinstance(value, str) and value == "all"
+    is_list = _is_list(value) or isinstance(value, range)
+    values = list(value) if is_list else [] if is_all else [value]
+    if not all(isinstance(v, Real) and type(v) is not bool and math.isfinite(v) for v in values):
+        raise ValueError(
+            f"point_masses must be 'auto', 'all', {literal(None)} or finite numbers such as "
+            f"{literal([0, 100])}, not {literal(value)}."
+        )
+    if not is_all and not values:
+        return None
+    if len(values) > MAX_POINT_MASSES:
+        raise ValueError(
+            f"point_masses lists {len(values)} values, over the limit of {MAX_POINT_MASSES}. For a "
+            "discrete response use point_masses='all'."
+        )
+    if n_responses > 1:
+        raise ValueError(
+            f"point_masses works with one response, not {n_responses}. Fit each response alone, "
+            f"or use point_masses={literal(None)}."
+        )
+    if published:
+        raise ValueError(
+            "jackknife='paper' cannot see the noise of the probabilities of point_masses. Use "
+            f"jackknife='groups', or point_masses={literal(None)}."
+        )
+    return "all" if is_all else np.unique(np.array(values, dtype=np.float64)) + 0.0
 
 
 def _transform(value: Any) -> str | None:

@@ -33,7 +33,7 @@ class Band:
         reach = multiple * errors.std_error
         if self.symmetric or self.of in ("quantile", "mean", "function"):
             return estimate - reach, estimate + reach
-        if self.of == "cdf":
+        if self.of in ("cdf", "pmf"):
             centre = estimate + (1 - 2 * estimate) * _lean(estimate * (1 - estimate), reach)
             return np.maximum(centre - reach, 0), np.minimum(centre + reach, 1)
         centre = estimate + _lean(estimate, reach)

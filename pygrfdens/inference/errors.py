@@ -24,6 +24,14 @@ def log_pdf(law: Law, points: Floats) -> Floats:
     return law.log_pdf(points)
 
 
+def pmf(law: Law, points: Floats) -> Floats:
+    return law.pmf(points)
+
+
+def log_score(law: Law, points: Floats) -> Floats:
+    return law.log_score(points)
+
+
 def cdf(law: Law, points: Floats) -> Floats:
     return law.cdf(points)
 

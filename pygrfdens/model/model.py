@@ -65,6 +65,10 @@ class Model:
         return self
 
     @property
+    def on_all_rows(self) -> Model:
+        return self
+
+    @property
     def point_masses(self) -> Floats:
         return np.empty(0)
 
@@ -193,6 +197,9 @@ class Model:
             maps = tuple(own[np.arange(len(query)) * N_DONORS] for own in maps)
             laws = Densities(self.pool.solve(moments, self.left_out(query)), maps)
         return laws, int(stranded.reshape(shares.shape).all(axis=1).sum())
+
+    def marginal(self, continuous: Model) -> Model:
+        return continuous
 
     def can_refit(self, rows: Ints) -> bool:
         sample = self.sample

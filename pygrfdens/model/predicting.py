@@ -6,12 +6,11 @@ import numpy as np
 
 from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.types import warn
-from pygrfdens.model.densities import Densities
-from pygrfdens.model.model import Model
+from pygrfdens.model.protocols import ConditionalModel, FittedLaw
 from pygrfdens.model.sample import Query
 
 
-def predict_densities(model: Model, query: Query, runner: Runner) -> Densities:
+def predict_densities(model: ConditionalModel, query: Query, runner: Runner) -> FittedLaw:
     densities, n_stranded = model.predict(query, runner)
     warn_if_stranded(n_stranded, len(query))
     if n_eased := np.count_nonzero(densities.series.penalty > model.plan.penalty):

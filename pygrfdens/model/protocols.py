@@ -9,6 +9,7 @@ from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.model.plan import Plan
 from pygrfdens.model.sample import Query, Sample
+from pygrfdens.series.solve import Series
 
 if TYPE_CHECKING:
     from pygrfdens.model.model import Model
@@ -35,7 +36,7 @@ class Law(Protocol):
         ...
 
     def atoms(self) -> Floats:
-        """The point masses of all rows, ascending; of an endless lattice, those in `rules`."""
+        """The point masses of all rows, ascending; of a long lattice, only some thousands."""
         ...
 
     def cdf(self, points: Floats) -> Floats: ...
@@ -47,6 +48,15 @@ class Law(Protocol):
 
         Point masses are among the nodes, so each row's probabilities sum to 1. Nodes may repeat.
         """
+        ...
+
+
+class FittedLaw(Law, Protocol):
+    """What a model predicts."""
+
+    @property
+    def series(self) -> Series:
+        """Of the model's continuous part."""
         ...
 
 
@@ -68,6 +78,11 @@ class ConditionalModel(Protocol):
         ...
 
     @property
+    def on_all_rows(self) -> Model:
+        """A forest whose weights cover the whole sample."""
+        ...
+
+    @property
     def point_masses(self) -> Floats:
         """The values, among those seen in training, that have a probability."""
         ...
@@ -80,6 +95,10 @@ class ConditionalModel(Protocol):
     @property
     def needs_refits(self) -> bool:
         """Whether it has noise that no group of trees can see."""
+        ...
+
+    def marginal(self, continuous: Model) -> ConditionalModel:
+        """Its like that ignores the covariates, around a continuous part that does."""
         ...
 
     def can_refit(self, rows: Ints) -> bool: ...
@@ -95,6 +114,6 @@ class ConditionalModel(Protocol):
         """This fit with less bias and more noise, for confidence bands. It is never stored."""
         ...
 
-    def predict(self, query: Query, runner: Runner) -> tuple[Law, int]:
+    def predict(self, query: Query, runner: Runner) -> tuple[FittedLaw, int]:
         """The laws, and how many of them reached no filled leaf."""
         ...

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 MAX_CURVES = 20
 _N_COLOURS = 10
 _MAX_BARS = 25
+_MOST_DISCS, _DISC_AREA = 30, 90
 _CALIBRATION_BINS = 10
 _DURATION_UNITS = {"days": 86_400.0, "hours": 3600.0, "minutes": 60.0, "seconds": 1.0}
 
@@ -128,7 +129,7 @@ def contours(
             set_scale("log")
     filled = ax.contourf(*lines, heights.T, levels=10, cmap="Blues")
     logged = [name for name, view in zip(names, views, strict=True) if view.logged]
-    _colour_bar(ax, filled, logged)
+    _colour_bar(ax, filled, _density_label(logged))
     label_axes(ax, *names)
     return ax
 
@@ -138,33 +139,51 @@ def _density_label(logged: Sequence[str]) -> str:
     return f"density per unit of {units}" if logged else "density"
 
 
-def _colour_bar(ax: Axes, shown: Any, logged: Sequence[str], **style: Any) -> None:
-    bar = ax.figure.colorbar(shown, ax=ax, label=_density_label(logged), **style)
+def _colour_bar(ax: Axes, shown: Any, label: str, **style: Any) -> None:
+    bar = ax.figure.colorbar(shown, ax=ax, label=label, **style)
     verbatim(bar.ax.yaxis.label)
 
 
+class Heat(NamedTuple):
+    """Laws along a covariate."""
+
+    view: View
+    heights: Floats  # densities at the view's points or, if discrete, their cells' probabilities
+    piles: Floats  # (k,): the point masses beside a density
+    masses: Floats  # (m, k)
+    is_discrete: bool = False
+
+
+def _mark_piles(across: np.ndarray, heat: Heat, ax: Axes) -> None:
+    """A disc for each point mass, whose area is its probability."""
+    shown = slice(None, None, -(-len(across) // _MOST_DISCS))
+    for value, own in zip(heat.piles, heat.masses[shown].T, strict=True):
+        up = np.full(len(own), value)
+        ax.scatter(across[shown], up, _DISC_AREA * own, "C3", lw=0, clip_on=False, zorder=3)
+    ax.scatter([], [], _DISC_AREA / 2, "C3", lw=0, label="point mass of ½")
+
+
 def heat_map(
-    along: CovariateAxis,
-    view: View,
-    heights: Floats,
-    quantiles: Floats,
-    response: str,
-    ax: Axes | None,
+    along: CovariateAxis, heat: Heat, quantiles: Floats, response: str, ax: Axes | None
 ) -> Axes:
-    """Densities at the view's points along a covariate, under their 10%, 50% and 90% quantiles."""
+    """Laws along a covariate, under their 10%, 50% and 90% quantiles."""
+    view, heights = heat.view, heat.heights
     ax, across, grid = _axes(ax), along.positions, view.points(heights.shape[1])
     heights = heights * view.stretch(grid)
     # One narrow density would otherwise leave all the others white.
     top = min(heights.max(), 3 * np.median(heights.max(axis=1))) or None
     mesh = ax.pcolormesh(across, grid, heights.T, shading="nearest", cmap="Blues", vmin=0, vmax=top)
     is_capped = top is not None and top < heights.max()
-    _colour_bar(ax, mesh, [response] * view.logged, extend="max" if is_capped else "neither")
+    unit = "probability" if heat.is_discrete else _density_label([response] * view.logged)
+    _colour_bar(ax, mesh, unit, extend="max" if is_capped else "neither")
     if view.logged:
         ax.set_yscale("log")
     for column, label in ((1, "median"), (0, "10% and 90%"), (2, None)):
         styles = ("-", "--") if along.levels is None else ("o", "_")
         line = quantiles[:, column]
         ax.plot(across, line, styles[column != 1], color="C1", label=label, mew=2, ms=7)
+    if len(heat.piles):
+        _mark_piles(across, heat, ax)
     if along.levels is not None:
         is_crowded = len(across) * max(map(len, along.levels)) > 50
         ax.set_xticks(across, along.levels, rotation=90 * is_crowded)
@@ -178,7 +197,7 @@ def heat_map(
     elif np.all(across % 1 == 0):
         ax.locator_params("x", integer=True)
     label_axes(ax, along.label, response)
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     return ax
 
 

@@ -13,7 +13,7 @@ from pygrfdens.storage.parts import fitted
 
 FORMAT, VERSION = "pygrfdens", 2
 # The arguments that version 1 lacks, each with the value that behaves as its models did.
-_SETTINGS_SINCE_1: Stored = {}
+_SETTINGS_SINCE_1: Stored = {"point_masses": None}
 
 
 class TooNew(Exception):

@@ -35,6 +35,9 @@ class Mixture:
         steps = sum(p * (y >= at) for at, p in self.masses.items())
         return steps + sum(p * law.cdf(y) for p, law in self.parts)
 
+    def rules(self):
+        yield [0], np.linspace(-9, 9, 37)[None], None
+
     def quantile(self, levels):
         low, high = np.full(levels.shape, -30.0), np.full(levels.shape, 30.0)
         for _ in range(70):

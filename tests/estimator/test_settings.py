@@ -31,6 +31,7 @@ REFUSED = {
         [(0, 1)] * 2,
     ],
     "parent_node": [3, (1, 0), [(0, 1)] * 3, {"z": (0, 1)}, {0: 1}, {0: ("a", "b")}, (5, 6)],
+    "point_masses": ["none", [np.inf], [[0]], False, [1234.5]],
     "jackknife": ["bootstrap"],
     "n_deleted": [5],
     "n_deleted_sets": [5],

@@ -21,7 +21,8 @@ def test_a_point_mass_is_named_and_earns_no_spike(name):
     (y, value), X = TIED[name], np.random.default_rng(1).random((600, 2))
     message = re.escape(f"equals {value:g} in {np.mean(y == value):.1%}")
     with pytest.warns(UserWarning, match=message):
-        model = DensityForest(n_estimators=100, random_state=0, n_jobs=1).fit(X, y)
+        model = DensityForest(n_estimators=100, point_masses=None, random_state=0, n_jobs=1)
+        model.fit(X, y)
     found = model.predict_density(X[:20])
     # A spike would put the tied share within a hair of the value.
     near = np.diff(found.cdf(value + 0.01 * y.std() * np.array([-1, 1])))

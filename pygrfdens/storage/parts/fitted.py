@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
+from pygrfdens._runtime.types import Ints
 from pygrfdens.data.frames import LIBRARIES
 from pygrfdens.fitting.fitted import Fitted
 from pygrfdens.storage.checks import require, require_array
@@ -17,9 +21,14 @@ from pygrfdens.storage.kinds import (
     Several,
     Stored,
 )
-from pygrfdens.storage.parts import columns, model, sample, support
+from pygrfdens.storage.parts import columns, masses, model, sample, support
 
-ANY_MODEL = OneOf(continuous=model.MODEL)
+ANY_MODEL = OneOf(continuous=model.MODEL, mixed=masses.MIXED, discrete=masses.DISCRETE)
+_CHECKS: dict[type, Callable[[Any, Ints, int], None]] = {
+    model.MODEL.cls: model.check,
+    masses.MIXED.cls: masses.check_mixed,
+    masses.DISCRETE.cls: masses.check_discrete,
+}
 FITTED = Record(
     Fitted,
     schema=columns.COLUMNS,
@@ -42,7 +51,7 @@ def from_version_1(fitted: Stored) -> None:
 def check(fitted: Fitted) -> None:
     columns.check(fitted.schema)
     n_levels, n_responses = fitted.schema.n_levels, len(fitted.supports)
-    model.check(fitted.model, n_levels, n_responses)
+    _CHECKS[type(fitted.model)](fitted.model, n_levels, n_responses)
     n_rows = len(fitted.model.sample.weights)
     require(fitted.library in LIBRARIES, "library")
     require(0 <= fitted.n_copies <= n_rows - fitted.model.sample.n_units, "copies")
@@ -51,6 +60,9 @@ def check(fitted: Fitted) -> None:
     require(fitted.used.ndim == 1 and fitted.used.sum() == n_rows, "used rows")
     require_array(fitted.idle.rows, (len(fitted.used) - n_rows,), "idle rows", -1, -1)
     sample.check_rows(fitted.idle, len(fitted.idle.rows), n_levels, n_responses)
-    for own, response_map in zip(fitted.supports, fitted.model.response_maps, strict=True):
-        require(own.logged == response_map.logged, "transform")
+    for own, response_map in zip(
+        fitted.supports, fitted.model.continuous.response_maps, strict=True
+    ):
+        is_discrete = type(fitted.model) is masses.DISCRETE.cls  # its log is not of y itself
+        require(own.logged == response_map.logged or is_discrete, "transform")
         support.check(own, len(n_levels))

@@ -1,0 +1,208 @@
+"""A hurdle model: a probability for each point mass, and a density for the other rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, TypeVar
+
+import numpy as np
+from scipy import special
+
+from pygrfdens._runtime.parallel import SERIAL, Runner, chunks, shares
+from pygrfdens._runtime.random import Stream, generator
+from pygrfdens._runtime.types import Flags, Floats, Ints
+from pygrfdens.centre.crossfit import Learner, Task, assign_folds
+from pygrfdens.centre.losses import LOGISTIC
+from pygrfdens.model.building import Builder
+from pygrfdens.model.donors import complete, find_donors, incomplete_rows
+from pygrfdens.model.mixed_law import MixedLaw
+from pygrfdens.model.model import Model
+from pygrfdens.model.plan import Plan
+from pygrfdens.model.sample import Incomplete, Query, Sample
+from pygrfdens.response.point_masses import PointMasses
+from pygrfdens.response.unit_map import working_scale
+
+# No sample rules an outcome out.
+_MOST_LOG_ODDS = 14.0
+_ROWS_PER_TASK = 8192
+_Query = TypeVar("_Query", bound=Query)
+_SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
+
+
+@dataclass(frozen=True)
+class _Constant:
+    """Log odds that ignore the covariates."""
+
+    value: float
+    narrowing = 1.0
+
+    def predict(self, covariates: Floats, folds: Ints) -> Floats:
+        return np.full(len(covariates), self.value)
+
+    def refit(self, task: Task, runner: Runner, roughness: float = 1.0) -> _Constant:
+        return _Constant(special.logit(np.average(task.target, weights=task.weights)))
+
+
+@dataclass(frozen=True, eq=False)
+class MixedModel:
+    sample: Sample  # all rows; `working` is y itself, and `limits` are those of `continuous`
+    masses: PointMasses
+    # For each point mass, the log odds that y is on it, given that y is on none before it.
+    odds: tuple[Learner, ...]
+    continuous: Model  # fitted to the rows on no point mass
+
+    needs_refits = True
+
+    @property
+    def plan(self) -> Plan:
+        return self.continuous.plan
+
+    @property
+    def rows_per_task(self) -> int:
+        return self.continuous.rows_per_task
+
+    @property
+    def point_masses(self) -> Floats:
+        return self.masses.values
+
+    @property
+    def responses(self) -> Floats:
+        return self.sample.working
+
+    @cached_property
+    def on_all_rows(self) -> Model:
+        """Grown on first use, on the ranks of y. Having no centre, it needs small leaves."""
+        values = self.sample.working
+        ranks = np.add(*(np.searchsorted(np.sort(values[:, 0]), values, end) for end in _SIDES))
+        limits = np.tile([-np.inf, np.inf], (len(ranks), 1, 1))
+        sample, rest = replace(self.sample, working=ranks * 1.0, limits=limits), self.continuous
+        n_drawn = self.plan.n_drawn * sample.n_units // rest.sample.n_units
+        leaf = min(self.plan.min_leaf, round(len(sample) ** 0.5 / 2))
+        plan = replace(self.plan, n_drawn=n_drawn, min_leaf=leaf)
+        builder = Builder(sample, rest.n_levels, SERIAL)
+        return builder.model([builder.uncentred(0, logged=False, curved=False)], plan)
+
+    @cached_property
+    def classes(self) -> Ints:
+        return self.masses.classes(self.sample.working[:, 0])
+
+    def predict(self, query: Query, runner: Runner) -> tuple[MixedLaw, int]:
+        if not isinstance(query, Incomplete) or not (lacking := incomplete_rows(query)).any():
+            rest, n_stranded = self.continuous.predict(self._for_the_rest(query), runner)
+            tasks = [query[rows] for rows in shares(len(query), _ROWS_PER_TASK)]
+            found = np.concatenate(list(runner.map(MixedModel._shares, self, tasks)))
+            return MixedLaw(found, self.masses, rest), n_stranded
+        whole, others = query[np.flatnonzero(~lacking)], query[np.flatnonzero(lacking)]
+        donors = find_donors(self.sample, self.continuous.n_levels, others, self.plan.seed, runner)
+        parts = chunks(len(others), self.continuous.mixtures_per_task)
+        jobs = [(others[rows], donors[rows]) for rows in parts]
+        results = [self.predict(whole, runner)] if len(whole) else []
+        results += runner.map(MixedModel._mixture, self, jobs, "Integrating over unknown values")
+        laws, stranded = zip(*results, strict=True)
+        return MixedLaw.join(laws)[np.argsort(np.argsort(lacking, kind="stable"))], sum(stranded)
+
+    def _mixture(self, job: tuple[Incomplete, Ints]) -> tuple[MixedLaw, int]:
+        """A completion counts towards the density as far as it leaves y off the point masses."""
+        query, donors = job
+        completions = complete(self.sample, query, donors)
+        found = self._shares(completions).reshape(*donors.shape, -1)
+        weights = found[..., -1] / found[..., -1].sum(axis=1, keepdims=True)
+        rest, n_stranded = self.continuous.predict_mixture(
+            self._for_the_rest(query), self._for_the_rest(completions), weights
+        )
+        return MixedLaw(found.mean(axis=1), self.masses, rest), n_stranded
+
+    def bias_corrected(self) -> MixedModel:
+        return replace(self, continuous=self.continuous.bias_corrected())
+
+    def can_refit(self, rows: Ints) -> bool:
+        rest, sample = self._rest_among(rows), self.continuous.sample
+        return len(np.unique(sample.units[rest])) > 1 and self.continuous.can_refit(rest)
+
+    def refit(self, rows: Ints, seed: int, roughness: float = 1.0) -> MixedModel:
+        classes, part = self.classes[rows], self.sample.part(rows)
+        part = replace(part, folds=stratified_folds(part.units, classes, seed))
+        tasks = odds_tasks(part, self.continuous.n_levels, classes, len(self.masses), seed)
+        odds = (
+            own.refit(task, SERIAL, roughness) for own, task in zip(self.odds, tasks, strict=True)
+        )
+        rest = self.continuous.refit(self._rest_among(rows), seed, roughness)
+        return MixedModel(part, self.masses, tuple(odds), rest)
+
+    def marginal(self, continuous: Model) -> MixedModel:
+        sample = replace(self.sample, covariates=np.zeros((len(self.sample), 1)))
+        tasks = odds_tasks(sample, continuous.n_levels, self.classes, len(self.masses), 0)
+        odds = tuple(_Constant(0.0).refit(task, SERIAL) for task in tasks)
+        return MixedModel(sample, self.masses, odds, continuous)
+
+    def _shares(self, query: Query) -> Floats:
+        folds = np.where(query.rows < 0, -1, self.sample.folds[query.rows])
+        found, left = np.empty((len(query), len(self.masses) + 1)), np.ones(len(query))
+        for at, learner in enumerate(self.odds):
+            odds = np.clip(
+                learner.predict(query.covariates, folds), -_MOST_LOG_ODDS, _MOST_LOG_ODDS
+            )
+            odds[self._is_outside(query.limits)[:, at] & self._obeys_bounds[at]] = -np.inf
+            found[:, at], left = left * special.expit(odds), left * special.expit(-odds)
+        found[:, -1] = left
+        return found
+
+    def _is_outside(self, limits: Floats) -> Flags:
+        """Whether each point mass lies past each row's bounds: shape (m, k)."""
+        places = working_scale(self.masses.values, self.continuous.response_maps[0].logged)
+        return (places < limits[:, 0, :1]) | (places > limits[:, 0, 1:])
+
+    @cached_property
+    def _obeys_bounds(self) -> Flags:
+        """A boundary that was fitted to the other rows need not hold for a point mass."""
+        is_own = self.classes[:, None] == np.arange(len(self.masses))
+        return ~np.any(self._is_outside(self.sample.limits) & is_own, axis=0)
+
+    def _rest_among(self, rows: Ints) -> Ints:
+        """Those of `rows` that `continuous` has, as it numbers them."""
+        is_rest = self.classes == len(self.masses)
+        return (np.cumsum(is_rest) - 1)[rows[is_rest[rows]]]
+
+    def _for_the_rest(self, query: _Query) -> _Query:
+        if (query.rows < 0).all():
+            return query
+        return replace(query, rows=np.where(query.rows < 0, -1, self._stand_ins[query.rows]))
+
+    @cached_property
+    def _stand_ins(self) -> Ints:
+        """For each row, one in `continuous` whose unit it must leave out; −1 if there is none."""
+        rows, units = np.flatnonzero(self.classes == len(self.masses)), self.sample.units
+        of_unit, inside = np.full(self.sample.n_units, -1), self.sample.inside[rows]
+        for chosen in (~inside, inside):
+            of_unit[units[rows[chosen]]] = np.flatnonzero(chosen)
+        stand_ins = of_unit[units]
+        stand_ins[rows] = np.arange(len(rows))
+        return stand_ins
+
+
+def stratified_folds(units: Ints, classes: Ints, seed: int) -> Ints:
+    """Folds of whole units, over which each class is spread evenly."""
+    n_folds, last = int(assign_folds(units, seed).max()) + 1, np.zeros(units.max() + 1, np.int64)
+    np.maximum.at(last, units, classes)
+    order = np.lexsort((generator(seed, Stream.FOLDS).random(len(last)), last))
+    return (np.argsort(order) % n_folds)[units]
+
+
+def odds_tasks(
+    sample: Sample, n_levels: Ints, classes: Ints, n_masses: int, seed: int
+) -> list[Task]:
+    """Each point mass against all later ones and the rest."""
+    return [
+        Task(
+            covariates=sample.covariates,
+            n_levels=n_levels,
+            target=(classes == at) * 1.0,
+            weights=sample.weights * (classes >= at),
+            folds=sample.folds,
+            loss=LOGISTIC,
+            seed=seed,
+            units=sample.units,
+        )
+        for at in range(n_masses)
+    ]

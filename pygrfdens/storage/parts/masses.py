@@ -1,0 +1,72 @@
+"""The models of a response with point masses: mixed, or discrete."""
+
+from __future__ import annotations
+
+from typing import cast
+
+import numpy as np
+
+from pygrfdens._runtime.types import Ints
+from pygrfdens.centre.booster import Booster
+from pygrfdens.centre.counts import CountRegression
+from pygrfdens.model.discrete import DiscreteModel
+from pygrfdens.model.mixed import MixedModel
+from pygrfdens.response.cells import Intervals
+from pygrfdens.response.lattice import FARTHEST_CELL, Lattice
+from pygrfdens.response.point_masses import PointMasses
+from pygrfdens.storage.checks import require, require_array
+from pygrfdens.storage.kinds import REAL, REALS, Maybe, Record, Several
+from pygrfdens.storage.parts import centre, model, sample
+
+MIXED = Record(
+    MixedModel,
+    sample=sample.SAMPLE,
+    masses=Record(PointMasses, values=REALS, reach=REALS),
+    odds=Several(centre.BOOSTER),
+    continuous=model.MODEL,
+)
+_REGRESSION = Record(CountRegression, log_mean=centre.BOOSTER, log_mean_range=REALS, size=REAL)
+DISCRETE = Record(
+    DiscreteModel,
+    lattice=Record(Lattice, values=REALS, step=REAL, reach=REAL, ends=REALS),
+    intervals=Record(Intervals, knots=REALS, positions=REALS, ends=REALS),
+    hurdle=MIXED,
+    regression=Maybe(_REGRESSION),
+    count_share=REAL,
+)
+
+
+def check_mixed(mixed: MixedModel, n_levels: Ints, n_responses: int) -> None:
+    require(n_responses == 1, "responses")
+    model.check(mixed.continuous, n_levels, 1)
+    sample.check(mixed.sample, n_levels, 1)
+    masses, shape = mixed.masses, (len(mixed.odds),)
+    require_array(masses.values, shape, "point masses")
+    require_array(masses.reach, shape, "point masses", 0)
+    require(np.diff(masses.values - masses.reach) > 0, "point masses")
+    counts = np.bincount(mixed.classes, minlength=len(masses) + 1)
+    require(counts.all() and counts[-1] == len(mixed.continuous.sample), "rows on point masses")
+    for learner in mixed.odds:
+        centre.check(cast(Booster, learner), n_levels, int(mixed.sample.folds.max()) + 1)
+
+
+def check_discrete(discrete: DiscreteModel, n_levels: Ints, n_responses: int) -> None:
+    check_mixed(discrete.hurdle, n_levels, n_responses)
+    lattice, intervals, regression = discrete.lattice, discrete.intervals, discrete.regression
+    for ascending in (lattice.values, intervals.knots, intervals.positions):
+        require_array(ascending, (max(ascending.size, 2),), "lattice")
+        require(np.diff(ascending) > 0, "lattice")
+    require(intervals.knots.shape == intervals.positions.shape, "lattice")
+    require(lattice.step >= 0 and lattice.reach >= 0, "lattice")
+    for ends in (lattice.ends, intervals.ends):
+        require_array(ends, (2,), "ends of the lattice", -np.inf, np.inf)
+        require(ends[0] <= ends[1] and np.all(np.floor(ends) == ends), "ends of the lattice")
+    cells = lattice.cells
+    require(lattice.ends[0] <= 0 < cells[-1] <= min(lattice.ends[1], FARTHEST_CELL), "lattice")
+    require(np.isin(discrete.sample.working, cells), "cells")
+    require(0 <= discrete.count_share < 1, "share of the regression")
+    require((regression is None) == (discrete.count_share == 0), "share of the regression")
+    if regression is not None:
+        centre.check(regression.log_mean, n_levels, int(discrete.sample.folds.max()) + 1)
+        require(regression.size > 0 and np.isfinite(lattice.ends[0]), "counts")
+        require_array(regression.log_mean_range, (2,), "counts", -700, 700)
