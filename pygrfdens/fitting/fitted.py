@@ -62,11 +62,12 @@ class Fitted:
                 f"{quoted(names)}, where no tree grew. Drop those rows, or fit with a wider "
                 "parent_node."
             )
-        self._range.warn_if_far(covariates)
         if any(callable(end) for own in self.supports for end in (own.lower, own.upper)):
             X = in_library(X, self.library)
         limits = np.stack([own.limits(X, covariates, self.schema) for own in self.supports], 1)
-        return self._checked(Query(covariates, limits, np.full(len(covariates), -1)), unseen)
+        query = self._checked(Query(covariates, limits, np.full(len(covariates), -1)), unseen)
+        self._range.warn_if_far(covariates)
+        return query
 
     def training_query(self) -> Query:
         """The user's rows in their order, each without its own unit."""
