@@ -14,7 +14,11 @@ from pygrfdens.datasets._arguments import read_grid, read_unit_cube
 from pygrfdens.datasets._families import Beta, Family, LogNormal, MirroredNormals, truncated_normal
 
 # By the names that pickles hold.
-_FAMILIES = {"beta": Beta, "log-normal": LogNormal, "mirrored normals": MirroredNormals}
+_FAMILIES: dict[str, Any] = {
+    "beta": Beta,
+    "log-normal": LogNormal,
+    "mirrored normals": MirroredNormals,
+}
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,7 @@ class Request:
 
     def measure(self, law: Any, _: Any = None) -> Floats:
         """The quantity, had the rows these laws: shape (m, g)."""
-        densities = replace(self.densities, _densities=law, _population=None)
+        densities = replace(self.densities, _densities=law, _population=None, _is_replicate=True)
         if self.of != FUNCTION:
             cost = summaries.NODES if self.of == "mean" else 10
             return densities._evaluate(self.function, self.points, cost)

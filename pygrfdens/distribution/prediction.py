@@ -14,6 +14,7 @@ import polars as pl
 from pygrfdens._runtime.arguments import seed_from, whole_number
 from pygrfdens._runtime.language import named, spelled
 from pygrfdens._runtime.parallel import Runner, chunks
+from pygrfdens._runtime.pickling import Versioned
 from pygrfdens._runtime.types import Floats
 from pygrfdens.inference.bands import Band
 from pygrfdens.inference.errors import Quantity, Replicates
@@ -30,7 +31,7 @@ _ERROR_CELLS_PER_TASK = 2_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Prediction:
+class Prediction(Versioned):
     """Rows of densities, with what their standard errors need. Not to be built by hand."""
 
     _resampling: Resampling
@@ -41,6 +42,7 @@ class Prediction:
     _runner: Runner
     _axis: int | None = None
     _population: Population | None = None  # if the rows are copies of an average
+    _is_replicate: bool = False  # if the laws need not be those that the model predicts
 
     def __len__(self) -> int:
         return len(self._query)

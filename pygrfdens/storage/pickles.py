@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from pygrfdens._runtime.pickling import State, packed, unpacked
+from pygrfdens.distribution.prediction import Prediction
 from pygrfdens.response.boundary import QuadraticBoundary
 from pygrfdens.storage import versions
-from pygrfdens.storage.kinds import Kind
+from pygrfdens.storage.kinds import Kind, Stored
 from pygrfdens.storage.old_pickles import as_version_1
+from pygrfdens.storage.parts import prediction
 from pygrfdens.storage.parts.columns import COLUMNS
 from pygrfdens.storage.parts.fitted import FITTED
 from pygrfdens.storage.parts.support import ENVELOPE
@@ -37,10 +39,7 @@ class Layout:
         if document is None:
             old = {key: as_version_1(value) for key, value in parts.items()}
             document = versions.stamped(version=1, **old)
-        try:
-            document = versions.migrated(document | {self.others: rest})
-        except versions.TooNew as error:
-            raise ValueError(f"This pickle {error}") from None
+        document = _migrated(document | {self.others: rest})
         kinds = {key: kind for key, kind in self.kinds.items() if key in document}
         return document[self.others] | {f"_{k}": own.read(document[k]) for k, own in kinds.items()}
 
@@ -55,3 +54,28 @@ SMALL_ESTIMATOR = Layout({"schema": COLUMNS, "envelope": ENVELOPE})
 
 packed.register(QuadraticBoundary, lambda _, attributes: SMALL_ESTIMATOR.pack(attributes))
 unpacked.register(QuadraticBoundary, lambda _, state: SMALL_ESTIMATOR.unpack(state))
+
+
+@packed.register(Prediction)
+def _pack_prediction(_: object, attributes: State) -> State:
+    if attributes.get("_is_replicate"):
+        return attributes  # predicting again would give the estimate in its place
+    return {_DOCUMENT: versions.stamped(prediction=prediction.write(attributes))}
+
+
+@unpacked.register(Prediction)
+def _unpack_prediction(_: object, state: State) -> State:
+    if state.get("_is_replicate"):
+        return state
+    document = state.get(_DOCUMENT)
+    if document is None:
+        old = {name.removeprefix("_"): as_version_1(value) for name, value in state.items()}
+        document = versions.stamped(version=1, prediction=old)
+    return prediction.read(_migrated(document)["prediction"])
+
+
+def _migrated(document: Stored) -> Stored:
+    try:
+        return versions.migrated(document)
+    except versions.TooNew as error:
+        raise ValueError(f"This pickle {error}") from None

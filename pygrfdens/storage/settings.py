@@ -42,7 +42,7 @@ def encode(name: str, value: Any) -> Any:
 def _encode_time(value: Any) -> dict[str, Any]:
     if getattr(value, "nanosecond", 0) or getattr(value, "nanoseconds", 0):
         value = value.to_numpy()  # pandas' times are finer than Python's
-    if isinstance(value, np.generic):
+    if isinstance(value, np.datetime64 | np.timedelta64):
         unit, step = np.datetime_data(value.dtype)
         return {type(value).__name__: [int(value.astype(np.int64)) * step, unit]}
     if isinstance(value, timedelta):

@@ -9,7 +9,7 @@ from typing import Any
 
 from pygrfdens._runtime.release import VERSION as RELEASE
 from pygrfdens.storage.kinds import Stored
-from pygrfdens.storage.parts import fitted
+from pygrfdens.storage.parts import fitted, prediction
 
 FORMAT, VERSION = "pygrfdens", 2
 # The arguments that version 1 lacks, each with the value that behaves as its models did.
@@ -50,6 +50,8 @@ def _from_version_1(document: Stored) -> None:
         document["settings"] = _SETTINGS_SINCE_1 | document["settings"]
     if "fitted" in document:
         fitted.from_version_1(document["fitted"])
+    if "prediction" in document:
+        prediction.from_version_1(document["prediction"])
 
 
 _MIGRATIONS = {1: _from_version_1}

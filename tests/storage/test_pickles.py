@@ -73,6 +73,37 @@ def test_the_other_public_objects(table):
     assert reread(DensityWarning("Look.")).args == ("Look.",)
 
 
+@pytest.fixture(scope="module")
+def densities(quick, wages):
+    """With a row whose age is unknown."""
+    rows = {"age": [30, 50, None, 40], "region": ["north", "south", "east", "east"]}
+    return quick(n_estimators=40).fit(wages, "wage").predict_density(rows)
+
+
+def test_predicted_densities(densities, quick, table):
+    joint = quick(n_basis=2, n_estimators=20).fit(table, ["wage", "age"]).oob_density()[:3]
+    assert_array_equal(reread(joint).mean(), joint.mean())
+    average = densities.average([1, 2, 0, 3])
+    for own in (densities[1:], average[[0, 0]], joint.marginal(1), joint.marginal(1).average()):
+        assert_array_equal(reread(own).quantile([0.2, 0.7]), own.quantile([0.2, 0.7]))
+    for own in (densities[:2], average):
+        assert reread(own).confidence_band([3.0]).equals(own.confidence_band([3.0]))
+
+
+def test_densities_pickled_together_have_one_model(densities, model, table):
+    a, b, other = reread((densities[0], densities[1], model.predict_density(table[:1])))
+    expected = pygrfdens.contrast(densities[0], densities[1], of="mean")
+    assert pygrfdens.contrast(a, b, of="mean").equals(expected)
+    with pytest.raises(ValueError, match="different models"):
+        pygrfdens.contrast(a, other)
+
+
+def test_a_function_may_copy_the_replicates_that_it_is_given(densities):
+    found = densities[:2].std_error([3.0], of=lambda law, grid: copy.copy(law).cdf(grid))
+    assert found.all()
+    assert_array_equal(found, densities[:2].std_error([3.0], of=lambda law, grid: law.cdf(grid)))
+
+
 class Trimming(DensityForest):
     def __getstate__(self):
         return {name: v for name, v in super().__getstate__().items() if name != "log"}

@@ -78,6 +78,14 @@ def test_the_other_public_objects(user):
     assert old["unfitted"].support[1].n_cells == 1
 
 
+def test_pickled_densities(user):
+    old = pickle.loads((FOLDER / "others.pickle").read_bytes())
+    assert_recorded(user.answers(old["density"]), "logged")
+    assert_recorded(user.answers(old["joint"]), "joint")
+    assert_recorded({"second pdf": old["marginal"].pdf(user.GRID)}, "joint")
+    assert_recorded({"out of bag": old["out of bag"].pdf(user.GRID)}, "others")
+
+
 def test_a_pickle_may_be_the_first_to_import_the_package():
     # A pickle may name an internal module before any public one.
     program = (

@@ -1,0 +1,86 @@
+"""A predicted density, which only pickles hold: its model and rows, to be predicted again."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from weakref import WeakValueDictionary
+
+from pygrfdens._runtime.parallel import Runner
+from pygrfdens._runtime.pickling import State
+from pygrfdens.inference.population import Population, single_law
+from pygrfdens.inference.resampling import Resampling
+from pygrfdens.model.mixture import Mixture
+from pygrfdens.model.sample import Incomplete
+from pygrfdens.storage.kinds import FLAGS, INTEGERS, REALS, OneOf, Record, Stored
+from pygrfdens.storage.parts import model, sample
+from pygrfdens.storage.parts.fitted import ANY_MODEL
+
+_ROWS = OneOf(
+    complete=sample.QUERY,
+    incomplete=Record(
+        Incomplete, covariates=REALS, limits=REALS, rows=INTEGERS, doubt=REALS, unseen=FLAGS
+    ),
+)
+# Densities pickled together share their model's arrays. By those they share the model again, as
+# a contrast needs.
+_RESTORED: WeakValueDictionary[int, Resampling] = WeakValueDictionary()
+
+
+def write(attributes: State) -> Stored:
+    runner, population = attributes["_runner"], attributes["_population"]
+    return {
+        "model": ANY_MODEL.write(attributes["_resampling"].model),
+        "rows": _ROWS.write(attributes["_query"]),
+        "responses": list(attributes["_names"]),
+        "covariates": list(attributes["_covariates"]),
+        "axis": attributes["_axis"],
+        "n_jobs": runner.n_jobs,
+        "progress": runner.progress,
+        "population": None if population is None else _write_population(population),
+    }
+
+
+def read(stored: Stored) -> State:
+    fit, query = ANY_MODEL.read(stored["model"]), _ROWS.read(stored["rows"])
+    resampling = _RESTORED.setdefault(fit.sample.weights.ctypes.data, Resampling(fit))
+    runner, population = Runner(stored["n_jobs"], stored["progress"]), None
+    if stored["population"] is None:
+        densities = resampling.model.predict(query, replace(runner, local=True))[0]
+    else:
+        population = _read_population(stored["population"], resampling, runner)
+        densities = replace(population.mixture, copies=len(query))
+    return {
+        "_resampling": resampling,
+        "_query": query,
+        "_densities": densities,
+        "_names": tuple(stored["responses"]),
+        "_covariates": tuple(stored["covariates"]),
+        "_runner": runner,
+        "_axis": stored["axis"],
+        "_population": population,
+    }
+
+
+def from_version_1(stored: Stored) -> None:
+    model.from_version_1(stored["model"])
+    rows = stored.pop("query")
+    stored.update(
+        stored.pop("runner"),
+        rows=rows | {"kind": "complete"},
+        responses=stored.pop("names"),
+        covariates=[f"x{column}" for column in range(rows["covariates"].shape[1])],
+        axis=stored.pop("margin"),
+        population=None,
+    )
+
+
+def _write_population(population: Population) -> Stored:
+    weights = REALS.write(population.mixture.weights)
+    return {"rows": _ROWS.write(population.query), "weights": weights, "axis": population.axis}
+
+
+def _read_population(stored: Stored, resampling: Resampling, runner: Runner) -> Population:
+    query, threads = _ROWS.read(stored["rows"]), replace(runner, local=True)
+    laws = single_law(resampling.model.predict(query, threads)[0], stored["axis"])
+    mixture = Mixture(laws, REALS.read(stored["weights"]), threads)
+    return Population(resampling.model, query, mixture, stored["axis"], runner)
