@@ -8,6 +8,7 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy import special
 
+from pygrfdens._runtime.draws import Draws
 from pygrfdens._runtime.parallel import chunks
 from pygrfdens._runtime.types import Floats
 from pygrfdens.inference.errors import Errors
@@ -51,7 +52,7 @@ def _lean(estimate: Floats, reach: Floats) -> Floats:
 @cache
 def _normals(size: int) -> Floats:
     """Fixed, so that a band is the same on every call."""
-    return np.random.default_rng(size).standard_normal((size, _N_DRAWS))
+    return Draws(size).standard_normal((size, _N_DRAWS))
 
 
 def _sup_t(errors: Errors, freedom: Floats, level: float) -> Floats:

@@ -196,6 +196,8 @@ def test_resealed_arrays_are_checked(whole, path, name, spoil, reason):
         (f"{BOOSTER}/members", []),
         ("model/response_maps/0/boosters/0/narrowing", 0.0),
         ("supports/0/lower", "os.system"),
+        ("model/response_maps/0/spread", 1e30),
+        ("model/response_maps/0/reference/tail", 1e-300),
         ("library", "os"),
         ("model/kind", "os"),
         ("schema/columns/1/kind", "x"),

@@ -90,6 +90,17 @@ def test_predicted_densities(densities, quick, table):
         assert reread(own).confidence_band([3.0]).equals(own.confidence_band([3.0]))
 
 
+@pytest.mark.parametrize("point_masses", [[0], "all"])
+def test_point_masses(quick, table, point_masses):
+    y = np.maximum(table["wage"].to_numpy() - 3, 0)
+    model = quick(point_masses=point_masses, n_estimators=20)
+    laws = model.fit(
+        table["age", "region"], np.ceil(y) if point_masses == "all" else y
+    ).oob_density()
+    for twin in (reread(model).oob_density(), reread(laws)):
+        assert_array_equal(twin.cdf([0, 1]), laws.cdf([0, 1]))
+
+
 def test_densities_pickled_together_have_one_model(densities, model, table):
     a, b, other = reread((densities[0], densities[1], model.predict_density(table[:1])))
     expected = pygrfdens.contrast(densities[0], densities[1], of="mean")

@@ -35,7 +35,9 @@ def assert_recorded(found, name):
 def test_model_files(user, name):
     model = load(FOLDER / f"{name}.grfdens")
     assert_recorded(user.answers(model.predict_density(user.ROWS)), name)
-    assert_recorded({"oob_score": model.oob_score_}, name)
+    found = {"oob_score": model.oob_score_, "importances": model.feature_importances_}
+    assert_recorded(found, name)
+    assert model.point_masses is None
 
 
 @pytest.mark.parametrize(
@@ -47,6 +49,7 @@ def test_pickles(user, file, tmp_path):
     name, contents = Path(file).stem, (FOLDER / file).read_bytes()
     model = joblib.load(FOLDER / file) if name == "paper" else pickle.loads(contents)
     assert set(DensityForest().get_params()) <= set(vars(model))
+    assert model.point_masses is None
     if name in FILES:
         # It is then the very model of the file, whose answers are checked above.
         model.save(tmp_path / "pickle")

@@ -44,9 +44,13 @@ def check(response_map: ResponseMap, n_levels: Ints, n_folds: int) -> None:
     _ascending(response_map.residual_range, "residual range")
     require_array(response_map.tail_lengths, (2,), "tail lengths", 0)
     require(response_map.spread > 0, "spread")
+    if response_map.reference is not None:
+        # Against a far wider reference, the sample would have no probability to divide by.
+        low, high = response_map.sample_range
+        require(response_map.spread < 1e9 * (high - low), "spread")
     require(
         response_map.reference is None
-        or (response_map.reference.tail > 0 and abs(response_map.reference.skew) < 30),
+        or (response_map.reference.tail > 0.1 and abs(response_map.reference.skew) < 30),
         "reference",
     )
     require_array(response_map.log_scale_range, (2,), "scale range", -50, 50)
