@@ -10,6 +10,7 @@ from pygrfdens._runtime.pickling import State
 from pygrfdens.inference.population import Population, single_law
 from pygrfdens.inference.resampling import Resampling
 from pygrfdens.model.mixture import Mixture
+from pygrfdens.model.protocols import Law
 from pygrfdens.model.sample import Incomplete
 from pygrfdens.storage.kinds import FLAGS, INTEGERS, REALS, OneOf, Record, Stored
 from pygrfdens.storage.parts import model, sample
@@ -44,6 +45,7 @@ def read(stored: Stored) -> State:
     fit, query = ANY_MODEL.read(stored["model"]), _ROWS.read(stored["rows"])
     resampling = _RESTORED.setdefault(fit.sample.weights.ctypes.data, Resampling(fit))
     runner, population = Runner(stored["n_jobs"], stored["progress"]), None
+    densities: Law
     if stored["population"] is None:
         densities = resampling.model.predict(query, replace(runner, local=True))[0]
     else:
