@@ -31,7 +31,7 @@ def find_copies(covariates: Floats, response: Floats) -> Ints:
     y, rows = _hash(response), np.arange(len(response))
     if _n_distinct(y) > (1 - _LEAST_SHARE) * len(rows):
         return rows
-    stacked = _stacked(_hash(covariates) * np.uint64(3) + y)
+    stacked = _stacked(_keys(covariates, y))
     found = _connected(stacked, _beyond_chance(covariates, response, _LEAST_SHARE))
     for columns in _parent_columns(covariates, y):
         joined = _beyond_chance(covariates[:, columns], response, _LEAST_JOINED_SHARE)
@@ -111,36 +111,38 @@ def _stacked(keys: Hashes) -> Ints:
 
 
 def _parent_columns(covariates: Floats, y: Hashes) -> Iterator[Flags]:
-    """Sets of columns that may have come, with y, from the "one" side of a one-to-many join.
-
-    Either y tells the parents apart and fixes these columns, or these columns do and fix y.
-    """
+    """Sets of columns that may have come, with y, from the "one" side of a one-to-many join."""
     most = (1 - _LEAST_JOINED_SHARE) * len(y)
     if (n_values := _n_distinct(y)) > most:
         return
     counts = np.array([len(np.unique(column)) for column in covariates.T])
-    for anchor, keys in _sibling_keys(covariates, y, np.where(counts <= most, counts, 0)):
-        first = _firsts(keys)
-        later = np.flatnonzero(first != np.arange(len(y)))
-        if len(later) < len(y) - most:
-            continue
-        differ = [np.mean(_bits(own[later]) != _bits(own[first[later]])) for own in covariates.T]
-        shared = np.array(differ) <= _SLACK
-        if shared.all() or np.sum(shared & (counts > 1)) <= anchor:
-            continue
-        cell = _hash(covariates[:, shared])
-        n_parents = _n_distinct(cell * np.uint64(3) + y)
-        if (1 - _SLACK) * n_parents <= max(n_values, _n_distinct(cell)):
-            yield shared
+    finest = np.argsort(np.where(counts <= most, -counts, 0), kind="stable")[:_N_ANCHORS]
+    for anchor in ([], *finest[:, None].tolist()):
+        shared = _shared(covariates, _keys(covariates[:, anchor], y))
+        if np.sum(shared & (counts > 1)) > len(anchor):
+            # Either y tells the parents apart and fixes these columns, or the other way round.
+            n_parents = _n_distinct(_keys(covariates[:, shared], y))
+            if (1 - _SLACK) * n_parents <= max(n_values, _n_distinct(_hash(covariates[:, shared]))):
+                yield shared
+    # Where neither does, a join still tends to leave a parent's rows next to one another.
+    shared = _shared(covariates, np.cumsum(np.r_[False, y[1:] != y[:-1]]))
+    if np.sum(shared & (counts > 1)) > 1:
+        yield shared
 
 
-def _sibling_keys(covariates: Floats, y: Hashes, counts: Ints) -> Iterator[tuple[int, Hashes]]:
-    """Guesses at which rows share a parent, each after the number of covariates that it used."""
-    yield 0, y
-    for column in np.argsort(-counts, kind="stable")[:_N_ANCHORS]:
-        yield 1, _hash(covariates[:, [column]]) * np.uint64(3) + y
-    # A join tends to leave a parent's rows next to one another.
-    yield 1, np.cumsum(np.r_[False, y[1:] != y[:-1]]).astype(np.uint64)
+def _shared(covariates: Floats, labels: Ints | Hashes) -> Flags:
+    """The columns in which rows of one label agree; none if such rows are few or agree in all."""
+    first = _firsts(labels)
+    later = np.flatnonzero(first != np.arange(len(first)))
+    shared = np.zeros(covariates.shape[1], dtype=np.bool_)
+    if len(later) >= _LEAST_JOINED_SHARE * len(first):
+        for column, own in enumerate(covariates.T):
+            shared[column] = np.mean(_bits(own[later]) != _bits(own[first[later]])) <= _SLACK
+    return shared & ~shared.all()
+
+
+def _keys(covariates: Floats, y: Hashes) -> Hashes:
+    return _hash(covariates) * np.uint64(3) + y
 
 
 def _connected(one: Ints, other: Ints) -> Ints:

@@ -80,3 +80,11 @@ def test_a_fit_treats_copies_as_clusters_but_the_published_one_does_not():
 
     assert not differs(DensityForest(n_estimators=50, random_state=0))
     assert differs(DensityForest.paper(n_estimators=50, random_state=0, support="auto", n_basis=2))
+
+
+def test_a_join_of_coarse_parents_is_found_from_its_order():
+    rng = np.random.default_rng(0)
+    X, rows = rng.integers(6, size=(N, 4)) * 1.0, np.repeat(np.arange(N), 3)
+    y = np.round(X[:, :1] + 10 * rng.standard_normal((N, 1)))
+    originals = find_copies(np.c_[X[rows], rng.random(3 * N)], y[rows])
+    assert np.mean(originals == 3 * rows) > 0.97
