@@ -2,7 +2,7 @@
 
 read_formula <- function(formula, data, reserved = NULL) {
   check_unique(names(data), "`data`")
-  environment <- environment(formula)
+  environment <- c(attr(data, "workspace"), environment(formula))[[1]]
   left <- formula[[2]]
   responses <- if (identical(called(left), "cbind")) as.list(left)[-1] else list(left)
   lapply(responses, refuse_special, data, environment)
@@ -98,25 +98,40 @@ is_formula_text <- function(x) {
   is.character(x) && is_scalar(x) && grepl("~", x, fixed = TRUE)
 }
 
-# Without a table as `data`, a formula takes its variables from where it was written.
+# The attribute "workspace" tells where to find what is no column, if not beside the formula.
 formula_data <- function(formula, data) {
   if (!inherits(formula, "formula") || length(formula) != 3) {
     abort("`formula` needs a response and covariates, as in y ~ x1 + x2.")
   }
-  if (!is.null(data) && !is.environment(data)) {
-    return(spread_matrices(as_frame(data, "data"), all.vars(formula)))
+  names <- all.vars(formula)
+  if (is.null(data)) {
+    return(gather_variables(formula, environment(formula), names))
   }
-  gather_variables(formula, if (is.null(data)) environment(formula) else data)
+  if (is.environment(data)) {
+    return(gather_variables(formula, data, union(names, ls(data))))
+  }
+  if (is_ragged(data) && !"." %in% names) {
+    data <- spread_matrices(data, names)
+    return(gather_variables(formula, list2env(data, parent = environment(formula)), names(data)))
+  }
+  spread_matrices(as_frame(data, "data"), names)
 }
 
-gather_variables <- function(formula, place) {
+# A list may hold constants beside its variables, as in list(y = y, x = x, degree = 2).
+is_ragged <- function(data) {
+  is.list(data) && !is.object(data) && !is.null(names(data)) && all(nzchar(names(data))) &&
+    length(unique(vapply(data, NROW, 1))) > 1
+}
+
+gather_variables <- function(formula, place, names) {
   refuse_special(formula[[2]], NULL, place)
-  found <- mget(all.vars(formula), place, ifnotfound = list(NULL), inherits = TRUE)
+  found <- mget(names, place, ifnotfound = list(NULL), inherits = TRUE)
   response <- evaluate(formula[[2]], NULL, place)
   found <- Filter(function(value) !is.function(value) && NROW(value) == NROW(response), found)
   labels <- if (is.null(dim(response))) names(response) else rownames(response)
   if (is.null(labels) || anyNA(labels) || anyDuplicated(labels)) labels <- seq_len(NROW(response))
-  as_frame(structure(found, class = "data.frame", row.names = labels), "data")
+  frame <- as_frame(structure(found, class = "data.frame", row.names = labels), "data")
+  structure(frame, workspace = place)
 }
 
 # The boundary and the baselines keep their training data, and are fitted again after readRDS().

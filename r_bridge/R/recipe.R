@@ -39,6 +39,8 @@ remember_training <- function(recipe, data, record = record_term) {
       recipe$records[[part]][[name]] <- c(kept, list(written = written[[part]][[i]]))
     }
   }
+  # A variable that was only summarised is needed no more.
+  recipe$columns <- intersect(recipe$columns, variables(c(recipe$covariates, recipe$responses)))
   recipe
 }
 

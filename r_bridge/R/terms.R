@@ -13,6 +13,7 @@ record_term <- function(term, name, data, environment) {
   for (version in c("labels", "codes", "written")) {
     candidate <- if (version == "written") term else freeze(term, inputs, environment, version)
     if (is_rowwise(candidate, value, inputs, rows, environment)) {
+      inputs <- inputs[intersect(names(inputs), variables(list(candidate)))]
       return(list(
         term = candidate, rowwise = TRUE, inputs = take_rows(inputs, rows),
         value = take_rows(value, rows), makes_gaps = any(new_gaps(value, inputs))
@@ -47,7 +48,7 @@ replay_term <- function(record, name, data, environment, new) {
     return(take_rows(record$value, integer()))
   }
   check_witnesses(record, name, environment)
-  value <- evaluate_rows(record$term, inputs, environment, evaluate)
+  value <- evaluate_rows(record$term, inputs, environment, evaluate, record$inputs)
   if (!record$makes_gaps) warn_of_gaps(value, inputs, name)
   value
 }
@@ -85,25 +86,36 @@ warn_of_gaps <- function(value, inputs, name) {
 }
 
 new_gaps <- function(value, inputs) {
-  gaps <- function(x) if (length(dim(x)) == 2) rowSums(is.na(x)) > 0 else is.na(x)
-  gaps(value) & !Reduce(`|`, lapply(inputs, gaps), FALSE)
+  has_gaps(value) & !has_gaps(inputs)
 }
 
-# A lone row goes in twice, since X[, 1:2] and poly(a, b) take a single row for something else.
-evaluate_rows <- function(term, inputs, environment, how) {
-  if (nrow(inputs) != 1) {
-    return(how(term, inputs, environment))
+has_gaps <- function(x) {
+  if (is.data.frame(x)) {
+    return(Reduce(`|`, lapply(x, has_gaps), logical(nrow(x))))
   }
-  value <- how(term, take_rows(inputs, c(1, 1)), environment)
-  if (NROW(value) == 2) take_rows(value, 1)
+  if (length(dim(x)) == 2) rowSums(is.na(x)) > 0 else is.na(x)
+}
+
+# ns() fails if every row has a gap, and then gets the `spare` rows for company.
+# A lone row goes in twice, since X[, 1:2] and poly(a, b) take a single row for something else.
+evaluate_rows <- function(term, inputs, environment, how, spare = NULL) {
+  count <- nrow(inputs)
+  if (count == 1) inputs <- take_rows(inputs, c(1, 1))
+  if (all(has_gaps(inputs)) && is.null(attempt(term, inputs, environment))) {
+    inputs <- rbind(inputs, spare)
+  }
+  value <- how(term, inputs, environment)
+  padded <- nrow(inputs) > count && NROW(value) == nrow(inputs)
+  if (padded) take_rows(value, seq_len(count)) else value
 }
 
 # New data may hold a factor with other levels, or as text.
 is_rowwise <- function(term, value, inputs, rows, environment) {
+  spare <- take_rows(inputs, rows)
   holds <- function(rows, recode) {
     few <- take_rows(inputs, rows)
     few[] <- lapply(few, function(values) if (is.factor(values)) recode(values) else values)
-    same_values(evaluate_rows(term, few, environment, attempt), take_rows(value, rows))
+    same_values(evaluate_rows(term, few, environment, attempt, spare), take_rows(value, rows))
   }
   same_values(attempt(term, inputs, environment), value) && holds(rev(rows), as.character) &&
     is.null(Find(function(row) !holds(row, droplevels), rows))
@@ -128,7 +140,9 @@ same_values <- function(a, b, tolerance = 1e-8) {
   plain <- function(x) {
     if (is_duration(x)) x <- as.double(x, units = "secs")
     if (inherits(x, "POSIXlt")) x <- as.POSIXct(x)
-    as.vector(if (is.factor(x) || is.list(x)) as.matrix(x) else unclass(plain_numbers(x)))
+    x <- as.vector(if (is.factor(x) || is.list(x)) as.matrix(x) else unclass(plain_numbers(x)))
+    # ifelse() takes its type from the rows that it is given.
+    if (is.logical(x) || all(is.na(x))) as.double(x) else x
   }
   a <- plain(a)
   b <- plain(b)

@@ -44,7 +44,13 @@ test_that("a list or an environment is data, and a matrix in it one variable", {
   expect_refusal(densities(listed, list(X = 1:2)), "matrix of 2 columns")
   spread <- quick(y ~ X.v + X.m, list(y = train$y, X = x))
   expect_identical(answer(spread, list(X = x[1:4, ])), expected)
-  expect_identical(answer(quick(y ~ v + m, list2env(train)), new), expected)
+  unit <- 5
+  for (data in list(c(train, unit = 1), list2env(c(train, unit = 1)))) {
+    expect_equal(model.frame(quick(y ~ I(v / unit), data, weights = m))[2:3], train[1:2],
+      ignore_attr = TRUE
+    )
+  }
+  expect_refusal(quick(y ~ v, list(y = train$y, v = 1:3)), "3 values for 300")
   expect_identical(answer(quick(Matrix::Matrix(x, sparse = TRUE), train$y), new), expected)
 })
 

@@ -133,3 +133,17 @@ test_that("only a project that uses Poetry is left to it", {
   writeLines("[tool.poetry]", file.path(folder, "pyproject.toml"))
   expect_true(in_poetry_project(inner))
 })
+
+test_that("the fits of release 0.1.0 answer the generics", {
+  formulas <- c(
+    centred = "y ~ log(v) + g", clustered = "y ~ scale(v) + g + day", bounded = "y ~ v + g",
+    joint = "cbind(y, z) ~ v + g"
+  )
+  for (name in names(formulas)) {
+    old <- readRDS(test_path("release-0.1.0", paste0(name, ".rds")))$fit
+    expect_identical(deparse(formula(terms(old))), formulas[[name]])
+    expect_equal(c(unname(fitted(old) + residuals(old))), c(model.frame(old)[[1]]))
+    expect_identical(nrow(augment.density_forest(old)), nrow(old$y))
+    expect_identical(is.null(weights(old)), name != "clustered")
+  }
+})

@@ -19,14 +19,16 @@ test_that("a row alone gets the values that R gives it among all training rows",
     as.integer(size), as.numeric(factor(m * 2)), c(5, 1, 3)[size], I(size > "small"),
     relevel(g, "a"), factor(m, labels = c("x", "y", "z")), interaction(g, m),
     as.numeric(as.character(code)), tapply(v, g, mean)[g], replace(signed, which(signed < 0), 0),
-    sapply(v, function(m) m^2), I(v * rep(2, length(v)))
+    sapply(v, function(m) m^2), I(v * rep(2, length(v))), I(v - mean(graded$m)),
+    ifelse(m > 2, NA, v), ifelse(m > 2, NA, "low"), splines::ns(holed, 2), scale(holed)
   )
   for (term in terms) {
     covariates <- covariates_of(eval(bquote(y ~ .(term))), graded)
     expected <- unname(as.matrix(eval(term, graded)))
     for (row in c(2, 17, 120, which.max(graded$v) - 1)) {
       alone <- rapply(graded[row, ], as.character, "factor", how = "replace")
-      expect_equal(c(covariates(alone)), c(expected[row, ]), label = deparse1(term))
+      found <- as.vector(covariates(alone), typeof(expected))
+      expect_equal(found, c(expected[row, ]), label = deparse1(term))
     }
     expect_identical(nrow(covariates(graded[0, ])), 0L)
   }
