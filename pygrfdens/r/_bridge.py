@@ -18,6 +18,9 @@ from pygrfdens.r._wire import pack, unpack
 tqdm.monitor_interval = 0
 
 _CONNECTION_TIMEOUT = 10
+# reticulate's handler of Ctrl-C runs R code. Now and then R takes the interrupt there and jumps
+# out, which reticulate stops and reports as a RuntimeError with this text.
+_INTERRUPTED_IN_R = "(Unknown exception occurred)"
 
 
 def request(operation: str, arguments: Any, scheduler: str | None) -> dict[str, Any]:
@@ -36,7 +39,10 @@ def request(operation: str, arguments: Any, scheduler: str | None) -> dict[str, 
         except (ValueError, TypeError, ImportError) as error:
             reply["error"] = str(error)
         except Exception as error:
-            reply["error"] = f"{type(error).__name__}: {error}"
+            if str(error) == _INTERRUPTED_IN_R:
+                reply["interrupted"] = True
+            else:
+                reply["error"] = f"{type(error).__name__}: {error}"
     reply["warnings"] = list(dict.fromkeys(str(item.message) for item in caught))
     return reply
 
