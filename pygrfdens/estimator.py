@@ -309,7 +309,7 @@ class DensityForest(BaseEstimator):
     def _adopt(self, state: Fitted) -> Self:
         plan, response_maps = state.model.plan, state.model.continuous.response_maps
         transforms = tuple("log" if response_map.logged else None for response_map in response_maps)
-        centred = tuple(bool(response_map.boosters) for response_map in response_maps)
+        centred = tuple(bool(response_map.centre) for response_map in response_maps)
         attributes = {name: v for name, v in vars(self).items() if name != "feature_names_in_"}
         attributes.update(
             _fitted=state,

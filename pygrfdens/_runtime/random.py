@@ -28,6 +28,7 @@ class Stream(IntEnum):
     CALIBRATION = 12
     GROUPS = 16
     DONORS = 20
+    SMOOTH = 30
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> Draws:

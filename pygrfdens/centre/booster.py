@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from pygrfdens._runtime.parallel import Runner, chunks
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.centre.boosting import TREES_PER_STEP, BoostingJob, Progress, advance
-from pygrfdens.centre.crossfit import SMALL_TABLE, Task
+from pygrfdens.centre.crossfit import SMALL_TABLE, Estimate, Task
 from pygrfdens.centre.features import Additive, Scaling, level_codes
 from pygrfdens.centre.losses import GAMMA, HUBER, LOGISTIC, Loss
 from pygrfdens.centre.trees import BoostingSettings, Nodes, add_trees
@@ -45,6 +46,7 @@ class Booster:
     offset: float
     spread: float
     narrowing: float = 1.0  # the size of the members' mean's errors, over one member's
+    n_doubts: ClassVar[int] = 0
 
     @property
     def depth(self) -> int:
@@ -69,13 +71,20 @@ class Booster:
                 total[part][rows] += fitted
         return self.offset + self.spread * total / np.where(folds < 0, len(self.members), 1)
 
+    def estimate(self, covariates: Floats, folds: Ints) -> Estimate:
+        return Estimate(self.predict(covariates, folds), np.empty((len(folds), 0)))
+
+    def without_trees(self) -> Booster:
+        bare = tuple(Member(member.additive, Nodes.join([])) for member in self.members)
+        return replace(self, members=bare)
+
     def refit(self, task: Task, runner: Runner, roughness: float = 1.0) -> Booster:
         return _boost(task, runner, self.settings, round(roughness * self.n_steps))[1]
 
 
 def fit_booster(task: Task, runner: Runner) -> Booster:
     """Boost for as long as it helps."""
-    n_rows = min(np.count_nonzero(task.weights), _MAX_ROWS)
+    n_rows = min(int(np.count_nonzero(task.weights)), _MAX_ROWS)
     settings = _settings(n_rows, task.loss)
     loss, booster = _boost(task, runner, settings)
     if task.loss.code != GAMMA.code and booster.n_steps <= _FEW_STEPS:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Protocol, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -54,16 +54,24 @@ class Task:
         return part, offset, spread
 
 
+class Estimate(NamedTuple):
+    values: Floats
+    doubts: Floats  # (m, n_doubts): logs of quantities that grow with the size of the error
+
+
 class Learner(Protocol):
     """A fitted function of the covariates, with one member for each fold that it did not see."""
+
+    @property
+    def n_doubts(self) -> int: ...
 
     @property
     def narrowing(self) -> float:
         """The size of a new row's error, over that of a held-out row."""
         ...
 
-    def predict(self, covariates: Floats, folds: Ints) -> Floats:
-        """The member that did not see each row's fold; for fold −1, the members' mean."""
+    def estimate(self, covariates: Floats, folds: Ints) -> Estimate:
+        """By the member that did not see each row's fold. Fold −1 marks a new row."""
         ...
 
     def refit(self, task: Task, runner: Runner, roughness: float = 1.0) -> Self:

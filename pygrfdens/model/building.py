@@ -4,25 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pygrfdens._runtime.parallel import Runner, chunks, shares
+from pygrfdens._runtime.parallel import Runner, chunks
 from pygrfdens._runtime.types import Floats, Ints
-from pygrfdens.centre.booster import Booster, fit_booster
 from pygrfdens.centre.crossfit import Task
-from pygrfdens.centre.losses import GAMMA, HUBER
+from pygrfdens.centre.losses import HUBER
+from pygrfdens.centre.scale import fit_scale
+from pygrfdens.centre.stack import fit_stack
 from pygrfdens.forest.growing import Growth, grow, sort_sample
 from pygrfdens.forest.sampling import grouped_subsampling, paper_subsampling, plain_subsampling
 from pygrfdens.model.model import Model
 from pygrfdens.model.plan import Plan
 from pygrfdens.model.sample import Sample
-from pygrfdens.response.response_map import ResponseMap, fit_response_map, predict_one
+from pygrfdens.response.response_map import ResponseMap, fit_response_map
 from pygrfdens.series.basis import Basis
 from pygrfdens.series.quadrature import ladder, rule
 
-_CENTRED_ROWS = 8192
 _MAPPED_ROWS = 65_536
 
 
@@ -40,56 +40,51 @@ class Builder:
     runner: Runner
 
     def uncentred(self, axis: int, logged: bool, curved: bool) -> FittedMap:
-        return self._fitted_map(axis, logged, curved, (), np.empty((len(self.sample), 0)))
+        nothing = np.empty((len(self.sample), 0))
+        return FittedMap(self._fit_map(axis, logged, nothing if curved else None), nothing)
 
-    def boosted(
-        self,
-        axis: int,
-        fitted_map: FittedMap,
-        seed: int,
-        like: Booster | None = None,
-        roughness: float = 1.0,
-    ) -> FittedMap:
-        """Add a centre or, after a centre, a scale."""
-        sample, (response_map, location_scale) = self.sample, fitted_map
-        for_scale = bool(response_map.boosters)
-        target, covariates = sample.working[:, axis], sample.covariates
-        if for_scale:
-            target = np.abs(target - location_scale[:, 0])
-            covariates = np.hstack([covariates, location_scale])
-        n_levels = np.pad(self.n_levels, (0, int(for_scale)))
-        task = Task(
-            covariates,
-            n_levels,
-            target,
-            sample.weights,
-            sample.folds,
-            GAMMA if for_scale else HUBER,
-            seed,
-            sample.units,
-        )
-        booster = (
-            like.refit(task, self.runner, roughness) if like else fit_booster(task, self.runner)
-        )
-        parts = self.runner.map(_place, (booster, task), shares(len(sample), _CENTRED_ROWS, 4))
-        location_scale = np.column_stack([location_scale, np.concatenate(list(parts))])
-        return self._fitted_map(
-            axis, response_map.logged, True, (*response_map.boosters, booster), location_scale
+    def centred(self, axis: int, logged: bool, seed: int) -> list[FittedMap]:
+        """The map with a centre, and the map with a scale as well."""
+        task = self._task(axis, seed)
+        centre, estimate = fit_stack(task, self.runner)
+        scale, log_scales = fit_scale(task, estimate, self.runner)
+        return [
+            self._located(axis, logged, [estimate.values], centre=centre),
+            self._located(axis, logged, [estimate.values, log_scales], centre=centre, scale=scale),
+        ]
+
+    def _imitate_map(self, axis: int, like: ResponseMap, seed: int, roughness: float) -> FittedMap:
+        if like.centre is None:
+            return self.uncentred(axis, like.logged, curved=like.reference is not None)
+        task = self._task(axis, seed)
+        centre, estimate = like.centre.refit(task, self.runner, roughness)
+        columns, scale = [estimate.values], None
+        if like.scale:
+            scale, log_scales = like.scale.refit(task, estimate, self.runner, roughness)
+            columns.append(log_scales)
+        return self._located(axis, like.logged, columns, centre=centre, scale=scale)
+
+    def _task(self, axis: int, seed: int) -> Task:
+        sample = self.sample
+        return Task(
+            covariates=sample.covariates,
+            n_levels=self.n_levels,
+            target=sample.working[:, axis],
+            weights=sample.weights,
+            folds=sample.folds,
+            loss=HUBER,
+            seed=seed,
+            units=sample.units,
         )
 
-    def _fitted_map(
-        self,
-        axis: int,
-        logged: bool,
-        curved: bool,
-        boosters: tuple[Booster, ...],
-        location_scale: Floats,
-    ) -> FittedMap:
+    def _located(self, axis: int, logged: bool, columns: list[Floats], **parts: Any) -> FittedMap:
+        location_scale = np.column_stack(columns)
+        response_map = self._fit_map(axis, logged, location_scale)
+        return FittedMap(replace(response_map, **parts), location_scale)
+
+    def _fit_map(self, axis: int, logged: bool, location_scale: Floats | None) -> ResponseMap:
         working, weights = self.sample.working[:, axis], self.sample.weights
-        return FittedMap(
-            fit_response_map(working, weights, logged, curved, boosters, location_scale),
-            location_scale,
-        )
+        return fit_response_map(working, weights, logged, location_scale)
 
     def model(self, fitted_maps: Sequence[FittedMap], plan: Plan, is_pilot: bool = False) -> Model:
         sample, response_maps = self.sample, tuple(own.response_map for own in fitted_maps)
@@ -127,24 +122,11 @@ class Builder:
 
         With a `roughness` over 1, the centre and scale smooth less than they were tuned to.
         """
-        fitted_maps = []
-        for axis, response_map in enumerate(model.response_maps):
-            own = self.uncentred(
-                axis,
-                response_map.logged,
-                response_map.reference is not None and not response_map.boosters,
-            )
-            for booster in response_map.boosters:
-                own = self.boosted(axis, own, seed, booster, roughness)
-            fitted_maps.append(own)
+        fitted_maps = [
+            self._imitate_map(axis, own, seed, roughness)
+            for axis, own in enumerate(model.response_maps)
+        ]
         n_drawn = min(model.plan.n_drawn, self.sample.n_units)
         return self.model(
             fitted_maps, replace(model.plan, seed=seed, n_trees=n_trees, n_drawn=n_drawn)
         )
-
-
-def _place(job: tuple[Booster, Task], rows: slice) -> Floats:
-    booster, task = job
-    return predict_one(
-        booster, task.covariates[rows], task.folds[rows], task.loss.code == GAMMA.code
-    )

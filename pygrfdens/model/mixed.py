@@ -12,7 +12,7 @@ from scipy import special
 from pygrfdens._runtime.parallel import SERIAL, Runner, chunks, shares
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Flags, Floats, Ints
-from pygrfdens.centre.crossfit import Learner, Task, assign_folds
+from pygrfdens.centre.crossfit import Estimate, Learner, Task, assign_folds
 from pygrfdens.centre.losses import LOGISTIC
 from pygrfdens.model.building import Builder
 from pygrfdens.model.donors import complete, find_donors, incomplete_rows
@@ -35,10 +35,10 @@ class _Constant:
     """Log odds that ignore the covariates."""
 
     value: float
-    narrowing = 1.0
+    narrowing, n_doubts = 1.0, 0
 
-    def predict(self, covariates: Floats, folds: Ints) -> Floats:
-        return np.full(len(covariates), self.value)
+    def estimate(self, covariates: Floats, folds: Ints) -> Estimate:
+        return Estimate(np.full(len(folds), self.value), np.empty((len(folds), 0)))
 
     def refit(self, task: Task, runner: Runner, roughness: float = 1.0) -> _Constant:
         return _Constant(special.logit(np.average(task.target, weights=task.weights)))
@@ -141,7 +141,7 @@ class MixedModel:
         found, left = np.empty((len(query), len(self.masses) + 1)), np.ones(len(query))
         for at, learner in enumerate(self.odds):
             odds = np.clip(
-                learner.predict(query.covariates, folds), -_MOST_LOG_ODDS, _MOST_LOG_ODDS
+                learner.estimate(query.covariates, folds).values, -_MOST_LOG_ODDS, _MOST_LOG_ODDS
             )
             odds[self._is_outside(query.limits)[:, at] & self._obeys_bounds[at]] = -np.inf
             found[:, at], left = left * special.expit(odds), left * special.expit(-odds)

@@ -46,7 +46,7 @@ def mix(
         values = own.inverse(np.tile(nodes, (len(laws), 1)))
         working = working_scale(values, own.logged).reshape(n_rows, count, -1)
         wider = own[np.arange(n_rows) * count]
-        if response_maps[axis].boosters:
+        if response_maps[axis].centre:
             margin = mass.sum(axis=tuple(2 + k for k in range(basis.n_responses) if k != axis))
             shifts = _new_effects(working, margin, n_levels)
             working = _reflected(working + shifts, limits[:, axis])

@@ -24,7 +24,7 @@ from pygrfdens.model.donors import (
 from pygrfdens.model.mixing import mix
 from pygrfdens.model.plan import Plan
 from pygrfdens.model.sample import Incomplete, Query, Sample
-from pygrfdens.response.response_map import ResponseMap, location_and_scale
+from pygrfdens.response.response_map import ResponseMap
 from pygrfdens.response.unit_map import NONPOSITIVE_SHARE, UnitMap
 from pygrfdens.series.basis import Basis
 from pygrfdens.series.pooling import Pool
@@ -54,7 +54,7 @@ class Model:
 
     @property
     def is_centred(self) -> bool:
-        return any(response_map.boosters for response_map in self.response_maps)
+        return any(response_map.centre for response_map in self.response_maps)
 
     @property
     def needs_refits(self) -> bool:
@@ -132,16 +132,16 @@ class Model:
         return float(self.outcomes[:, 0].sum())
 
     def locate(self, query: Query, location_scales: list[Floats] | None = None) -> Located:
-        """Giving the rows' `location_scales`, if known, saves running the boosters."""
+        """Giving the rows' `location_scales`, if known, saves running the learners."""
         is_new = query.rows < 0
         if location_scales is None:
             folds = np.where(is_new, -1, self.sample.folds[query.rows])
             location_scales = [
-                location_and_scale(own.boosters, query.covariates, folds)
-                for own in self.response_maps
+                own.location_scale(query.covariates, folds) for own in self.response_maps
             ]
         left_out = np.where(is_new, -1, self.sample.units[query.rows])
-        leaves = self.forest.leaves(np.hstack([query.covariates, *location_scales]), left_out)
+        added = [own[:, :2] for own in location_scales]
+        leaves = self.forest.leaves(np.hstack([query.covariates, *added]), left_out)
         leaves[:, ~(is_new | self.sample.inside[query.rows])] = -1
         maps = [
             response_map.unit_map(location_scales[axis], query.limits[:, axis], is_new)

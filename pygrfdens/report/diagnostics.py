@@ -98,7 +98,7 @@ def summary(fitted: Fitted, score: float, marginal: float) -> str:
         steps = [
             f"support ({_bound(support.lower, floor)}, {_bound(support.upper, 'inf')})",
             *["log scale"] * response_map.logged,
-            *["centred", "scaled"][: len(response_map.boosters)],
+            *["centred", "scaled"][: response_map.n_features],
             "linear map" if response_map.reference is None else "bell-shaped map",
         ]
         lines.append((f"response {support.name}", ", ".join(steps)))

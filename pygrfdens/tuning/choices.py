@@ -116,9 +116,7 @@ def _maps(
             yield response, builder.uncentred(0, response.logged, curved=True)
     if center or (center is None and base.sample.n_units >= _LEAST_UNITS_TO_CENTRE):
         builder = _with_responses(base, responses[-1:])
-        fitted_map = builder.uncentred(0, responses[-1].logged, curved=False)
-        for _ in ("centre", "scale"):
-            fitted_map = builder.boosted(0, fitted_map, asked.seed)
+        for fitted_map in builder.centred(0, responses[-1].logged, asked.seed):
             yield responses[-1], fitted_map
 
 

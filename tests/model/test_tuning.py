@@ -57,8 +57,11 @@ def test_the_out_of_bag_score_is_not_flattered_by_centring(fit):
 
 def test_copies_within_a_cluster_do_not_flatter_the_out_of_bag_score(fit):
     (X, y), copies = strong_signal(200, 0), np.repeat(np.arange(200), 4)
-    clustered = fit(X[copies], y[copies], clusters=copies, **UNTUNED)
-    naive, fresh = fit(X[copies], y[copies], **UNTUNED), strong_signal(2000, 1)
+    # Exact copies would be found without the clusters.
+    jitter = 0.003 * np.random.default_rng(1).standard_normal((800, 5))
+    X, y = X[copies] + jitter[:, 1:], y[copies] + jitter[:, 0]
+    clustered = fit(X, y, clusters=copies, **UNTUNED)
+    naive, fresh = fit(X, y, **UNTUNED), strong_signal(2000, 1)
     assert clustered.oob_score_ < clustered.score(*fresh) + 0.15
     assert naive.oob_score_ > naive.score(*fresh) + 0.5
 

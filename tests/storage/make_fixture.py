@@ -46,7 +46,7 @@ def main() -> None:
         model.save(MODEL)
         if (
             MODEL.stat().st_size < MAX_BYTES
-            and model._state.model.response_maps[0].boosters[0].n_steps
+            and model._state.model.response_maps[0].centre.learners[0].n_steps
         ):
             break
     else:

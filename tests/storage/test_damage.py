@@ -18,7 +18,7 @@ from numba.core.dispatcher import Dispatcher
 from pygrfdens import QuadraticBoundary, load
 
 seeded = settings(max_examples=80, derandomize=True, database=None, deadline=None)
-TREES, BOOSTER = "model/forest/trees", "model/response_maps/0/boosters/0"
+TREES, BOOSTER = "model/forest/trees", "model/response_maps/0/centre/learners/0"
 NODES = f"{BOOSTER}/members/0/nodes"
 
 
@@ -194,7 +194,7 @@ def test_resealed_arrays_are_checked(whole, path, name, spoil, reason):
         (f"{BOOSTER}/settings/depth", 60),
         (f"{BOOSTER}/settings/min_leaf", -1.0),
         (f"{BOOSTER}/members", []),
-        ("model/response_maps/0/boosters/0/narrowing", 0.0),
+        ("model/response_maps/0/centre/narrowing", 0.0),
         ("supports/0/lower", "os.system"),
         ("model/response_maps/0/spread", 1e30),
         ("model/response_maps/0/reference/tail", 1e-300),

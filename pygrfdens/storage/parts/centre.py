@@ -22,7 +22,7 @@ from pygrfdens.storage.kinds import (
 )
 
 _INDICES, _SINGLES = Array(np.uint32), Array(np.float32)
-_SCALING = Record(Scaling, columns=INTEGERS, logged=FLAGS, limits=REALS, with_gaps=INTEGERS)
+SCALING = Record(Scaling, columns=INTEGERS, logged=FLAGS, limits=REALS, with_gaps=INTEGERS)
 _ADDITIVE = Record(Additive, intercept=REAL, slopes=REALS, effects=REALS, level_scores=REALS)
 _NODES = Record(
     Nodes,
@@ -40,7 +40,7 @@ _SETTINGS = Record(
 BOOSTER = Record(
     Booster,
     n_levels=INTEGERS,
-    scaling=_SCALING,
+    scaling=SCALING,
     members=Several(Record(Member, additive=_ADDITIVE, nodes=_NODES)),
     settings=_SETTINGS,
     offset=REAL,
@@ -63,6 +63,16 @@ def check(booster: Booster, n_levels: Ints, n_folds: int) -> None:
     )
     require(0 < settings.rate <= 1 and settings.clip > 0 and booster.spread > 0, "boosting")
     require(np.array_equal(booster.n_levels, n_levels) and 0 <= booster.depth <= 16, "booster")
+    check_scaling(scaling, n_levels)
+    n_scores, categorical = len(scaling.columns) + len(scaling.with_gaps), n_levels[n_levels > 0]
+    for member in booster.members:
+        require_array(member.additive.slopes, (n_scores,), "slopes")
+        for table in (member.additive.effects, member.additive.level_scores):
+            require_array(table, (int(np.sum(categorical + 1)),), "level effects")
+        _boosted_trees(member.nodes, n_scores + len(categorical) + 1)
+
+
+def check_scaling(scaling: Scaling, n_levels: Ints) -> None:
     for columns in (scaling.columns, scaling.with_gaps):
         require_array(columns, (len(columns),), "booster columns", 0, len(n_levels) - 1)
     require_array(scaling.logged, scaling.columns.shape, "booster logs")
@@ -70,12 +80,6 @@ def check(booster: Booster, n_levels: Ints, n_folds: int) -> None:
     require(
         np.all(scaling.limits[3] > 0) and np.all(scaling.limits[:2, scaling.logged] > 0), "scale"
     )
-    n_scores, categorical = len(scaling.columns) + len(scaling.with_gaps), n_levels[n_levels > 0]
-    for member in booster.members:
-        require_array(member.additive.slopes, (n_scores,), "slopes")
-        for table in (member.additive.effects, member.additive.level_scores):
-            require_array(table, (int(np.sum(categorical + 1)),), "level effects")
-        _boosted_trees(member.nodes, n_scores + len(categorical) + 1)
 
 
 def _boosted_trees(nodes: Nodes, n_features: int) -> None:

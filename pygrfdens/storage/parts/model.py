@@ -47,5 +47,5 @@ def check(model: Model, n_levels: Ints, n_responses: int) -> None:
     for response_map in model.response_maps:
         response.check(response_map, n_levels, int(model.sample.folds.max()) + 1)
     plan.check(model)
-    n_added = sum(len(response_map.boosters) for response_map in model.response_maps)
+    n_added = sum(response_map.n_features for response_map in model.response_maps)
     forest.check(model.forest, np.pad(n_levels, (0, n_added)), n_rows)

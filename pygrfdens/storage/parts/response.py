@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.response.response_map import ResponseMap
 from pygrfdens.response.skew_logistic import SkewLogistic
@@ -14,10 +12,9 @@ from pygrfdens.storage.kinds import (
     REALS,
     Maybe,
     Record,
-    Several,
     Stored,
 )
-from pygrfdens.storage.parts import centre
+from pygrfdens.storage.parts import stack
 
 RESPONSE_MAP = Record(
     ResponseMap,
@@ -28,15 +25,15 @@ RESPONSE_MAP = Record(
     offset=REAL,
     spread=REAL,
     residual_range=REALS,
-    boosters=Several(centre.BOOSTER),
     log_scale_range=REALS,
+    centre=Maybe(stack.STACK),
+    scale=Maybe(stack.SCALE),
 )
 
 
 def from_version_1(response_map: Stored) -> None:
     response_map["reference"] = response_map.pop("bell")
-    for booster in response_map["boosters"]:
-        centre.from_version_1(booster)
+    response_map.update(stack.from_version_1(response_map.pop("boosters")))
 
 
 def check(response_map: ResponseMap, n_levels: Ints, n_folds: int) -> None:
@@ -54,9 +51,11 @@ def check(response_map: ResponseMap, n_levels: Ints, n_folds: int) -> None:
         "reference",
     )
     require_array(response_map.log_scale_range, (2,), "scale range", -50, 50)
-    require(len(response_map.boosters) <= (0 if response_map.reference is None else 2), "boosters")
-    for n_added, booster in enumerate(response_map.boosters):
-        centre.check(booster, np.pad(n_levels, (0, n_added)), n_folds)
+    if response_map.centre is None:
+        require(response_map.scale is None, "scale")
+    else:
+        require(response_map.reference is not None, "centre")
+        stack.check(response_map.centre, response_map.scale, n_levels, n_folds)
 
 
 def _ascending(pair: Floats, what: str) -> None:

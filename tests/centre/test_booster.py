@@ -23,11 +23,6 @@ def distance(found, truth):
     return np.sqrt(np.mean((found - truth) ** 2))
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def test_folds_are_balanced_and_keep_clusters_whole(rng):
     units = rng.permutation(np.repeat(np.arange(53), rng.integers(1, 9, 53)))
     pairs = np.unique(np.c_[units, assign_folds(units, 0)], axis=0)

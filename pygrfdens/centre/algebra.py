@@ -1,0 +1,120 @@
+"""Dense linear algebra on the calling thread.
+
+The bits from BLAS depend on its number of threads, which is the whole process's, and which
+threadpoolctl lets only one thread limit.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pygrfdens._runtime.compile import kernel, vector_inner
+from pygrfdens._runtime.types import Floats
+
+# Rows that stay in the cache while the others pass by.
+_TILE = 32
+
+
+def product(left: Floats, right: Floats) -> Floats:
+    """`left @ right`, where no row depends on its batch. For a `right` of few rows."""
+    out = np.zeros((len(left), right.shape[1]))
+    _add_product(np.array(left, np.float64, order="C"), np.array(right, np.float64, order="C"), out)
+    return out
+
+
+def dots(left: Floats, right: Floats) -> Floats:
+    """`left @ right.T`."""
+    left, right = (np.require(own, np.float64, ["C", "W"]) for own in (left, right))
+    out = np.empty((len(left), len(right)))
+    _fill_dots(left, right, False, False, out)
+    return out
+
+
+def gram(rows: Floats, is_upper: bool = False) -> Floats:
+    """`rows @ rows.T`, sooner if `rows` is known to be upper triangular."""
+    rows, out = np.require(rows, np.float64, ["C", "W"]), np.empty((len(rows), len(rows)))
+    _fill_dots(rows, rows, True, is_upper, out)
+    return out
+
+
+def inverse_root(matrix: Floats) -> Floats:
+    """The upper triangular U whose U U′ inverts a positive definite matrix, which is spoilt."""
+    _substitute(matrix, matrix, True)
+    root = np.eye(len(matrix))
+    _substitute(matrix, root, False)
+    return root
+
+
+def solve(matrix: Floats, vector: Floats) -> Floats:
+    """For a positive definite matrix, which is spoilt."""
+    return apply_inverse(inverse_root(matrix), vector)
+
+
+def apply_inverse(root: Floats, vector: Floats) -> Floats:
+    return np.einsum("ij,j->i", root, np.einsum("ij,i->j", root, vector))
+
+
+@kernel
+def _add_product(left: Floats, right: Floats, out: Floats) -> None:
+    for row in range(len(left)):
+        for k in range(len(right)):
+            factor = left[row, k]
+            for column in range(right.shape[1]):
+                out[row, column] += factor * right[k, column]
+
+
+@vector_inner
+def _block(left: Floats, i: int, right: Floats, j: int, start: int, stop: int, out: Floats) -> None:
+    """The dot products of four rows with four others. Past the end, the last row stands in."""
+    i0, i1 = np.uint64(i), np.uint64(min(i + 1, len(left) - 1))
+    i2, i3 = np.uint64(min(i + 2, len(left) - 1)), np.uint64(min(i + 3, len(left) - 1))
+    j0, j1 = np.uint64(j), np.uint64(min(j + 1, len(right) - 1))
+    j2, j3 = np.uint64(min(j + 2, len(right) - 1)), np.uint64(min(j + 3, len(right) - 1))
+    a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = d0 = d1 = d2 = d3 = 0.0
+    for k in range(np.uint64(start), np.uint64(stop)):
+        a, b, c, d = left[i0, k], left[i1, k], left[i2, k], left[i3, k]
+        p, q, r, s = right[j0, k], right[j1, k], right[j2, k], right[j3, k]
+        a0, a1, a2, a3 = a0 + a * p, a1 + a * q, a2 + a * r, a3 + a * s
+        b0, b1, b2, b3 = b0 + b * p, b1 + b * q, b2 + b * r, b3 + b * s
+        c0, c1, c2, c3 = c0 + c * p, c1 + c * q, c2 + c * r, c3 + c * s
+        d0, d1, d2, d3 = d0 + d * p, d1 + d * q, d2 + d * r, d3 + d * s
+    out[0, 0], out[0, 1], out[0, 2], out[0, 3] = a0, a1, a2, a3
+    out[1, 0], out[1, 1], out[1, 2], out[1, 3] = b0, b1, b2, b3
+    out[2, 0], out[2, 1], out[2, 2], out[2, 3] = c0, c1, c2, c3
+    out[3, 0], out[3, 1], out[3, 2], out[3, 3] = d0, d1, d2, d3
+
+
+@kernel
+def _fill_dots(left: Floats, right: Floats, is_gram: bool, is_upper: bool, out: Floats) -> None:
+    sums = np.empty((4, 4))
+    for tile in range(0, len(left), _TILE):
+        stop = min(tile + _TILE, len(left))
+        for j in range(0, stop if is_gram else len(right), 4):
+            for i in range(max(tile, j * is_gram), stop, 4):
+                _block(left, i, right, j, i * is_upper, left.shape[1], sums)
+                for row in range(i, min(i + 4, stop)):
+                    for column in range(j, min(j + 4, len(right))):
+                        out[row, column] = sums[row - i, column - j]
+                        if is_gram:
+                            out[column, row] = sums[row - i, column - j]
+
+
+@kernel
+def _substitute(factor: Floats, rows: Floats, is_factor: bool) -> None:
+    """Solve X L′ = `rows` in place: for an upper triangular X, or for Cholesky's L itself."""
+    size, sums = len(rows), np.empty((4, 4))
+    for tile in range(0, size, _TILE):
+        stop = min(tile + _TILE, size)
+        for j in range(0 if is_factor else tile, stop if is_factor else size, 4):
+            for i in range(max(tile, j * is_factor), stop if is_factor else min(stop, j + 4), 4):
+                _block(rows, i, factor, j, 0 if is_factor else i, j, sums)
+                for column in range(j, min(j + 4, size)):
+                    for row in range(max(i, column * is_factor), min(i + 4, size)):
+                        value = rows[row, column] - sums[row - i, column - j]
+                        for k in range(j, column):
+                            value -= rows[row, k] * factor[column, k]
+                        if is_factor and row == column:
+                            # Rounding must not take a tiny pivot below zero.
+                            rows[row, row] = np.sqrt(max(value, 1e-14 * rows[row, row]))
+                        else:
+                            rows[row, column] = value / factor[column, column]

@@ -1,0 +1,76 @@
+"""Covariates as points in a space where distance has a meaning, for the smooth learners."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pygrfdens._runtime.types import Floats, Ints
+from pygrfdens.centre.features import Scaling, level_codes
+from pygrfdens.data.skew import skewness
+
+# Levels of a larger category share this many coordinates.
+_LEVEL_WIDTH = 10
+# How far below the least value a logarithm may start, in units of the mean's distance from it.
+_SHIFTS = (4.0, 2.0, 1.0, 0.5, 0.25, 0.1)
+_SKEW_ROWS = 2000
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """Standard scores with their skew taken out, and a corner of a cube for each level."""
+
+    scaling: Scaling
+    n_levels: Ints
+    origins: Floats  # (scores,): of the logarithm, or −inf for none
+    centres: Floats
+    spreads: Floats
+
+    @classmethod
+    def fit(cls, covariates: Floats, n_levels: Ints) -> Encoding:
+        scaling = Scaling.fit(covariates, n_levels)
+        scores = scaling.scores(covariates)
+        origins = np.array([_origin(column) for column in scores.T], dtype=np.float64)
+        values = _logged(scores, origins)
+        is_binary = np.all((values == values.min(axis=0)) | (values == values.max(axis=0)), axis=0)
+        # A rare indicator's own spread would set its few rows far from all others.
+        spreads = np.where(is_binary, np.ptp(values, axis=0) / 1.5, values.std(axis=0))
+        return cls(scaling, n_levels, origins, values.mean(axis=0), np.maximum(spreads, 1e-6))
+
+    @property
+    def width(self) -> int:
+        return len(self.origins) + int(np.minimum(self.n_levels, _LEVEL_WIDTH).sum())
+
+    def points(self, covariates: Floats) -> Floats:
+        values = _logged(self.scaling.scores(covariates), self.origins)
+        parts = [np.clip((values - self.centres) / self.spreads, -6.0, 6.0)]
+        for column in np.flatnonzero(self.n_levels):
+            codes = level_codes(covariates[:, [column]], self.n_levels[[column]])
+            parts.append(_corners(codes, int(self.n_levels[column])))
+        return np.hstack(parts)
+
+
+def _origin(scores: Floats) -> float:
+    """The logarithm that leaves least skew. It is the same whatever the covariate's units."""
+    least, mean = scores.min(), scores.mean()
+    scores = scores[:: -(-len(scores) // _SKEW_ROWS)]
+    if len(np.unique(scores)) <= 2:
+        return -np.inf
+    origins = [-np.inf, *(least - shift * (mean - least) for shift in _SHIFTS)]
+    skews = [skewness(scores), *(skewness(np.log(scores - origin)) for origin in origins[1:])]
+    return float(origins[np.argmin(np.abs(skews))])
+
+
+def _logged(scores: Floats, origins: Floats) -> Floats:
+    logged = np.isfinite(origins)
+    scores[:, logged] = np.log(np.maximum(scores[:, logged] - origins[logged], 1e-12))
+    return scores
+
+
+def _corners(codes: Ints, n_levels: int) -> Floats:
+    """Indicators or, for many levels, the bits of a hash, which lie about equally far apart."""
+    if n_levels <= _LEVEL_WIDTH:
+        return 1.5 * (codes == np.arange(n_levels))
+    bits = ((codes + 1) * 40503 % 65536) >> np.arange(16 - _LEVEL_WIDTH, 16)
+    return (bits & 1) - 0.5

@@ -1,0 +1,128 @@
+"""The conditional centre: learners weighted by how well they predict held-out rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pygrfdens._runtime.parallel import Runner, shares
+from pygrfdens._runtime.types import Floats, Ints
+from pygrfdens.centre.algebra import dots, solve
+from pygrfdens.centre.booster import fit_booster
+from pygrfdens.centre.crossfit import Estimate, Learner, Task
+from pygrfdens.centre.gaussian_process import fit_gaussian_process
+
+_TASK_ROWS = 8192
+_LEAST_SMOOTH_UNITS = 40
+# In nats a row: what the trees must find beyond a line, and what a further learner must add.
+_LEAST_CURVATURE, _LEAST_GAIN = 0.004, 0.003
+_LEAST_WEIGHT = 0.05
+
+
+@dataclass(frozen=True)
+class Stack:
+    learners: tuple[Learner, ...]
+    weights: Floats
+    intercept: float = 0.0
+    narrowing: float = 1.0
+
+    @classmethod
+    def of(cls, learner: Learner) -> Stack:
+        return cls((learner,), np.ones(1), 0.0, learner.narrowing)
+
+    def estimate(self, covariates: Floats, folds: Ints) -> Estimate:
+        return self._combine([own.estimate(covariates, folds) for own in self.learners])
+
+    def refit(self, task: Task, runner: Runner, roughness: float) -> tuple[Stack, Estimate]:
+        """Fitted afresh with the same weights; and its held-out estimates."""
+        learners = tuple(own.refit(task, runner, roughness) for own in self.learners)
+        parts = [held_out(own, task, runner) for own in learners]
+        return replace(self, learners=learners)._finish(task, parts)
+
+    def _combine(self, parts: Sequence[Estimate]) -> Estimate:
+        values = sum(weight * own.values for weight, own in zip(self.weights, parts, strict=True))
+        return Estimate(np.add(values, self.intercept), np.hstack([own.doubts for own in parts]))
+
+    def _finish(self, task: Task, parts: Sequence[Estimate]) -> tuple[Stack, Estimate]:
+        """A learner's members disagree independently of another's, so the variances add."""
+        estimate = self._combine(parts)
+        if len(parts) == 1:
+            return replace(self, narrowing=self.learners[0].narrowing), estimate
+        error, *errors = (np.median(np.abs(task.target - own.values)) for own in (estimate, *parts))
+        narrowings = np.array([own.narrowing for own in self.learners])
+        spared = np.sum((self.weights * errors / max(error, 1e-300)) ** 2 * (1 - narrowings**2))
+        return replace(self, narrowing=float(np.sqrt(1 - min(spared, 0.3)))), estimate
+
+
+def held_out(learner: Learner, task: Task, runner: Runner) -> Estimate:
+    tasks = shares(len(task.folds), _TASK_ROWS, 4)
+    values, doubts = zip(*runner.map(_estimate, (learner, task), tasks), strict=True)
+    return Estimate(np.concatenate(values), np.concatenate(doubts))
+
+
+def _estimate(job: tuple[Learner, Task], rows: slice) -> Estimate:
+    learner, task = job
+    return learner.estimate(task.covariates[rows], task.folds[rows])
+
+
+def fit_stack(task: Task, runner: Runner) -> tuple[Stack, Estimate]:
+    """The stack, and its held-out estimates. A slower learner is tried only where it may help."""
+    booster = fit_booster(task, runner)
+    learners: list[Learner] = [booster]
+    parts = [held_out(booster, task, runner)]
+    stack, estimate = Stack.of(booster), parts[0]
+    line = held_out(booster.without_trees(), task, runner).values
+    if len(np.unique(task.units)) < _LEAST_SMOOTH_UNITS:
+        return stack, estimate
+    if _gain(task, line, estimate.values) > _LEAST_CURVATURE:
+        learners.append(fit_gaussian_process(task, runner))
+        parts.append(held_out(learners[-1], task, runner))
+        wider, wider_estimate = _weigh(task, learners, parts)
+        if _gain(task, estimate.values, wider_estimate.values) > _LEAST_GAIN:
+            stack, estimate = wider, wider_estimate
+    return stack, estimate
+
+
+def _gain(task: Task, before: Floats, after: Floats) -> float:
+    """About the nats a row that better predictions earn. No wild value decides."""
+    errors = task.target - np.array([before, after])
+    # The map has an offset of its own, so a shift earns nothing.
+    errors = np.abs(errors - np.median(errors, axis=1, keepdims=True))
+    errors = np.minimum(errors, 4 * np.quantile(errors[0], 0.9))
+    first, second = np.sum(task.weights * errors, axis=1) + 1e-300
+    return float(np.log(first / second))
+
+
+def _weigh(task: Task, learners: list[Learner], parts: list[Estimate]) -> tuple[Stack, Estimate]:
+    """Robust regression on the learners, less those whose weight would be small or negative."""
+    offset, spread, target = task.loss.standardise(task.target)
+    columns = (np.column_stack([own.values for own in parts]) - offset) / spread
+    kept = np.arange(len(parts))
+    while len(kept) > 1:
+        weights = _huber_weights(columns[:, kept], target, task.weights)
+        if weights.min() >= _LEAST_WEIGHT:
+            break
+        kept = np.delete(kept, weights.argmin())
+    else:
+        weights = np.ones(1)
+    stack = Stack(tuple(learners[i] for i in kept), weights, offset * (1 - weights.sum()))
+    return stack._finish(task, [parts[i] for i in kept])
+
+
+def _huber_weights(columns: Floats, target: Floats, weights: Floats) -> Floats:
+    """A light ridge pulls towards equal weights, since the columns are much alike."""
+    count = columns.shape[1]
+    even = np.full(count, 1 / count)
+    found = even
+    for _ in range(5):
+        errors = np.abs(target - np.sum(columns * found, axis=1))
+        size = np.median(errors) + 1e-9
+        weighted = columns.T * (weights / np.maximum(errors, size))
+        ridge = 10 * size
+        found = solve(
+            dots(weighted, columns.T) + ridge * np.eye(count),
+            np.sum(weighted * target, axis=1) + ridge * even,
+        )
+    return np.round(found, 4)
