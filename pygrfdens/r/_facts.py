@@ -23,6 +23,7 @@ def facts(model: DensityForest) -> dict[str, Any]:
     responses = [by_user_row(model, values, np.nan) for values in state.response.T]
     return {
         "chosen": chosen,
+        "point_masses": pa.array(model.point_masses_),
         "covariates": pa.array(state.schema.names),
         "y": pa.table([_nullable(values) for values in responses], names=state.response_names),
         "weights": by_user_row(model, sample.weights * sample.inside, 0.0),

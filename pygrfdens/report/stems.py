@@ -43,8 +43,12 @@ def beside_curves(frame: pl.DataFrame, ax: Axes) -> Axes:
     for row, own in enumerate(rows):
         shift = (row - (len(rows) - 1) / 2) * step * min(1, 6 / len(rows))
         _draw(ax, own, shift, color=colours[row], transform=ax.get_xaxis_transform())
+    ax.set_ylim(bottom=0, auto=None)
     if not ax.child_axes:
-        scales = (lambda y: y / ax.get_ylim()[1], lambda share: share * ax.get_ylim()[1])
+        scales = (
+            lambda y: (y - ax.get_ylim()[0]) / np.diff(ax.get_ylim()),
+            lambda share: ax.get_ylim()[0] + share * np.diff(ax.get_ylim()),
+        )
         ax.secondary_yaxis("right", scales).set_ylabel("probability of a point mass (stems)")
     return ax
 

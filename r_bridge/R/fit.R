@@ -36,6 +36,9 @@
 #'     `"none"` does not. With several responses: one value for all, or one for each.}
 #'   \item{`center = "auto"`}{Whether to subtract a cross-fitted conditional mean first.}
 #'   \item{`penalty = "auto"`}{Roughness penalty on the series.}
+#'   \item{`point_masses = "auto"`}{Values of the response that get a probability of their own.
+#'     `"auto"` finds zeros and caps when the rest is continuous, numbers name them, `"all"` treats
+#'     the response as discrete, and `"none"` or `NULL` smooths over ties.}
 #'   \item{`jackknife = "groups"`}{`"paper"` gives the standard errors of the paper's Algorithm 2,
 #'     with `n_deleted` rows in each of `n_deleted_sets` sets.}
 #'   \item{`n_jobs = NULL`}{Threads; all cores by default. Results do not depend on it.}
@@ -61,7 +64,7 @@
 #' @param seed A whole number, which gives the same forest as Python's `random_state`. If `NULL`,
 #'   one is drawn from R's generator, so [set.seed()] governs.
 #' @return An object of class `density_forest`. Its element `chosen` lists the values taken by the
-#'   automatic settings, and `seed` the seed.
+#'   automatic settings, `point_masses` the point masses in force, and `seed` the seed.
 #' @references Zincenko, F. (2023). Nonparametric estimation of conditional densities by
 #'   generalized random forests. arXiv:2309.13251.
 #' @seealso [predict.density_forest()], [confint.density_forest()], [plot.density_forest()],

@@ -29,6 +29,7 @@ print.summary.density_forest <- function(x, ...) {
 #' @export
 print.density_forest <- function(x, ...) {
   shown <- vapply(x$chosen, function(value) toString(sapply(value, format, digits = 3)), "")
+  if (length(x$point_masses) > 0) shown[["point_masses"]] <- toString(x$point_masses, width = 60)
   writeLines(c(
     call_lines(x),
     paste0(
@@ -65,7 +66,8 @@ fitted.density_forest <- function(object, ...) {
 #'   the training rows, each predicted out of bag and counted by its weight, scaled to mean 1.
 #'   Rows of weight zero or outside `parent_node` do not count, and are `NA` if `pointwise`.
 #' @param y The responses, if `newdata` lacks them.
-#' @param pointwise Whether to return each row's log density in place of the sum.
+#' @param pointwise Whether to return each row's log density in place of the sum. On a point mass
+#'   it is the log probability.
 #' @return A `logLik` object, whose degrees of freedom are `NA`; or a vector.
 #' @examples
 #' fit <- density_forest(eruptions ~ waiting, faithful[1:200, ], seed = 1)
@@ -79,7 +81,7 @@ logLik.density_forest <- function(object, newdata = NULL, y = NULL, pointwise = 
   check_flag(pointwise)
   if (!is.null(newdata)) newdata <- read_newdata(object, newdata)
   values <- if (is.null(newdata) && is.null(y)) {
-    ask_observed(object, "logpdf", response)
+    ask_observed(object, "_log_score", response)
   } else {
     log_densities(object, newdata, y, response)
   }
@@ -107,7 +109,7 @@ log_densities <- function(object, newdata, y, response) {
     abort("`y` must have ", shape[[2]], " value(s) for each of the ", shape[[1]], " rows.")
   }
   own <- if (joint) array(y, c(nrow(y), 1, ncol(y))) else y
-  as.vector(ask(object, newdata, response, list(logpdf = list(own)))[[1]])
+  as.vector(ask(object, newdata, response, list(`_log_score` = list(own)))[[1]])
 }
 
 #' Draw responses from the estimated densities

@@ -4,11 +4,13 @@
 #' @param newdata Up to 8 rows whose densities to draw, or one row for `"contour"`. By default a
 #'   typical row, with each covariate at its median or commonest level.
 #' @param type One of:
-#' * `"density"`: densities with confidence bands. The default for one response.
+#' * `"density"`: densities with confidence bands. The default for one response. Point masses
+#'   are stems.
 #' * `"along"`: how the density changes with one variable: a heat map with the 5, 50 and 95 per cent
 #'   quantiles, or for a variable with few values, a density for each.
 #' * `"calibration"`: a histogram of the out-of-bag cdf at each training response. It is flat if
-#'   the densities are right, U-shaped if they are too narrow and humped if too wide.
+#'   the densities are right, U-shaped if they are too narrow and humped if too wide. On a point
+#'   mass, a uniform draw from the cdf's jump stands for it.
 #' * `"importance"`: [covariate_importance()] as bars, for the top 20.
 #' * `"contour"`: the joint density of two responses. The default for several.
 #' @param y The grid of the response, for `"density"` and `"along"`; automatic by default.
@@ -21,6 +23,7 @@
 #' @param response The name or number of one of several responses; for `"contour"`, of two.
 #' @param ... Graphical arguments such as `main`, `xlab` and `xlim`.
 #' @return The values drawn, invisibly. Densities are in the units of the response on any axis.
+#'   Stems beside them are in the attribute `point_masses`.
 #' @examples
 #' fit <- density_forest(eruptions ~ waiting, faithful, seed = 1)
 #' plot(fit, data.frame(waiting = c(55, 80)))
@@ -53,6 +56,22 @@ plot_arguments <- list(
 )
 
 plot_densities <- function(object, rows, y, level, uniform, response, style) {
+  if (is_discrete(object, rows)) {
+    return(plot_discrete(object, rows, y, level, uniform, style))
+  }
+  curves <- plot_curves(object, rows, y, level, uniform, response, style)
+  if (length(object$point_masses) > 0) {
+    top <- graphics::par("usr")[[4]] / 1.04
+    attr(curves, "point_masses") <- add_stems(object, rows, level, uniform, top)
+  }
+  curves
+}
+
+row_colours <- function(count) {
+  grDevices::palette.colors(9)[c(6, 7, 4, 8, 2, 3, 1, 9)][seq_len(count)]
+}
+
+plot_curves <- function(object, rows, y, level, uniform, response, style) {
   curves <- if (is.null(level)) {
     grid <- if (!is.null(y)) read_responses(object, y, response)
     label_result(ask(object, rows, response, list(to_arrow = list(grid)))[[1]], "", object)
@@ -72,7 +91,7 @@ plot_densities <- function(object, rows, y, level, uniform, response, style) {
     x = view$ends, y = c(0, 1.1 * top), type = "n", log = log_axes(view$logged), xlab = name,
     ylab = density_label(name[view$logged])
   )
-  colours <- grDevices::palette.colors(9)[c(6, 7, 4, 8, 2, 3, 1, 9)][seq_len(nrow(rows))]
+  colours <- row_colours(nrow(rows))
   for (row in seq_len(nrow(rows))) {
     curve <- shown[shown$row == row, ]
     curve <- curve[order(curve$y), ]
@@ -97,9 +116,11 @@ plot_along <- function(object, along, at, y, level, uniform, response, style) {
     return(plot_densities(object, rows, y, level, uniform, response, style))
   }
   quantiles <- predict(object, rows, p = c(0.05, 0.5, 0.95), response = response)
-  view <- if (is.null(y)) plot_view(object, rows, response, style, "ylim") else plain_view(y)
-  y <- if (is.null(y)) view_points(view, 200) else sort(unique(y))
-  density <- predict(object, rows, y = y, response = response)
+  discrete <- is_discrete(object, rows)
+  heat <- (if (discrete) discrete_heat else density_heat)(object, rows, y, response, style)
+  view <- heat$view
+  y <- heat$y
+  density <- heat$heights
   values <- rows[[along]]
   ordinal <- !is_category(values)
   position <- if (ordinal) as.double(values) else seq_along(values)
@@ -119,12 +140,19 @@ plot_along <- function(object, along, at, y, level, uniform, response, style) {
     lwd = 1.5
   )
   graphics::box()
+  if (!discrete && length(object$point_masses) > 0) add_discs(object, rows, position)
   note("Darker is denser; 5%, 50% and 95% quantiles in orange")
   list(along = values, y = y, density = density)
 }
 
+density_heat <- function(object, rows, y, response, style) {
+  view <- if (is.null(y)) plot_view(object, rows, response, style, "ylim") else plain_view(y)
+  y <- if (is.null(y)) view_points(view, 200) else sort(unique(y))
+  list(view = view, y = y, heights = predict(object, rows, y = y, response = response))
+}
+
 plot_calibration <- function(object, response, style) {
-  pit <- ask_observed(object, "cdf", response)
+  pit <- ask_observed(object, "_randomised_cdf", response)
   weights <- object$weights
   bins <- 10
   bin <- factor(pmin(floor(pit * bins), bins - 1), seq_len(bins) - 1)
@@ -191,9 +219,10 @@ draw <- function(plotter, style, ...) {
   do.call(plotter, utils::modifyList(list(...), style), quote = TRUE)
 }
 
-note <- function(...) {
+note <- function(..., adj = 1) {
   size <- 0.75 * graphics::par("cex")
-  graphics::mtext(paste0(...), side = 3, line = 0.2, adj = 1, cex = size, col = "grey30")
+  line <- if (adj == 1) 0.2 else 1
+  graphics::mtext(paste0(...), side = 3, line = line, adj = adj, cex = size, col = "grey30")
 }
 
 heat_colours <- function() {

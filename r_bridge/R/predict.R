@@ -11,7 +11,7 @@
 #'   `"quantile"` if `p` is, and otherwise `"mean"`, which `"response"` also means.
 #' @param p Probabilities for `type = "quantile"`, shaped like `y`.
 #' @param level The probability held by an `"interval"` or a `"region"`.
-#' @param se.fit Whether to add standard errors to a density, cdf, quantile or mean.
+#' @param se.fit Whether to add standard errors to a density, pmf, cdf, quantile or mean.
 #' @param response With several responses, the name or number of one whose marginal is wanted.
 #' @param interval As in [predict.lm()]: `"confidence"` gives the mean with an interval for it, and
 #'   `"prediction"` with one for the response, as columns `fit`, `lwr` and `upr`. `level` is then
@@ -19,7 +19,9 @@
 #' @param ... Not used.
 #' @return Vectors and arrays have the data's row names. By `type`:
 #' * `"density"`, `"log_density"`, `"cdf"`, `"quantile"`: an m by g matrix. The columns of
-#'   quantiles are named by level, as in `"50%"`.
+#'   quantiles are named by level, as in `"50%"`. The density leaves out any point masses.
+#' * `"pmf"` or `"probability"`: an m by g matrix of the probability that the response equals `y`,
+#'   which is 0 off the point masses.
 #' * `"mean"`, `"variance"`, `"mode"`: a vector. For p responses the mean is an m by p matrix, and
 #'   the variance an m by p by p array of covariances.
 #' * `"interval"`: an m by 2 matrix, the central prediction interval for the response.
@@ -69,6 +71,7 @@ predict.density_forest <- function(object, newdata = NULL, y = NULL, type = NULL
 prediction_types <- list(
   density = list(method = "pdf", takes = "y", joint = "pdf", errors = TRUE),
   log_density = list(method = "logpdf", takes = "y", joint = "logpdf"),
+  pmf = list(method = "pmf", takes = "y", errors = TRUE),
   cdf = list(method = "cdf", takes = "y", errors = TRUE),
   quantile = list(method = "quantile", takes = "p", errors = TRUE),
   mean = list(method = "mean", takes = "nothing", joint = "mean", errors = TRUE),
@@ -120,8 +123,8 @@ predict_as_lm <- function(object, newdata, interval, level, se.fit, response) {
 #' @param level The confidence level.
 #' @param y Values of the response, as in [predict.density_forest()]. For one response a grid is
 #'   chosen if this is `NULL`.
-#' @param of `"density"`, `"cdf"`, `"quantile"` or `"mean"`. By default `"quantile"` if `p` is
-#'   given, and otherwise `"density"`.
+#' @param of `"density"`, `"pmf"`, `"cdf"`, `"quantile"` or `"mean"`. By default `"quantile"` if
+#'   `p` is given, and otherwise `"density"`.
 #' @param p Probabilities for `of = "quantile"`.
 #' @param uniform Whether each row's band holds over the whole grid at once, or point by point.
 #' @param symmetric Whether to use the paper's estimate plus or minus a multiple of the standard
@@ -143,7 +146,8 @@ confint.density_forest <- function(object, parm = NULL, level = 0.95, ..., newda
   check_flag(symmetric)
   if (!is.null(newdata)) newdata <- read_newdata(object, newdata)
   if (is.null(of)) of <- if (is.null(p)) "density" else "quantile"
-  of <- choose_one(sub("^pdf$", "density", of), types_with_errors, "of")
+  of <- sub("^probability$", "pmf", sub("^pdf$", "density", of))
+  of <- choose_one(of, types_with_errors, "of")
   joint <- is_joint(object, response)
   if (joint && of != "density") refuse_joint(object, paste0("of = \"", of, "\""))
   grid <- read_grid(object, of, y, p, response)
@@ -202,6 +206,7 @@ read_type <- function(type, y, p) {
   # The spellings of lm() and ranger.
   if (identical(type, "response")) type <- "mean"
   if (identical(type, "quantiles")) type <- "quantile"
+  if (identical(type, "probability")) type <- "pmf"
   choose_one(type, names(prediction_types), "type")
 }
 

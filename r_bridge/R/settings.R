@@ -11,6 +11,7 @@ read_settings <- function(settings, responses) {
     switch(name,
       support = read_support(value, responses, keep),
       transform = read_transform(value, responses),
+      point_masses = read_point_masses(value),
       parent_node = read_box(value),
       max_samples = if (is.numeric(value) && isTRUE(value <= 1)) value + 0 else as_count(value),
       penalty = , min_split_fraction = , mean_features = value,
@@ -97,6 +98,10 @@ read_transform <- function(transform, responses) {
   } else {
     one(transform)
   }
+}
+
+read_point_masses <- function(values) {
+  if (!identical(values, "none")) plain_numbers(values)
 }
 
 by_response <- function(values, responses, name) {

@@ -34,8 +34,8 @@ not see it.}
 \item{y}{Values of the response, as in \code{\link[=predict.density_forest]{predict.density_forest()}}. For one response a grid is
 chosen if this is \code{NULL}.}
 
-\item{of}{\code{"density"}, \code{"cdf"}, \code{"quantile"} or \code{"mean"}. By default \code{"quantile"} if \code{p} is
-given, and otherwise \code{"density"}.}
+\item{of}{\code{"density"}, \code{"pmf"}, \code{"cdf"}, \code{"quantile"} or \code{"mean"}. By default \code{"quantile"} if
+\code{p} is given, and otherwise \code{"density"}.}
 
 \item{p}{Probabilities for \code{of = "quantile"}.}
 

@@ -63,7 +63,7 @@ one is drawn from R's generator, so \code{\link[=set.seed]{set.seed()}} governs.
 }
 \value{
 An object of class \code{density_forest}. Its element \code{chosen} lists the values taken by the
-automatic settings, and \code{seed} the seed.
+automatic settings, \code{point_masses} the point masses in force, and \code{seed} the seed.
 }
 \description{
 Fits the estimator of Zincenko (2023): an honest forest estimates moments of the response given
@@ -104,6 +104,9 @@ each row. With several responses: one pair for all, or a list of pairs.}
 \code{"none"} does not. With several responses: one value for all, or one for each.}
 \item{\code{center = "auto"}}{Whether to subtract a cross-fitted conditional mean first.}
 \item{\code{penalty = "auto"}}{Roughness penalty on the series.}
+\item{\code{point_masses = "auto"}}{Values of the response that get a probability of their own.
+\code{"auto"} finds zeros and caps when the rest is continuous, numbers name them, \code{"all"} treats
+the response as discrete, and \code{"none"} or \code{NULL} smooths over ties.}
 \item{\code{jackknife = "groups"}}{\code{"paper"} gives the standard errors of the paper's Algorithm 2,
 with \code{n_deleted} rows in each of \code{n_deleted_sets} sets.}
 \item{\code{n_jobs = NULL}}{Threads; all cores by default. Results do not depend on it.}

@@ -22,7 +22,8 @@ Rows of weight zero or outside \code{parent_node} do not count, and are \code{NA
 
 \item{y}{The responses, if \code{newdata} lacks them.}
 
-\item{pointwise}{Whether to return each row's log density in place of the sum.}
+\item{pointwise}{Whether to return each row's log density in place of the sum. On a point mass
+it is the log probability.}
 
 \item{response}{With several responses, the name or number of one whose marginal is wanted.}
 

@@ -25,11 +25,13 @@ typical row, with each covariate at its median or commonest level.}
 
 \item{type}{One of:
 \itemize{
-\item \code{"density"}: densities with confidence bands. The default for one response.
+\item \code{"density"}: densities with confidence bands. The default for one response. Point masses
+are stems.
 \item \code{"along"}: how the density changes with one variable: a heat map with the 5, 50 and 95 per cent
 quantiles, or for a variable with few values, a density for each.
 \item \code{"calibration"}: a histogram of the out-of-bag cdf at each training response. It is flat if
-the densities are right, U-shaped if they are too narrow and humped if too wide.
+the densities are right, U-shaped if they are too narrow and humped if too wide. On a point
+mass, a uniform draw from the cdf's jump stands for it.
 \item \code{"importance"}: \code{\link[=covariate_importance]{covariate_importance()}} as bars, for the top 20.
 \item \code{"contour"}: the joint density of two responses. The default for several.
 }}
@@ -52,6 +54,7 @@ axis. There it draws the density of the logarithm, so that area is still probabi
 }
 \value{
 The values drawn, invisibly. Densities are in the units of the response on any axis.
+Stems beside them are in the attribute \code{point_masses}.
 }
 \description{
 Plot densities and diagnostics

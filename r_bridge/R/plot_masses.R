@@ -1,0 +1,77 @@
+# Point masses in plots: stems, alone or beside densities, and discs on a heat map.
+
+is_discrete <- function(object, rows) {
+  length(object$point_masses) > 0 && ask(object, rows, NULL, list(`_is_discrete` = list()))[[1]]
+}
+
+# A data frame of row, y, pmf and any band. Without `y`, at the values that Python would draw.
+ask_stems <- function(object, rows, y, level, uniform) {
+  grid <- if (!is.null(y)) read_responses(object, y, NULL)
+  found <- ask(object, rows, NULL, list(`_stems` = list(grid, level, uniform)))[[1]]
+  label_result(found, "", object)
+}
+
+plot_discrete <- function(object, rows, y, level, uniform, style) {
+  stems <- ask_stems(object, rows, y, level, uniform)
+  values <- sort(unique(stems$y))
+  gap <- if (length(values) > 1) min(diff(values)) else 1
+  draw(graphics::plot.default, style,
+    x = range(values) + c(-gap, gap) / 2, y = c(0, 1.1 * max(stems$pmf, stems$upper)), type = "n",
+    xlab = names(object$y), ylab = "Probability"
+  )
+  colours <- row_colours(nrow(rows))
+  draw_stems(stems, colours, step = 0.6 * gap / nrow(rows), height = 1)
+  right_heavy <- stems$y[which.max(stems$pmf)] > mean(range(values))
+  graphics::legend(if (right_heavy) "topleft" else "topright", row_labels(object, rows),
+    col = colours, pch = 16, bty = "n", cex = 0.85
+  )
+  if (!is.null(level)) note(100 * level, "% ", if (uniform) "uniform" else "pointwise", " bands")
+  stems
+}
+
+# On the densities just drawn, whose plot is `height` high for a probability of 1.
+add_stems <- function(object, rows, level, uniform, height) {
+  stems <- ask_stems(object, rows, NULL, level, uniform)
+  step <- if (graphics::par("xlog")) 0 else 0.012 * diff(graphics::par("usr")[1:2])
+  draw_stems(stems, row_colours(nrow(rows)), step, height)
+  marks <- seq(0, 1, 0.2)
+  graphics::axis(4, marks * height, marks)
+  note("Stems: probabilities, on the right axis", adj = 0)
+  stems
+}
+
+# The rows' stems stand side by side, `step` apart.
+draw_stems <- function(stems, colours, step, height) {
+  across <- stems$y + (stems$row - (length(colours) + 1) / 2) * step
+  colours <- colours[stems$row]
+  if (!is.null(stems$lower)) {
+    graphics::segments(across, height * stems$lower, y1 = height * stems$upper,
+      col = grDevices::adjustcolor(colours, 0.3), lwd = 6, lend = "butt"
+    )
+  }
+  graphics::segments(across, 0, y1 = height * stems$pmf, col = colours)
+  graphics::points(across, height * stems$pmf, pch = 16, cex = 0.8, col = colours)
+}
+
+# What a heat map shows of a discrete law: even cells of y, and their probabilities.
+discrete_heat <- function(object, rows, y, ...) {
+  if (is.null(y)) {
+    heat <- ask(object, rows, NULL, list(`_heat` = list()))[[1]]
+    heights <- heat[[2]]
+    y <- seq(heat[[1]][[1]], heat[[1]][[2]], length.out = ncol(heights))
+  } else {
+    y <- sort(unique(y))
+    heights <- predict(object, rows, y = y, type = "pmf")
+  }
+  list(view = plain_view(y), y = y, heights = heights)
+}
+
+# A disc for each point mass, whose area is its probability.
+add_discs <- function(object, rows, position) {
+  shown <- unique(round(seq(1, nrow(rows), length.out = 30)))
+  masses <- predict(object, rows[shown, , drop = FALSE], y = object$point_masses, type = "pmf")
+  graphics::points(position[shown][row(masses)], object$point_masses[col(masses)],
+    cex = 2 * sqrt(masses), pch = 16, col = "firebrick", xpd = TRUE
+  )
+  note("Discs: point masses", adj = 0)
+}
