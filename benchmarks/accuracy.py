@@ -51,7 +51,8 @@ def make_model(method: str) -> Any:
         return PEERS[method]()
     from pygrfdens import DensityForest
 
-    return DensityForest(random_state=0, **VARIANTS.get(method, {}))
+    # The peers give densities, so a point mass's probability would not compare with them.
+    return DensityForest(point_masses=None, random_state=0, **VARIANTS.get(method, {}))
 
 
 def warm_up(method: str) -> None:

@@ -1,6 +1,7 @@
 """A response with zeros or a cap: a probability for each pile, and a density for the rest."""
 
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -229,3 +230,21 @@ def test_a_continuous_response_is_fitted_as_without_the_option():
 def test_refusals(settings, y, message):
     with pytest.raises(ValueError, match=message):
         DensityForest(**FIXED | settings).fit(pd.DataFrame(X[:300]), y)
+
+
+def test_an_unknown_covariate_is_integrated_out(model):
+    laws = model.predict_density([[np.nan, 0.5, 0.5], [0.9, 0.5, 0.5]])
+    shares = [np.mean(CENSORED == 0), np.mean(CENSORED == 3)]
+    np.testing.assert_allclose(laws.pmf([0, 3])[0], shares, atol=0.05)
+    assert laws.cdf([1.5])[0, 0] == pytest.approx(np.mean(CENSORED <= 1.5), abs=0.06)
+    np.testing.assert_array_equal(laws.mean()[1], model.predict([[0.9, 0.5, 0.5]]))
+
+
+def test_an_executor_gives_the_same_bits():
+    def answers(n_jobs):
+        model = DensityForest(**FIXED | {"n_jobs": n_jobs}).fit(X[:300], ZEROS)
+        return model.predict_density(NEW).confidence_band([0, 1], of="cdf").to_numpy()
+
+    with ThreadPoolExecutor(2) as pool, pygrfdens.use_executor(pool):
+        remote = answers(2)
+    np.testing.assert_array_equal(remote, answers(1))

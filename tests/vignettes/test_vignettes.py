@@ -48,6 +48,11 @@ def test_settings_finds_the_covariate_of_the_spread():
     assert sector > 0.1 > shoe_size
 
 
+def test_a_young_child_keeps_a_mother_at_home():
+    without, with_child = run("labour_supply", "labour_supply.png")["at_home"]
+    assert 0.1 < without < with_child - 0.15
+
+
 def test_the_readmes_python_runs():
     (code,) = re.findall(r"```python\n(.*?)```", PAGES[0].read_text(), re.DOTALL)
     found = {}

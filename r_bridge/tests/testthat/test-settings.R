@@ -75,7 +75,8 @@ test_that("every setting reaches Python and changes the answer", {
   changes <- list(
     n_basis = 3, n_estimators = 30, max_samples = 0.4, min_samples_leaf = 3, mean_features = 1,
     min_split_fraction = 0.5, split = "mu", support = c(0, 2), transform = "log", center = TRUE,
-    penalty = 0.1, parent_node = list(x4 = range(draws$x4[1:5])), jackknife = "paper"
+    penalty = 0.1, parent_node = list(x4 = range(draws$x4[1:5])), jackknife = "paper",
+    point_masses = draws$y[[1]]
   )
   answers <- c(
     list(answer()), lapply(seq_along(changes), function(i) do.call(answer, changes[i])),
