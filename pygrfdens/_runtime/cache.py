@@ -2,7 +2,7 @@
 
 numba's own cache looks at the kernel's file alone, so it runs stale code when a helper or a
 constant changes, and it raises on a damaged file. It has no public hook for either, so this module
-alone uses numba's internals: a dispatcher's `_cache`, and how a compiled function is pickled.
+uses numba's internals: a dispatcher's `_cache`, and how a compiled function is pickled.
 """
 
 from __future__ import annotations
@@ -10,13 +10,15 @@ from __future__ import annotations
 import hashlib
 import os
 import pickle
+import subprocess
 import sys
 import tempfile
 import threading
+import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +30,7 @@ from numba.core import compiler, config, serialize, sigutils
 from pygrfdens._runtime.fingerprint import describe
 
 _CHECKSUM_BYTES = 32
+_LONGEST_WAIT = 60.0
 _SWITCHES = ("OPT", "BOUNDSCHECK")
 _unannounced = threading.Lock()
 
@@ -58,21 +61,37 @@ class KernelCache:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
+        self.supplier: subprocess.Popen[bytes] | None = None  # a process that is compiling it
 
     @property
     def cache_path(self) -> Path | None:
         return folder()
 
+    def has_files(self) -> bool:
+        """Whether the kernel has been compiled for any signature."""
+        parent = folder()
+        return parent is not None and any(parent.glob(f"{self._stem}-*.kernel"))
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
+        if (compiled := self._load(signature, context)) is not None:
+            return compiled
+        if _unannounced.acquire(blocking=False) and sys.stderr is not None:
+            print("pygrfdens: compiling for this machine, once (up to 30 s).", file=sys.stderr)
+        if self.supplier is None:
+            return None
+        deadline = time.monotonic() + _LONGEST_WAIT
+        while self.supplier.poll() is None and not self.has_files() and time.monotonic() < deadline:
+            time.sleep(0.05)
+        return self._load(signature, context)
+
+    def _load(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):
             stored = self._path(signature, context).read_bytes()
             checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
             # Damaged machine code would crash the process, not raise.
             if hashlib.sha256(payload).digest() == checksum:
                 return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
-        if _unannounced.acquire(blocking=False) and sys.stderr is not None:
-            print("pygrfdens: compiling for this machine, once (up to 30 s).", file=sys.stderr)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -92,12 +111,24 @@ class KernelCache:
     def flush(self) -> None:
         """No file is ever stale."""
 
+    @cached_property
+    def _stem(self) -> str:
+        releases = sys.implementation.cache_tag, *(m.__version__ for m in (numba, llvmlite, np))
+        switches = tuple(vars(config)[name] for name in _SWITCHES)
+        return f"{self._function.__name__}-{_digest((releases, switches, self._function))}"
+
     def _path(self, signature: Any, context: Any) -> Path:
         if (parent := folder()) is None:
             raise FileNotFoundError
-        releases = sys.implementation.cache_tag, *(m.__version__ for m in (numba, llvmlite, np))
-        machine = context.codegen().magic_tuple(), *(vars(config)[name] for name in _SWITCHES)
         arguments = tuple(sigutils.normalize_signature(signature)[0])
-        parts = [releases, machine, *describe((self._function, arguments), set())]
-        key = hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
-        return parent / f"{self._function.__name__}-{key}.kernel"
+        return (
+            parent / f"{self._stem}-{_digest((context.codegen().magic_tuple(), arguments))}.kernel"
+        )
+
+
+def of(kernel: Any) -> KernelCache:
+    return kernel._cache
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(repr(list(describe(value, set()))).encode()).hexdigest()[:20]

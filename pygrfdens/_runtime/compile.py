@@ -1,49 +1,78 @@
-"""How every compiled loop is built."""
+"""How every compiled loop is built.
+
+Counting references to arrays is slow to compile and to run, so only a function that calls
+`np.empty` or `np.zeros` does it. Compiled code makes arrays in no other way, and returns none.
+"""
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import ir
 from numba.extending import intrinsic, register_jitable
 
 from pygrfdens._runtime.cache import KernelCache
 from pygrfdens._runtime.fingerprint import OPTIONS
+from pygrfdens._runtime.linking import CompiledOnce, OptimisedByCaller
 
-_IS_DISABLED = vars(numba.config)["DISABLE_JIT"]
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+IS_DISABLED = vars(numba.config)["DISABLE_JIT"]
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Reordered sums let loops use vector registers. Unlike full fastmath they keep NaN defined.
-_VECTOR_SUMS = frozenset({"reassoc", "contract"})
+_VECTOR_SUMS = {"reassoc", "contract"}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile without the GIL, cached on disk, with strict floating-point order."""
-    compiled: Any = numba.njit(**_OPTIONS)(_marked(function, _OPTIONS))
-    if _IS_DISABLED:
+    if IS_DISABLED:
         return _interpreted(function)
+    compiled: Any = numba.njit(**_options(function))(function)
     compiled._cache = KernelCache(function)
+    compiled.compile = _uncollected(compiled.compile)
     return compiled
 
 
 def inner(function: Callable[..., Any]) -> Any:
     """For a function that only kernels call. With no entry from Python it compiles sooner."""
-    return register_jitable(**_OPTIONS)(_marked(function, _OPTIONS))
+    return register_jitable(pipeline_class=OptimisedByCaller, **_options(function))(function)
 
 
 def vector_inner(function: Callable[..., Any]) -> Any:
-    """Like `inner`, but sums may be reordered, the same way on every run."""
-    marked = _marked(function, _OPTIONS | {"fastmath": _VECTOR_SUMS})
-    return register_jitable(fastmath=set(_VECTOR_SUMS), **_OPTIONS)(marked)
+    """Like `inner`, but sums may be reordered, the same way on every run and for every caller."""
+    options = _options(function, fastmath=_VECTOR_SUMS)
+    return register_jitable(pipeline_class=CompiledOnce, **options)(function)
 
 
-def _marked(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
-    """The cache follows marked functions into their code."""
+def instruction(definition: Callable[..., Any], in_python: Callable[..., Any]) -> Any:
+    """A numba intrinsic, or what stands for it when nothing is compiled."""
+    _options(definition)
+    return in_python if IS_DISABLED else intrinsic(definition)
+
+
+def _options(function: Callable[..., Any], **more: Any) -> dict[str, Any]:
+    """They are also noted on the function, for the cache's key."""
+    allocates = not {"empty", "zeros"}.isdisjoint(function.__code__.co_names)
+    options = _OPTIONS | more | {"_nrt": allocates}
     setattr(function, OPTIONS, options)
-    return function
+    return options
+
+
+def _uncollected(compile_for: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Collecting garbage would add a tenth to the time of compiling."""
+
+    def run(signature: Any) -> Any:
+        if not gc.isenabled():
+            return compile_for(signature)
+        gc.disable()
+        try:
+            return compile_for(signature)
+        finally:
+            gc.enable()
+
+    return run
 
 
 def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -55,22 +84,3 @@ def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
             return function(*arguments)
 
     return run
-
-
-def _prefetch(typing_context: Any, table: Any, row: Any) -> Any:
-    """In a kernel, start loading a row of a C-ordered table that a later step will read."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        array = context.make_array(table)(context, builder, arguments[0])
-        index = context.cast(builder, arguments[1], row, numba.intp)
-        offset = builder.mul(index, builder.extract_value(array.strides, 0))
-        address = builder.gep(builder.bitcast(array.data, ir.IntType(8).as_pointer()), [offset])
-        word = ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
-        builder.call(function, [address, word(0), word(3), word(1)])
-
-    return numba.void(table, row), generate
-
-
-prefetch: Any = (lambda *_: None) if _IS_DISABLED else intrinsic(_marked(_prefetch, {}))

@@ -17,14 +17,14 @@ OPTIONS = "compile_options"
 def describe(value: Any, seen: set[int]) -> Iterator[object]:
     """Plain values that change whenever `value` does, or a helper or constant that it names."""
     value = getattr(value, "__wrapped__", value)
-    if isinstance(value, FunctionType) and hasattr(value, OPTIONS):
+    if isinstance(value, FunctionType) and (hasattr(value, OPTIONS) or _is_ours(value)):
         yield from _function(value, seen)
     elif isinstance(value, np.ndarray):
         yield value.dtype.str, value.shape, value.strides, value.tobytes()
     elif isinstance(value, numba.types.BaseTuple):
         # numba's own name for a named tuple leaves out its fields.
         yield from describe((getattr(value, "instance_class", None), *value), seen)
-    elif isinstance(value, tuple | frozenset):
+    elif isinstance(value, tuple | set | frozenset):
         yield type(value).__name__, getattr(value, "_fields", len(value))
         for item in value if isinstance(value, tuple) else sorted(value, key=repr):
             yield from describe(item, seen)
@@ -46,7 +46,7 @@ def _function(function: FunctionType, seen: set[int]) -> Iterator[object]:
         return
     seen.add(id(function))
     cells = tuple(cell.cell_contents for cell in function.__closure__ or ())
-    yield from describe(tuple(getattr(function, OPTIONS).items()), seen)
+    yield from describe(tuple(getattr(function, OPTIONS, {}).items()), seen)
     yield from describe((function.__code__, function.__defaults__, cells), seen)
     names, package = sorted(_names(function.__code__)), function.__module__.split(".")[0]
     scopes = [function.__globals__]
@@ -57,6 +57,10 @@ def _function(function: FunctionType, seen: set[int]) -> Iterator[object]:
             is_ours = isinstance(value, ModuleType) and value.__name__.split(".")[0] == package
             if is_ours and not any(vars(value) is known for known in scopes):
                 scopes.append(vars(value))
+
+
+def _is_ours(function: FunctionType) -> bool:
+    return str(function.__module__).startswith("pygrfdens.")
 
 
 def _names(code: CodeType) -> set[str]:

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pygrfdens._runtime.compile import inner, kernel, prefetch
+from pygrfdens._runtime.compile import inner, kernel
+from pygrfdens._runtime.intrinsics import prefetch
 from pygrfdens._runtime.random import mix, uniform
 from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.centre.losses import derivatives

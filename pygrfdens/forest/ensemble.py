@@ -10,7 +10,9 @@ from scipy import sparse
 from pygrfdens._runtime.parallel import chunks
 from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.forest.sampling import Subsampling
-from pygrfdens.forest.traversal import Trees, add_leaf_means, find_leaves
+from pygrfdens.forest.traversal import LargeLeaves, Trees, add_leaf_means, find_leaves
+
+_NONE = LargeLeaves(2**62, np.empty(0, np.int32), np.empty((0, 0)))
 
 
 def level_starts(n_levels: Ints) -> Ints:
@@ -40,25 +42,47 @@ class Forest:
             self.level_starts,
             np.require(covariates, np.float64, ["C", "W"]),
             units.astype(np.int32),
+            np.empty((3, len(covariates)), np.uint32),
+            np.empty((len(covariates), 2 * covariates.shape[1])),
             leaves,
         )
         return leaves
 
-    def total_means(self, leaves: Ints, outcomes: Floats) -> Floats:
+    def total_means(self, leaves: Ints, outcomes: Floats, large: LargeLeaves = _NONE) -> Floats:
         """Leaf means of `in_fours` outcomes, summed over trees: shape (m, columns)."""
-        out = np.zeros((leaves.shape[1], 1, outcomes.shape[1]))
-        add_leaf_means(self.trees, leaves, outcomes, False, out)
-        return out[:, 0]
+        return self._means(0, leaves, outcomes, large, 1)[:, 0]
 
     def tree_means(self, leaves: Ints, outcomes: Floats, batch: slice = slice(None)) -> Floats:
         """Leaf means of `in_fours` outcomes, 0 in an empty leaf: shape (m, trees, columns)."""
-        first, leaves = batch.start or 0, leaves[batch]
+        return self._means(batch.start or 0, leaves[batch], outcomes, _NONE, len(leaves[batch]))
+
+    def large_leaves(self, outcomes: Floats) -> LargeLeaves:
+        """With these, a row's cost does not grow with the leaves, nor so with the table."""
+        # Their means then take no more memory than their members do.
+        least, starts = 2 * outcomes.shape[1], self.trees.node_starts
+        nodes = np.flatnonzero(self.trees.feature < -least)
+        if not len(nodes):
+            return _NONE
+        slots, means = np.zeros(starts[-1], np.int32), np.empty((len(nodes), outcomes.shape[1]))
+        slots[nodes], bounds = np.arange(len(nodes)), np.searchsorted(nodes, starts)
+        for tree in np.flatnonzero(np.diff(bounds)):
+            own = slice(bounds[tree], bounds[tree + 1])
+            leaves = (nodes[None, own] - starts[tree]).astype(np.int32)
+            means[own] = self._means(tree, leaves, outcomes, _NONE, 1)[:, 0]
+        return LargeLeaves(least, slots, means)
+
+    def _means(
+        self, first: int, leaves: Ints, outcomes: Floats, large: LargeLeaves, n_sums: int
+    ) -> Floats:
+        """`leaves` are those of the trees from `first` on."""
         trees = self.trees._replace(
             node_starts=self.trees.node_starts[first:],
             member_starts=self.trees.member_starts[first:],
         )
-        out = np.zeros((leaves.shape[1], len(leaves), outcomes.shape[1]))
-        add_leaf_means(trees, leaves, outcomes, True, out)
+        n_rows, width = leaves.shape[1], outcomes.shape[1]
+        memo = np.full((2, 4 << n_rows.bit_length()), -1, np.int64)
+        out = np.zeros((n_rows, n_sums, width))
+        add_leaf_means(trees, leaves, outcomes, large, memo, np.empty((n_rows, width)), out)
         return out
 
     def trees_without(self, units: Ints) -> Ints:

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pygrfdens._runtime.compile import inner
+from pygrfdens._runtime.intrinsics import AHEAD, prefetch_row
 from pygrfdens._runtime.types import Floats, Ints
+from pygrfdens.forest.splitting import CACHED_ROWS
 from pygrfdens.series.newton import Workspace, cholesky_solve, newton, workspace
 from pygrfdens.series.quadrature import Rule
 
@@ -40,10 +42,14 @@ def node_solver(rule: Rule, width: int) -> NodeSolver:
 @inner
 def centre(outcomes: Floats, weights: Floats, rows: Ints, mean: Floats, labels: Floats) -> None:
     """The μ scheme: labels are weight × (outcome − node mean). Columns come in fours."""
+    is_large = len(rows) > CACHED_ROWS // 4
     for block in range(len(mean) // 4):
         j = 4 * block
         a = b = c = d = total = 0.0
-        for row in rows:
+        for position in range(len(rows)):
+            row = rows[position]
+            if is_large and not block:
+                prefetch_row(outcomes, rows[min(position + 2 * AHEAD, len(rows) - 1)])
             weight = weights[row]
             total += weight
             a += weight * outcomes[row, j]

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from pygrfdens._runtime.compile import kernel
+from pygrfdens._runtime.compile import inner
 from pygrfdens._runtime.random import Stream, mix, seeds, shuffle_range, uniform
 from pygrfdens._runtime.types import Floats, Ints
 
@@ -70,7 +70,7 @@ def paper_subsampling(
     return Subsampling(n_units, n_drawn, n_deleted, np.where(groups < n_sets, groups, -1), seed)
 
 
-@kernel
+@inner
 def draw_roles(
     n_deleted: int, n_drawn: int, group_seed: np.uint64, tree_seed: np.uint64, roles: Ints
 ) -> None:
@@ -79,7 +79,7 @@ def draw_roles(
     for unit in range(len(roles)):
         units[unit], roles[unit] = unit, UNUSED
     shuffle_range(units, np.int64(0), n_deleted, group_seed)
-    shuffle_range(units, n_deleted, n_deleted + n_drawn, mix(tree_seed, np.int64(0)))
+    shuffle_range(units, n_deleted, n_deleted + n_drawn, np.uint64(mix(tree_seed, np.int64(0))))
     for position in range(n_drawn):
         roles[units[n_deleted + position]] = SPLITS if position < n_drawn // 2 else FILLS
 
@@ -89,19 +89,19 @@ def feature_count_law(mean_features: float, n_features: int) -> Floats:
     return special.pdtr(np.arange(1, n_features), mean_features)
 
 
-@kernel
+@inner
 def draw_features(law: Floats, node_seed: np.uint64, features: NDArray[np.int32]) -> int:
     """Put a node's candidate features first in `features`, and return their number."""
-    level, count = uniform(node_seed, np.int64(2)), 1
+    level, count = uniform(node_seed, np.int64(2)), np.int64(1)
     for feature in range(len(features)):
         features[feature] = feature
     for bound in law:
         count += bound <= level
-    shuffle_range(features, np.int64(0), count, mix(node_seed, np.int64(3)))
+    shuffle_range(features, np.int64(0), count, np.uint64(mix(node_seed, np.int64(3))))
     return count
 
 
-@kernel
+@inner
 def child_seed(parent_seed: np.uint64, side: int) -> np.uint64:
     """Seeds follow the path from the root (side 1 of the tree's seed), not the growing order."""
     return mix(parent_seed, side)

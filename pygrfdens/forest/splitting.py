@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pygrfdens._runtime.compile import inner, prefetch
+from pygrfdens._runtime.compile import inner
+from pygrfdens._runtime.intrinsics import prefetch
 from pygrfdens._runtime.types import Floats, Ints
 
 _HUGE = np.finfo(np.float64).max
 # Among gains this close the first wins, so that rounding never decides a split.
 _NEARLY = 1 - 1e-9
-_STRETCH, _CACHED_ROWS = np.uint64(64), 8192
+_STRETCH, CACHED_ROWS = np.uint64(64), 8192
 
 
 class Node(NamedTuple):
@@ -56,7 +57,7 @@ def best_cut(node: Node, sequence: Ints, values: Floats, tied: bool, to_beat: fl
     # A stretch's rows stay in the cache between their blocks of columns.
     for begin in range(np.uint64(0), stop, _STRETCH):
         end = min(begin + _STRETCH, stop)
-        if len(sequence) > _CACHED_ROWS:
+        if len(sequence) > CACHED_ROWS:
             for i in range(end, min(end + _STRETCH, stop)):
                 prefetch(labels, sequence[i])
         for block in range(len(sums) // 4):

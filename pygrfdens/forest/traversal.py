@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygrfdens._runtime.compile import inner, kernel
+from pygrfdens._runtime.intrinsics import AHEAD, add_four, prefetch_row
 from pygrfdens._runtime.types import Floats, Ints
 
 
@@ -34,6 +35,7 @@ def routing_table(covariates: Floats, rows: Ints, table: Floats) -> None:
     """Each row twice over, missing as +inf and then as −inf, so that routing never branches."""
     n_features = covariates.shape[1]
     for position in range(len(rows)):
+        prefetch_row(covariates, rows[min(position + AHEAD, len(rows) - 1)])
         for column in range(n_features):
             value = covariates[rows[position], column]
             table[position, column] = value if value == value else np.inf
@@ -80,15 +82,20 @@ def descend(
 
 @kernel
 def find_leaves(
-    trees: Trees, level_starts: Ints, covariates: Floats, left_out: Ints, leaves: Ints
+    trees: Trees,
+    level_starts: Ints,
+    covariates: Floats,
+    left_out: Ints,
+    numbers: Ints,
+    table: Floats,
+    leaves: Ints,
 ) -> None:
     """Fill `leaves`, shape (trees, m), with node numbers.
 
     A row gets −1 from the trees that drew its unit in `left_out`; a negative unit has none.
+    `numbers`, shape (3, m), and the routing `table` are working space.
     """
-    n_rows = len(covariates)
-    rows, active = np.empty(n_rows, dtype=np.uint32), np.empty(n_rows, dtype=np.uint32)
-    nodes, table = np.empty(n_rows, dtype=np.uint32), np.empty((n_rows, 2 * covariates.shape[1]))
+    n_rows, rows, active, nodes = len(covariates), numbers[0], numbers[1], numbers[2]
     for row in range(n_rows):
         rows[row] = row
     routing_table(covariates, rows, table)
@@ -113,44 +120,61 @@ def find_leaves(
             leaves[tree, row] = np.int32(nodes[row])
 
 
-@kernel
-def add_leaf_means(trees: Trees, leaves: Ints, outcomes: Floats, apart: bool, out: Floats) -> None:
-    """Add the mean outcome of each row's leaf to out[row, tree if apart else 0].
+class LargeLeaves(NamedTuple):
+    """The mean outcomes of the leaves with at least `least` members, worked out in advance."""
 
-    An empty leaf adds nothing. Columns come in fours. Trees are added in order.
+    least: int
+    slots: NDArray[np.int32]  # by node of the forest: a large leaf's row of `means`
+    means: Floats
+
+
+@kernel
+def add_leaf_means(
+    trees: Trees,
+    leaves: Ints,
+    outcomes: Floats,
+    large: LargeLeaves,
+    memo: Ints,
+    means: Floats,
+    out: Floats,
+) -> None:
+    """Add the mean outcome of each row's leaf to out[row, tree], or to out[row, 0] if that is all.
+
+    An empty leaf adds nothing. Columns come in fours. Trees are added in order. A leaf's mean is
+    kept in `means` from its first visit. `memo`, shape (2, a power of two), finds it again by the
+    last bits of the node's number, and starts at −1.
     """
-    n_trees, n_rows = leaves.shape
-    n_blocks = outcomes.shape[1] // 4
-    means = np.empty((n_rows, outcomes.shape[1]))
-    for tree in range(n_trees):
-        start, slot = trees.node_starts[tree], tree if apart else 0
-        # A leaf's mean is worked out on its first visit; 0 marks a leaf not yet visited.
-        known, n_known = np.zeros(trees.node_starts[tree + 1] - start, dtype=np.uint32), 0
-        for row in range(n_rows):
-            node = leaves[tree, row]
-            if node < 0:
+    mask = memo.shape[1] - 1
+    for tree in range(len(leaves)):
+        start, slot, n_known = trees.node_starts[tree], tree if out.shape[1] > 1 else 0, 0
+        for row in range(leaves.shape[1]):
+            if leaves[tree, row] < 0:
                 continue
-            if not known[node]:
-                first = np.uint64(trees.member_starts[tree] + trees.child[start + node])
-                count = np.uint64(-1 - trees.feature[start + node])
-                share = 1.0 / count if count else 0.0
-                for block in range(n_blocks):
-                    j = 4 * block
-                    a = b = c = d = 0.0
-                    for member in range(first, first + count):
-                        source = np.uint32(trees.members[member])
-                        a += outcomes[source, j]
-                        b += outcomes[source, j + 1]
-                        c += outcomes[source, j + 2]
-                        d += outcomes[source, j + 3]
-                    means[n_known, j], means[n_known, j + 1] = a * share, b * share
-                    means[n_known, j + 2], means[n_known, j + 3] = c * share, d * share
-                n_known += 1
-                known[node] = n_known
-            source = np.uint32(known[node] - 1)
-            for block in range(n_blocks):
-                j = 4 * block
-                out[row, slot, j] += means[source, j]
-                out[row, slot, j + 1] += means[source, j + 1]
-                out[row, slot, j + 2] += means[source, j + 2]
-                out[row, slot, j + 3] += means[source, j + 3]
+            node = np.uint64(start + leaves[tree, row])
+            count, place = -1 - trees.feature[node], np.uint64(np.int64(node) & mask)
+            if count >= large.least:
+                source, at = large.means, np.int64(large.slots[node])
+            else:
+                if memo[0, place] != np.int64(node):
+                    first = trees.member_starts[tree] + trees.child[node]
+                    _average(outcomes, trees.members[first : first + count], means[n_known])
+                    memo[0, place], memo[1, place] = node, n_known
+                    n_known += 1
+                source, at = means, memo[1, place]
+            for column in range(0, outcomes.shape[1], 4):
+                add_four(out[row], slot, source, at, column)
+
+
+@inner
+def _average(outcomes: Floats, members: Ints, mean: Floats) -> None:
+    share = 1.0 / len(members) if len(members) else 0.0
+    for block in range(len(mean) // 4):
+        j = 4 * block
+        a = b = c = d = 0.0
+        for member in members:
+            source = np.uint32(member)
+            a += outcomes[source, j]
+            b += outcomes[source, j + 1]
+            c += outcomes[source, j + 2]
+            d += outcomes[source, j + 3]
+        mean[j], mean[j + 1], mean[j + 2], mean[j + 3] = a * share, b * share, c * share, d * share

@@ -12,7 +12,7 @@ from pygrfdens._runtime.rows import Rows
 from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.series.basis import Basis
 from pygrfdens.series.newton import Workspace, factor_hessian, newton, normalise, workspace
-from pygrfdens.series.quadrature import ladder, rule
+from pygrfdens.series.quadrature import Rule, ladder, rule
 from pygrfdens.series.univariate import cdf, exponent, quantile
 
 # Added in turn to the penalty of a row whose moments no density on the ladder matches.
@@ -52,19 +52,12 @@ class Series(Rows):
     def curvature(self) -> tuple[Floats, Floats]:
         """E φ, shape (m, J), and dθ/dμ = (V(θ) + penalty)⁻¹, shape (m, J, J)."""
         size = self.basis.size
-        means, factors = np.empty((len(self), size)), np.zeros((len(self), size, size))
+        means, factors = np.empty((len(self), size)), np.empty((len(self), size, size))
         for n_nodes in np.unique(self.resolution):
             nodes = rule(self.basis, int(n_nodes))
-            _curvature_rows(
-                nodes.values,
-                nodes.weights,
-                np.flatnonzero(self.resolution == n_nodes),
-                self.theta,
-                self.penalty[:, None] * self.basis.roughness + 1e-13,
-                workspace(*nodes.values.shape),
-                means,
-                factors,
-            )
+            rows = np.flatnonzero(self.resolution == n_nodes)
+            ridge = self.penalty[rows, None] * self.basis.roughness + 1e-13
+            _, means[rows], factors[rows] = _evaluate(nodes, self.theta[rows], ridge)
         inverse = np.linalg.inv(factors)
         return means, inverse.transpose(0, 2, 1) @ inverse
 
@@ -74,7 +67,7 @@ class Series(Rows):
         log_normaliser = np.empty(len(self))
         for n_nodes in np.unique(self.resolution):
             nodes, rows = rule(self.basis, int(n_nodes)), self.resolution == n_nodes
-            log_normaliser[rows] = _normalisers(nodes.values, nodes.weights, theta[rows])[0]
+            log_normaliser[rows] = _normalisers(nodes, theta[rows])[0]
         return Series(self.basis, theta, log_normaliser, self.resolution, self.penalty)
 
 
@@ -123,11 +116,11 @@ def _attempt(
     solving, checking = rule(basis, coarse), rule(basis, fine)
     work = workspace(*solving.values.shape)
     converged = np.empty(len(rows), dtype=np.bool_)
-    _newton_rows(
+    newton_rows(
         solving.values, solving.weights, moments, ridge, tolerance, rows, theta, work, converged
     )
-    rough, _ = _normalisers(solving.values, solving.weights, theta[rows])
-    exact, height = _normalisers(checking.values, checking.weights, theta[rows])
+    rough, _ = _normalisers(solving, theta[rows])
+    exact, height = _normalisers(checking, theta[rows])
     # Bernstein's inequality bounds how far a polynomial can rise between nodes.
     rise = height / 4 * (np.pi * basis.degree / (2 * fine)) ** 2
     agree = np.abs(exact - rough) < _NORMALISER_TOLERANCE[basis.n_responses]
@@ -135,7 +128,7 @@ def _attempt(
 
 
 @kernel
-def _newton_rows(
+def newton_rows(
     values: Floats,
     weights: Floats,
     moments: Floats,
@@ -162,35 +155,34 @@ def _newton_rows(
                 break
 
 
-def _normalisers(values: Floats, weights: Floats, theta: Floats) -> Floats:
-    out = np.empty((2, len(theta)))
-    _normalise_rows(values, weights, theta, np.empty(len(weights)), out)
+def _normalisers(nodes: Rule, theta: Floats) -> Floats:
+    """Each row's log Z, and a bound on the range of θ'φ: shape (2, m)."""
+    return _evaluate(nodes, theta, np.empty((0, theta.shape[1])))[0]
+
+
+def _evaluate(nodes: Rule, theta: Floats, ridge: Floats) -> tuple[Floats, Floats, Floats]:
+    """`_normalisers` and, for each row with a `ridge`, E φ and the Hessian's Cholesky factor."""
+    out = np.empty((2, len(theta))), np.empty(ridge.shape), np.zeros((*ridge.shape, theta.shape[1]))
+    evaluate_rows(nodes.values, nodes.weights, theta, ridge, workspace(*nodes.values.shape), *out)
     return out
 
 
 @kernel
-def _normalise_rows(
-    values: Floats, weights: Floats, theta: Floats, mass: Floats, out: Floats
-) -> None:
-    for row in range(len(theta)):
-        out[0, row], out[1, row] = normalise(values, weights, theta[row], mass)
-
-
-@kernel
-def _curvature_rows(
+def evaluate_rows(
     values: Floats,
     weights: Floats,
-    rows: Ints,
     theta: Floats,
     ridge: Floats,
     work: Workspace,
+    normalisers: Floats,
     means: Floats,
     factors: Floats,
 ) -> None:
-    for row in rows:
-        normalise(values, weights, theta[row], work.mass)
-        factor_hessian(values, ridge[row], work)
-        for term in range(theta.shape[1]):
-            means[row, term] = work.mean[term]
-            for other in range(term + 1):
-                factors[row, term, other] = work.factor[term, other]
+    for row in range(len(theta)):
+        normalisers[0, row], normalisers[1, row] = normalise(values, weights, theta[row], work.mass)
+        if row < len(ridge):
+            factor_hessian(values, ridge[row], work)
+            for term in range(theta.shape[1]):
+                means[row, term] = work.mean[term]
+                for other in range(term + 1):
+                    factors[row, term, other] = work.factor[term, other]

@@ -21,13 +21,13 @@ def exponent(theta: Floats, points: Floats) -> Floats:
 
 def cdf(theta: Floats, log_normaliser: Floats, resolution: Ints, points: Floats) -> Floats:
     out = np.array(points, order="C")
-    _integrate_rows(theta, log_normaliser, resolution, out, False)
+    integrate_rows(theta, log_normaliser, resolution, out, False)
     return out
 
 
 def quantile(theta: Floats, log_normaliser: Floats, resolution: Ints, levels: Floats) -> Floats:
     out = np.array(levels, order="C")
-    _integrate_rows(theta, log_normaliser, resolution, out, True)
+    integrate_rows(theta, log_normaliser, resolution, out, True)
     return out
 
 
@@ -75,7 +75,7 @@ def _last_not_above(ascending: Floats, value: float) -> int:
 
 
 @kernel
-def _integrate_rows(
+def integrate_rows(
     theta: Floats, log_normaliser: Floats, resolution: Ints, values: Floats, invert: bool
 ) -> None:
     for row in range(len(values)):

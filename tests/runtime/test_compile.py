@@ -148,7 +148,7 @@ found = model.predict_density(X[8:10]).quantile([0.1, 0.5]).ravel()
 
 def test_numba_disable_jit_gives_the_same_densities(tmp_path):
     path = str(PACKAGE.parent)
-    script = UNCOMPILED + "print(*found); pygrfdens._runtime.compile.prefetch(X, 0)"
+    script = UNCOMPILED + "print(*found); pygrfdens._runtime.intrinsics.prefetch(X, 0)"
     done, scope = python(script, tmp_path, NUMBA_DISABLE_JIT="1", PYTHONPATH=path), {}
     exec(UNCOMPILED, scope)
     assert_allclose(np.array(done.stdout.split(), float), scope["found"], rtol=1e-7)

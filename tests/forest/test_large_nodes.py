@@ -1,0 +1,80 @@
+"""What keeps large tables fast: histograms in large nodes, and the means of large leaves."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from pygrfdens._runtime.parallel import SERIAL
+from pygrfdens.forest import growing
+from pygrfdens.forest.ensemble import in_fours
+
+
+def screened(own, n_levels):
+    table = growing.sort_sample(own.X, np.array(n_levels), own.weights, own.units, SERIAL)
+    growth = replace(own.growth, screened=True)
+    forest = growing.grow(table, own.outcomes, own.forest.subsampling, growth, SERIAL)
+    return replace(own, forest=forest)
+
+
+def gain_at_the_root(own, tree):
+    """Δ̃ by its definition."""
+    rows, (feature, threshold, _) = own.halves(tree)[0], own.nodes(tree)
+    weights, left = own.weights[rows], own.X[rows, feature[0] % own.X.shape[1]] <= threshold[0]
+    rho = weights[:, None] * (own.outcomes[rows] - np.average(own.outcomes[rows], 0, weights))
+    return sum(np.sum(rho[side].sum(axis=0) ** 2) / weights[side].sum() for side in (left, ~left))
+
+
+@pytest.mark.parametrize("kind", ["plain", "rounded", "rare", "gaps", "category", "weights"])
+def test_histograms_find_the_feature_that_matters(grown, monkeypatch, kind):
+    monkeypatch.setattr(growing, "LARGE_NODE", 400)
+    rng = np.random.default_rng(0)
+    X, weights, n_levels = rng.random((2000, 5)), None, [0] * 5
+    signal = X[:, 3] > (0.9 if kind == "rare" else 0.4)
+    if kind in ("rounded", "rare"):
+        X[:, :3], X[:, 3] = X[:, :3].round(1), signal
+    elif kind == "gaps":
+        X[signal, 3], X[:300, 0] = np.nan, np.nan
+    elif kind == "category":
+        X[:, 3], n_levels[3] = 2 * rng.integers(3, size=2000) + signal, 6
+    elif kind == "weights":
+        # The light rows, which are most, follow another feature.
+        weights = np.where(np.arange(2000) < 500, 100.0, 1.0)
+        signal = np.where(weights > 1, signal, X[:, 1] > 0.5)
+    y = 0.5 * signal + 0.5 * rng.random(2000)
+    exact = grown(X, y, degree=6, mean_features=50.0, weights=weights, n_levels=n_levels)
+    found = screened(exact, n_levels)
+    for tree in exact.trees:
+        assert found.nodes(tree)[0][0] % 5 == 3
+        assert [own[0] for own in found.nodes(tree)] == [own[0] for own in exact.nodes(tree)]
+
+
+def test_histograms_lose_little_even_on_noise_and_leave_small_nodes_alone(grown, monkeypatch):
+    rng = np.random.default_rng(1)
+    exact = grown(rng.random((2000, 8)), rng.random(2000), mean_features=50.0, n_trees=40)
+    monkeypatch.setattr(growing, "LARGE_NODE", 500)
+    assert_array_equal(
+        screened(exact, [0] * 8).forest.trees.threshold, exact.forest.trees.threshold
+    )
+    monkeypatch.setattr(growing, "LARGE_NODE", 499)
+    found = screened(exact, [0] * 8)
+    shares = [gain_at_the_root(found, tree) / gain_at_the_root(exact, tree) for tree in exact.trees]
+    assert 0.95 < np.mean(shares) < 1
+    assert max(shares) < 1 + 1e-9
+
+
+@pytest.mark.parametrize("n_queries", [1, 3, 400])
+def test_large_leaves_give_the_same_sums_without_reading_their_members(grown, data, n_queries):
+    X, y = data
+    forest, outcomes = grown(X, y, n_trees=30).forest, in_fours(np.c_[np.ones(400), y])
+    leaves, large = forest.leaves(X[:n_queries]), forest.large_leaves(outcomes)
+    expected = forest.total_means(leaves, outcomes)
+    assert_allclose(expected, forest.visits(leaves) @ forest.membership(400) @ outcomes)
+    assert 0 < len(large.means) < np.sum(forest.trees.feature < -1)
+    assert_array_equal(forest.total_means(leaves, outcomes, large), expected)
+
+    forest = grown(X, y, min_leaf=40).forest
+    leaves, large = forest.leaves(X[:n_queries]), forest.large_leaves(outcomes)
+    unread = forest.total_means(leaves, np.full_like(outcomes, np.nan), large)
+    assert_array_equal(unread, forest.total_means(leaves, outcomes))
