@@ -25,12 +25,12 @@ _N_TREES, _DRAWN, _FEATURES = 24, 0.8, 20.0
 _MIN_LEAF, _NEW_LEAF, _NEARLY = 2, 8, 1.03
 # Candidate donors, for one unknown column. More columns come in more patterns, and get fewer.
 _MOST_CANDIDATES, _LEAST_CANDIDATES = 12_000, 1000
-_LEAST_UNITS, _JUDGED_ROWS = 8, 2000
+# With fewer units there is no forest, and with fewer clusters it draws rows.
+_LEAST_UNITS, _LEAST_CLUSTERS = 8, 30
+_JUDGED_ROWS = 2000
 # A column may matter although it has no correlation with y.
 _LEAST_EFFECT = 0.2
 _LEVEL_CODES = 3
-# The share of an unseen level's donors that ignores the other columns.
-_MARGINAL = 0.25
 _ROWS_AT_ONCE = 1024
 
 
@@ -121,8 +121,10 @@ def _donors_of_pattern(job: tuple[Sample, Ints, int], query: Incomplete) -> Ints
     candidates = _Candidates.of(sample, n_levels, unknown, seed)
     covariates, weights = sample.covariates[candidates.rows], sample.weights[candidates.rows]
     # For an unseen level, some levels choose the splits and others fill the leaves.
-    units = covariates[:, unseen[0]] if len(unseen) else np.arange(len(weights))
+    units = covariates[:, unseen[0]] if len(unseen) else sample.units[candidates.rows]
     units = np.unique(units, return_inverse=True)[1]
+    if not len(unseen) and units.max() + 1 < _LEAST_CLUSTERS:
+        units = np.arange(len(units))
     donors = np.tile(_spaced(weights, N_DONORS), (len(query), 1))
     if unknown.all() or units.max() + 1 < _LEAST_UNITS:
         return candidates.rows[donors]
@@ -132,7 +134,7 @@ def _donors_of_pattern(job: tuple[Sample, Ints, int], query: Incomplete) -> Ints
     membership = forest.membership(len(weights))
     for part in chunks(len(query), _ROWS_AT_ONCE):
         near = forest.visits(forest.leaves(query.covariates[part][:, ~unknown])) @ membership
-        _draw(near, weights, _MARGINAL * bool(len(unseen)), donors[part])
+        _draw(near, weights, donors[part])
     return candidates.rows[donors]
 
 
@@ -155,19 +157,13 @@ def _tuned_forest(table: SortedSample, candidates: _Candidates, leaf: int, seed:
             return best
 
 
-def _draw(near: sparse.csr_array, weights: Floats, marginal: float, donors: Ints) -> None:
-    """Fill `donors` for each row that has neighbours; a share comes from all candidates alike."""
+def _draw(near: sparse.csr_array, weights: Floats, donors: Ints) -> None:
+    """Fill `donors` for each row that has neighbours."""
     near.sort_indices()
     for row in np.flatnonzero(np.diff(near.indptr)):
         own = slice(*near.indptr[row : row + 2])
         neighbours = near.indices[own]
-        shares = near.data[own] * weights[neighbours]
-        if marginal:
-            blend = weights * (marginal / weights.sum())
-            blend[neighbours] += shares * ((1 - marginal) / shares.sum())
-            donors[row] = _spaced(blend, N_DONORS)
-        else:
-            donors[row] = neighbours[_spaced(shares, N_DONORS)]
+        donors[row] = neighbours[_spaced(near.data[own] * weights[neighbours], N_DONORS)]
 
 
 def _spaced(weights: Floats, count: int) -> Ints:

@@ -16,8 +16,7 @@ from pygrfdens.series.solve import solve
 
 # The wider map meets the mixture at these quantiles.
 _MATCHED = np.array([0.07, 0.93])
-# The truth may lie past every donor, so this share goes to the wider map's own smooth law.
-_SMOOTH_SHARE = 0.02
+# Light, but enough to keep a series from fitting a few donors' lumps with spikes.
 _PENALTY = 3e-4
 
 
@@ -61,7 +60,7 @@ def mix(
     cube = np.stack([own[..., places[:, axis]] for axis, own in enumerate(points)], axis=-1)
     terms = basis.at(cube.reshape(n_rows, -1, basis.n_responses))
     moments = np.einsum("mqj,mq->mj", terms, mass.reshape(n_rows, -1))
-    series = solve(basis, (1 - _SMOOTH_SHARE) * moments, _PENALTY)
+    series = solve(basis, moments, _PENALTY)
     # Callers read the penalty to learn whether the components' moments could be matched.
     penalty = laws.series.penalty.reshape(n_rows, count).max(axis=1)
     return Densities(replace(series, penalty=penalty), tuple(maps))

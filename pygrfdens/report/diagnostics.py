@@ -57,7 +57,8 @@ def importances(fitted: Fitted, runner: Runner) -> Floats:
     n_shuffles = min(-(-_IMPORTANCE_ROWS // len(rows)), _MAX_SHUFFLES)
     donors = np.concatenate([draw.permutation(rows) for _ in range(n_shuffles)])
     rows = np.tile(rows, n_shuffles)
-    job = (fitted, model.sample.query(rows), donors)
+    # Shuffling moves the gaps too, so none is integrated out.
+    job = (fitted, Query(model.sample.covariates[rows], model.sample.limits[rows], rows), donors)
     columns = [None, *range(len(fitted.schema.names))]
     results = runner.map(_shuffled_scores, job, columns, "Shuffling covariates")
     (intact, n_stranded), *shuffled = results
@@ -93,6 +94,8 @@ def summary(fitted: Fitted, score: float, marginal: float) -> str:
     data += ", weighted" if np.ptp(sample.weights) or n_rows > len(sample) else ""
     data += f", {len(names)} covariate(s) ({np.count_nonzero(fitted.schema.n_levels)} categorical)"
     lines = [("data", data)]
+    if fitted.n_copies:
+        lines.append(("copies", f"{fitted.n_copies:,} rows repeat another, and share its cluster"))
     for support, response_map in zip(fitted.supports, model.continuous.response_maps, strict=True):
         floor = "0" if support.logged else "-inf"
         steps = [

@@ -78,7 +78,9 @@ def test_a_fit_treats_copies_as_clusters_but_the_published_one_does_not():
     def differs(model):
         return np.any(model.fit(X, y).predict(X) != model.fit(X, y, clusters=rows).predict(X))
 
-    assert not differs(DensityForest(n_estimators=50, random_state=0))
+    model = DensityForest(n_estimators=50, random_state=0)
+    assert not differs(model)
+    assert "300 rows repeat another" in model.summary()
     assert differs(DensityForest.paper(n_estimators=50, random_state=0, support="auto", n_basis=2))
 
 

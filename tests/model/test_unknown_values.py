@@ -137,3 +137,11 @@ def test_the_published_estimator(jackknife):
     assert errors[0] == pytest.approx(y.std() / 600**0.5, rel=0.4)
     band = law.confidence_band([0.3, 0.4], uniform=True)
     assert (band["lower"] < band["density"]).all()
+
+
+def test_copies_do_not_make_a_few_donors_look_near():
+    (X, y), (new, truth) = table(300, 0), table(300, 1)
+    rows = np.tile(np.arange(300), 4)
+    law = fit(X[rows], y[rows]).predict_density(new.with_columns(NO_B))
+    assert covered(law, truth) > 0.85
+    assert np.std(law.mean() - 3 * new["a"].to_numpy()) < 0.3
