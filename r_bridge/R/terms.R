@@ -136,16 +136,17 @@ telling_rows <- function(columns, count) {
   setdiff(c(spread, unlist(lapply(columns, telling), use.names = FALSE)), NA)
 }
 
+comparable <- function(x) {
+  if (is_duration(x)) x <- as.double(x, units = "secs")
+  if (inherits(x, "POSIXlt")) x <- as.POSIXct(x)
+  x <- as.vector(if (is.factor(x) || is.list(x)) as.matrix(x) else unclass(plain_numbers(x)))
+  # ifelse() takes its type from the rows that it is given.
+  if (is.logical(x) || all(is.na(x))) as.double(x) else x
+}
+
 same_values <- function(a, b, tolerance = 1e-8) {
-  plain <- function(x) {
-    if (is_duration(x)) x <- as.double(x, units = "secs")
-    if (inherits(x, "POSIXlt")) x <- as.POSIXct(x)
-    x <- as.vector(if (is.factor(x) || is.list(x)) as.matrix(x) else unclass(plain_numbers(x)))
-    # ifelse() takes its type from the rows that it is given.
-    if (is.logical(x) || all(is.na(x))) as.double(x) else x
-  }
-  a <- plain(a)
-  b <- plain(b)
+  a <- comparable(a)
+  b <- comparable(b)
   if (!is.numeric(a) || !is.numeric(b) || length(a) != length(b)) {
     return(identical(a, b))
   }
