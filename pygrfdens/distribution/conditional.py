@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from pygrfdens._runtime.arguments import flag, probability
+from pygrfdens._runtime.arguments import probability
 from pygrfdens._runtime.language import named, shape_of, spelled
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Floats
@@ -140,6 +140,7 @@ class ConditionalDensity(Prediction):
         uniform: bool = False,
         of: Any = "pdf",
         symmetric: bool = False,
+        bias: bool | str = "auto",
     ) -> pl.DataFrame:
         """Confidence limits, as a frame of row, y, density, std_error, lower and upper.
 
@@ -147,15 +148,18 @@ class ConditionalDensity(Prediction):
         `std_error`, and names the third column, which for a function is `estimate`; a quantile's
         second column is `level`, and a mean has none. `symmetric` gives the paper's estimate
         ± z × std_error, which can be negative.
+
+        A band accounts for smoothing bias, so it holds the estimate but may be off-centre.
+        `bias=False` gives sampling error alone, as "auto" does for `paper()` and `symmetric`.
         """
         request = self._request(grid, of)
         of = request.of
-        band = Band(
-            probability("level", level), flag("uniform", uniform), flag("symmetric", symmetric), of
-        )
+        band = Band.read(level, uniform, symmetric, of, bias)
         found = functionals.assess([request], band)
         if self._population is not None:
             functionals.warn_of_overlap([self])
+        else:
+            self._resampling.warn_if_isolated(self._query, band)
         names = [_COLUMNS.get(of, of), "std_error", "lower", "upper"]
         place = {} if of == "mean" else {"level" if of == "quantile" else "y": request.points}
         return long_frame(place | dict(zip(names, found, strict=True)))

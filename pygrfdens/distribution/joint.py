@@ -11,7 +11,7 @@ import polars as pl
 import pyarrow as pa
 from scipy import special
 
-from pygrfdens._runtime.arguments import flag, probability, response_axis, whole_number
+from pygrfdens._runtime.arguments import response_axis, whole_number
 from pygrfdens._runtime.language import literal, named, shape_of
 from pygrfdens._runtime.types import Floats
 from pygrfdens.data import materialise, read_response
@@ -54,11 +54,16 @@ class JointDensity(Prediction):
         return self._errors(errors.pdf, self._points(points), None)[0]
 
     def confidence_band(
-        self, points: Any, level: float = 0.95, uniform: bool = False, symmetric: bool = False
+        self,
+        points: Any,
+        level: float = 0.95,
+        uniform: bool = False,
+        symmetric: bool = False,
+        bias: bool | str = "auto",
     ) -> pl.DataFrame:
         """A frame of row, the responses, density, std_error, lower and upper."""
-        grid, level = self._points(points), probability("level", level)
-        band = Band(level, flag("uniform", uniform), flag("symmetric", symmetric), "pdf")
+        grid, band = self._points(points), Band.read(level, uniform, symmetric, "pdf", bias)
+        self._resampling.warn_if_isolated(self._query, band)
         found = zip(_RESERVED[1:], self._errors(errors.pdf, grid, band), strict=True)
         return long_frame(self._columns(grid) | dict(found))
 

@@ -113,7 +113,7 @@ class Prediction(Versioned):
         out = np.empty((depth, *grid.shape[:2]))
         if not out.size:
             return out
-        method = self._resampling.replicates(self._runner, self._query)
+        method = self._resampling.replicates(self._runner, self._query, band)
         most = min(
             _ERROR_CELLS_PER_TASK // (terms * max(grid.shape[1], 4 * terms)),
             self._model.rows_per_task,

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import special
 
+from pygrfdens._runtime.arguments import choice, flag, probability
 from pygrfdens._runtime.draws import Draws
+from pygrfdens._runtime.language import literal
 from pygrfdens._runtime.parallel import chunks
 from pygrfdens._runtime.types import Floats
 from pygrfdens.inference.errors import Errors
 
 _N_DRAWS = 4000
+_RANGES = {"pdf": (0.0, np.inf), "cdf": (0.0, 1.0), "pmf": (0.0, 1.0)}
 
 
 @dataclass(frozen=True)
@@ -24,8 +28,38 @@ class Band:
     uniform: bool
     symmetric: bool
     of: str
+    bias: bool | str = "auto"  # whether to account for smoothing bias
+
+    @classmethod
+    def read(cls, level: Any, uniform: Any, symmetric: Any, of: str, bias: Any) -> Band:
+        """From the user's arguments."""
+        symmetric, bias = flag("symmetric", symmetric), choice("bias", bias, ("auto", True, False))
+        if symmetric and bias is True:
+            raise ValueError(
+                f"symmetric={literal(True)} gives the estimate ± z × std_error, which cannot "
+                f"account for bias. Leave out either it or bias={literal(True)}."
+            )
+        level, uniform = probability("level", level), flag("uniform", uniform)
+        return cls(level, uniform, symmetric, of, False if symmetric else bias)
 
     def limits(self, estimate: Floats, errors: Errors) -> tuple[Floats, Floats]:
+        """With a correction, these span the intervals of the estimate and of the corrected one.
+
+        Where the correction itself is wrong, it then costs width and not coverage.
+        """
+        lower, upper = self._around(estimate, errors)
+        if errors.correction is None:
+            return lower, upper
+        corrected = np.clip(estimate + errors.correction.shift, *self.possible)
+        low, high = self._around(corrected, errors.correction.errors)
+        return np.minimum(lower, low), np.maximum(upper, high)
+
+    @property
+    def possible(self) -> tuple[float, float]:
+        """The range of the quantity."""
+        return _RANGES.get(self.of, (-np.inf, np.inf))
+
+    def _around(self, estimate: Floats, errors: Errors) -> tuple[Floats, Floats]:
         freedom = np.minimum(np.inf if self.symmetric else errors.freedom, 1e9)
         freedom = np.broadcast_to(freedom, estimate.shape)
         multiple = special.stdtrit(freedom, (1 + self.level) / 2)

@@ -71,6 +71,7 @@ class Errors:
     # Errors are `slopes`, (m, g, k), times a vector with this covariance, (m, k, k).
     slopes: Floats
     covariance: Floats
+    correction: Correction | None = None
 
     @classmethod
     def from_half_samples(cls, values: Floats) -> Errors:
@@ -79,6 +80,14 @@ class Errors:
         std_error = np.sqrt(np.sum(values**2, axis=2) / (count - 1))
         identity = np.broadcast_to(np.eye(count), (len(values), count, count))
         return cls(std_error, np.full(std_error.shape, count - 1.0), values, identity)
+
+
+@dataclass(frozen=True)
+class Correction:
+    """What takes the bias out of an estimate, and the errors of the corrected estimate."""
+
+    shift: Floats  # (m, g)
+    errors: Errors
 
 
 class Replicates(Protocol):

@@ -25,6 +25,15 @@ def as_new(query: Query) -> Query:
     return replace(query, rows=np.full(len(query), -1))
 
 
+def of_rows(query: Query, quantity: Quantity, grid: Floats) -> Statistic:
+    rows = as_new(query)
+    return lambda fit: quantity(fit.predict(rows, SERIAL)[0], grid)
+
+
+class TooFewRows(ValueError):
+    """No half of the sample can be fitted."""
+
+
 @dataclass(frozen=True)
 class HalfSamples:
     fits: Sequence[ConditionalModel]
@@ -34,10 +43,10 @@ class HalfSamples:
         return np.dstack([statistic(fit) for fit in self.fits])
 
     def errors(self, query: Query, law: Any, quantity: Quantity, grid: Floats) -> Errors:
-        rows = as_new(query)
-        return Errors.from_half_samples(
-            self.values(lambda fit: quantity(fit.predict(rows, SERIAL)[0], grid))
-        )
+        return self.errors_of(of_rows(query, quantity, grid))
+
+    def errors_of(self, statistic: Statistic) -> Errors:
+        return Errors.from_half_samples(self.values(statistic))
 
     def warn_if_unsteady(self, freedom: float) -> None:
         """Their number is fixed, and ample."""
@@ -56,7 +65,7 @@ def _refit(model: ConditionalModel, index: int) -> ConditionalModel:
         if model.can_refit(rows):
             break
     else:
-        raise ValueError(
+        raise TooFewRows(
             f"Half-samples of y do not vary, so its standard errors need center={literal(False)}."
         )
     return model.refit(rows, int(draw.integers(2**53)))

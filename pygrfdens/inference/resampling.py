@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
-import numpy as np
-
+from pygrfdens._runtime.language import literal
 from pygrfdens._runtime.parallel import Runner
-from pygrfdens._runtime.types import Floats
+from pygrfdens._runtime.types import Floats, warn
 from pygrfdens.inference.bands import Band
-from pygrfdens.inference.errors import Errors, Replicates
+from pygrfdens.inference.bias import BiasAware
+from pygrfdens.inference.errors import Replicates
 from pygrfdens.inference.incomplete import ByCompleteness
+from pygrfdens.inference.isolation import Neighbourhoods
 from pygrfdens.inference.jackknife import Groups, Published
-from pygrfdens.inference.refits import HalfSamples, Statistic, refit_halves
+from pygrfdens.inference.refits import HalfSamples, Statistic, TooFewRows, refit_halves
 from pygrfdens.model.donors import incomplete_rows
 from pygrfdens.model.protocols import ConditionalModel
 from pygrfdens.model.sample import Query
+
+_LEAST_UNITS = 4
 
 
 class Resampling:
@@ -24,14 +29,60 @@ class Resampling:
     def __init__(self, model: ConditionalModel) -> None:
         self.model = model
         self._half_samples: HalfSamples | None = None
+        self._corrected: HalfSamples | None = None
         self._jackknife: Replicates | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Resampling, (self.model,)
 
-    def replicates(self, runner: Runner, query: Query | None = None) -> Replicates:
+    def replicates(self, runner: Runner, query: Query, band: Band | None) -> Replicates:
+        """For the errors of the rows of `query` and, if it is given, for their band."""
+        sampling = self._sampling(runner, query)
+        corrected = self._corrected_for(band, runner)
+        return BiasAware(self.half_samples(runner), corrected, sampling) if corrected else sampling
+
+    def assess(
+        self, statistic: Statistic, estimate: Floats, band: Band | None, runner: Runner
+    ) -> list[Floats]:
+        """The standard error of any statistic, which may join rows; with a band, its limits too."""
+        halves, corrected = self.half_samples(runner), self._corrected_for(band, runner)
+        errors = (BiasAware(halves, corrected, halves) if corrected else halves).errors_of(
+            statistic
+        )
+        return [errors.std_error, *(band.limits(estimate, errors) if band else ())]
+
+    def warn_if_isolated(self, query: Query, band: Band) -> None:
+        """Training rows are their own neighbours."""
+        if self._accounts_for_bias(band) and (query.rows < 0).any():
+            self._neighbourhoods.warn_if_isolated(query.covariates[query.rows < 0])
+
+    @cached_property
+    def _neighbourhoods(self) -> Neighbourhoods:
+        return Neighbourhoods.of(self.model.sample.covariates, self.model.continuous.n_levels)
+
+    def _accounts_for_bias(self, band: Band) -> bool:
+        """The published estimator keeps the published bands, unless others are asked for."""
+        plan = self.model.plan
+        is_published = plan.n_deleted_sets > 0 or not (plan.penalty or self.model.needs_refits)
+        return not is_published if band.bias == "auto" else bool(band.bias)
+
+    def _corrected_for(self, band: Band | None, runner: Runner) -> HalfSamples | None:
+        if band is None or not self._accounts_for_bias(band):
+            return None
+        if self._corrected is None and self.model.sample.n_units >= _LEAST_UNITS:
+            with suppress(TooFewRows):
+                fits = runner.threads.map(_correct, None, self.half_samples(runner).fits)
+                self._corrected = HalfSamples(list(fits))
+        if self._corrected is None:
+            warn(
+                "There are too few rows or clusters to estimate smoothing bias, so these bands "
+                f"cover sampling error alone. Give more, or accept that with bias={literal(False)}."
+            )
+        return self._corrected
+
+    def _sampling(self, runner: Runner, query: Query) -> Replicates:
         """The cheapest that see all the noise in the law of each row of `query`."""
-        lacking = np.zeros(1, np.bool_) if query is None else incomplete_rows(query)
+        lacking = incomplete_rows(query)
         if self.model.needs_refits or lacking.all():
             return self.half_samples(runner)
         if self._jackknife is None:
@@ -46,9 +97,6 @@ class Resampling:
             self._half_samples = HalfSamples(refit_halves(self.model, runner))
         return self._half_samples
 
-    def assess(
-        self, statistic: Statistic, estimate: Floats, band: Band | None, runner: Runner
-    ) -> list[Floats]:
-        """The standard error of any statistic, which may join rows; with a band, its limits too."""
-        errors = Errors.from_half_samples(self.half_samples(runner).values(statistic))
-        return [errors.std_error, *(band.limits(estimate, errors) if band else ())]
+
+def _correct(_: None, fit: ConditionalModel) -> ConditionalModel:
+    return fit.bias_corrected()

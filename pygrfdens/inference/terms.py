@@ -67,7 +67,7 @@ def assess(
 
     estimate = total(lambda term: term.estimate)
     populations = [term.population for term in terms if isinstance(term, PopulationTerm)]
-    is_corrected = band is not None and bool(populations) and not band.symmetric
+    is_corrected = band is not None and bool(populations) and band.bias is not False
     found = resampling.assess(
         lambda fit: total(lambda term: term.plug_in(fit)),
         estimate,
@@ -87,12 +87,8 @@ def assess(
     by_residuals = band.limits(centre, replace(errors, freedom=np.full(centre.shape, freedom)))
     # The two parts of the error are nearly uncorrelated, so their reaches add in squares.
     below, above = np.hypot(np.array(by_refits) - centre, np.array(by_residuals) - centre)
-    lower, upper = np.clip([centre - below, centre + above], *_RANGES.get(band.of, _ANY))
+    lower, upper = np.clip([centre - below, centre + above], *band.possible)
     return [estimate, found[0], np.minimum(lower, estimate), np.maximum(upper, estimate)]
-
-
-_ANY = (-np.inf, np.inf)
-_RANGES = {"pdf": (0.0, np.inf), "cdf": (0.0, 1.0), "pmf": (0.0, 1.0)}
 
 
 def _replicates(term: Term) -> Floats:
