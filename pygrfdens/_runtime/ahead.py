@@ -10,7 +10,7 @@ import os
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -38,7 +38,7 @@ class Rehearsal(NamedTuple):
     kernels: tuple[Any, ...]
 
 
-def compile_ahead(runner: Runner, *rehearsals: Rehearsal) -> None:
+def compile_ahead(runner: Runner, rehearsals: Sequence[Rehearsal]) -> None:
     """Start a process for each rehearsal that the cache lacks, if a second core may be used."""
     if _untried.locked() or IS_DISABLED or runner.n_threads == 1 or not _untried.acquire(False):
         return

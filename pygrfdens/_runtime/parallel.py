@@ -140,6 +140,11 @@ class Runner:
         """The same threads, with no bar and no cluster: for steps too small for either."""
         return Runner(self.n_jobs, local=True)
 
+    @property
+    def quiet(self) -> Runner:
+        """The same threads or cluster, with no bar: for the steps within one that has a bar."""
+        return Runner(self.n_jobs, local=self.local)
+
     def map(
         self,
         function: Callable[[Any, Any], Result],

@@ -113,7 +113,7 @@ class Builder:
             subsampling = grouped_subsampling(*sizes, plan.seed)
         basis = Basis(len(response_maps), plan.split_degree)
         nodes = rule(basis, ladder(basis)[0]) if plan.split_on_theta else None
-        growth = Growth(plan.min_leaf, plan.min_fraction, plan.mean_features, nodes)
+        growth = Growth(plan.min_leaf, plan.min_fraction, plan.mean_features, nodes, plan.screened)
         forest = grow(table, basis.at(cube), subsampling, growth, self.runner)
         return Model(sample, self.n_levels, response_maps, cube, forest, plan)
 

@@ -13,6 +13,7 @@ from pygrfdens._runtime.parallel import SERIAL, Runner, chunks, shares
 from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.centre.crossfit import assign_folds
 from pygrfdens.forest.ensemble import Forest, in_fours
+from pygrfdens.forest.traversal import LargeLeaves
 from pygrfdens.model.densities import Densities
 from pygrfdens.model.donors import (
     N_DONORS,
@@ -128,6 +129,10 @@ class Model:
         return sparse.csr_array((np.ones(len(units)), (units, np.arange(len(units)))))
 
     @cached_property
+    def _large_leaves(self) -> LargeLeaves:
+        return self.forest.large_leaves(self.outcomes)
+
+    @cached_property
     def _total_weight(self) -> float:
         return float(self.outcomes[:, 0].sum())
 
@@ -153,7 +158,7 @@ class Model:
 
     def moments(self, leaves: Ints) -> tuple[Floats, Flags]:
         """μ̂(x), and the rows that reach no filled leaf and so get the pooled moments."""
-        totals = self.forest.total_means(leaves, self.outcomes)
+        totals = self.forest.total_means(leaves, self.outcomes, self._large_leaves)
         stranded = totals[:, 0] == 0
         return np.where(stranded[:, None], self.pooled_moments, self.as_moments(totals)), stranded
 

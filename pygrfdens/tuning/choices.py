@@ -176,7 +176,7 @@ class _Pilot:
         self.fitted_maps = [
             FittedMap(own.response_map, own.location_scale[rows]) for own in fitted_maps
         ]
-        self.builder = Builder(sample, whole.n_levels, whole.runner.threads)
+        self.builder = Builder(sample, whole.n_levels, whole.runner.quiet)
         times = 2 if len(sample) > _PILOT_ROWS / 2 else 1
         self.validation = ValidationSet.draw(
             sample, times * _VALIDATION_ROWS[len(fitted_maps)], asked.seed

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from pygrfdens import DensityForest
 from pygrfdens._runtime.parallel import SERIAL
 from pygrfdens.forest import growing
 from pygrfdens.forest.ensemble import in_fours
@@ -78,3 +79,12 @@ def test_large_leaves_give_the_same_sums_without_reading_their_members(grown, da
     leaves, large = forest.leaves(X[:n_queries]), forest.large_leaves(outcomes)
     unread = forest.total_means(leaves, np.full_like(outcomes, np.nan), large)
     assert_array_equal(unread, forest.total_means(leaves, outcomes))
+
+
+def test_the_published_estimator_is_never_screened(quick, monkeypatch):
+    X, y = np.random.default_rng(0).random((600, 6)), np.random.default_rng(1).random(600)
+    models = [quick(), DensityForest.paper(split="mu", n_estimators=100, random_state=0, n_jobs=1)]
+    exact = [model.fit(X, y).predict(X[:20]) for model in models]
+    monkeypatch.setattr(growing, "LARGE_NODE", 20)
+    assert np.any(models[0].fit(X, y).predict(X[:20]) != exact[0])
+    assert_array_equal(models[1].fit(X, y).predict(X[:20]), exact[1])

@@ -33,11 +33,13 @@ PLAN = Record(
     n_deleted_sets=INTEGER,
     seed=INTEGER,
     unbounded_logs=Several(INTEGER),
+    screened=FLAG,
 )
 
 
 def from_version_1(plan: Stored) -> None:
     plan["unbounded_logs"] = []
+    plan["screened"] = False
 
 
 def check(model: Model) -> None:
