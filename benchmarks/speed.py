@@ -2,9 +2,11 @@
 
     pip install -r benchmarks/requirements.txt
     python benchmarks/speed.py
+    python benchmarks/speed.py --targets --fresh
     python benchmarks/speed.py --sections fit predict --methods mu theta pdf --fresh
 
-The job: x uniform, y ~ Beta(1 + 2 x1, 1 + 2 x2), 8 basis columns, leaves of 10, 2 threads.
+Default settings are timed on Friedman's function with 8 covariates. The forest alone is timed on x
+uniform and y ~ Beta(1 + 2 x1, 1 + 2 x2), with 8 basis columns and leaves of 10. All use 2 threads.
 Every measurement has a warm process of its own. Results are cached, and the report of a section
 shows all that are cached.
 """
@@ -31,6 +33,8 @@ Results = dict[tuple[str, int], Result]
 Column = tuple[str, str, Callable[[Results, str, int], float | None]]
 
 OPTIONAL_PEERS = ("econml", "rfcde")
+# What a user of the defaults waits for.
+TARGETS = ["waits", "start", "growth", "executor"]
 ONE_THREAD = "-1-thread"
 
 
@@ -44,17 +48,30 @@ class Section:
 
 
 def field(name: str, heading: str, spec: str) -> Column:
-    return heading, spec, lambda results, method, case: results[method, case][name]
+    return heading, spec, lambda results, method, case: results[method, case].get(name)
 
 
-def ratio(heading: str, pair: Callable[[str, int], tuple[tuple[str, int], ...]]) -> Column:
-    """A column of one result's seconds over another's."""
+def ratio(
+    heading: str,
+    pair: Callable[[str, int], tuple[tuple[str, int], ...]],
+    top: str = "seconds",
+    bottom: str = "seconds",
+) -> Column:
+    """A column of one result's `top` over another's `bottom`."""
 
     def value(results: Results, method: str, case: int) -> float | None:
-        above, below = (results.get(key) for key in pair(method, case))
-        return above["seconds"] / below["seconds"] if above and below else None
+        above, below = (results.get(key, {}) for key in pair(method, case))
+        return above[top] / below[bottom] if top in above and bottom in below else None
 
     return heading, ".2f", value
+
+
+def over(method: str) -> Callable[[str, int], tuple[tuple[str, int], ...]]:
+    return lambda own, case: ((own, case), (method, case))
+
+
+def over_first_case(method: str, case: int) -> tuple[tuple[str, int], ...]:
+    return (method, case), (method, 0)
 
 
 SECONDS = field("seconds", "seconds", ".3f")
@@ -62,9 +79,9 @@ CPU = field("cpu_seconds", "CPU seconds", ".3f")
 PEAK = field("peak_mb", "peak RSS, MB", ",.0f")
 SPEED = ratio("speed ÷ scikit-learn's", lambda m, c: (("scikit-learn", c), (m, c)))
 THREADS = ratio("speed ÷ one thread's", lambda m, c: ((m + ONE_THREAD, c), (m, c)))
-OVER_PEER = ratio("time ÷ scikit-learn's", lambda m, c: ((m, c), ("scikit-learn", c)))
-OVER_PDF = ratio("time ÷ pdf's", lambda m, c: ((m, c), ("pdf", c)))
-GROWTH = ratio("fit time ÷ the smallest table's", lambda m, c: ((m, c), (m, 0)))
+OVER_PEER = ratio("time ÷ scikit-learn's", over("scikit-learn"))
+OVER_PDF = ratio("time ÷ pdf's", over("pdf"))
+GROWTH = ratio("fit time ÷ the smallest table's", over_first_case)
 FIT_AND_PREDICT = [
     field("seconds", "fit seconds", ".2f"),
     field("predict_seconds", "predict seconds", ".2f"),
@@ -77,6 +94,34 @@ LARGE = {"n": 100_000, "d": 20, "trees": 100}
 HUGE = {"n": 1_000_000, "d": 20, "trees": 200, "queries": 100_000}
 
 SECTIONS = {
+    "waits": Section(
+        "Default settings, beside CatBoost's RMSEWithUncertainty",
+        "waits",
+        ["catboost", "default"],
+        [{"n": n} for n in (1000, 10_000, 100_000)],
+        [
+            field("seconds", "fit seconds", ".2f"),
+            ratio("fit ÷ CatBoost's", over("catboost")),
+            ratio("fit and first band ÷ CatBoost's fit", over("catboost"), "with_band"),
+            field("row_ms", "one row, ms", ".2f"),
+            ratio("one row ÷ the smallest table's", over_first_case, "row_ms", "row_ms"),
+            PEAK,
+        ],
+    ),
+    "growth": Section(
+        "A forest's growth with the number of rows (mu tries every cut, as the paper does)",
+        "growth",
+        ["screened", "mu"],
+        [{"n": n, "d": 20, "trees": 32} for n in (100_000, 1_000_000)],
+        [SECONDS, CPU, GROWTH],
+    ),
+    "executor": Section(
+        "A default fit on two Dask workers (the caller's process also runs the scheduler)",
+        "executor",
+        ["default"],
+        [{"n": 100_000}],
+        [SECONDS, CPU, field("worker_share", "share of CPU on the workers", ".2f")],
+    ),
     "fit": Section(
         "Fit (RFCDE has one thread and bootstraps all rows, so its trees are larger)",
         "fit",
@@ -111,9 +156,9 @@ SECTIONS = {
         ],
     ),
     "scale": Section(
-        "Growth with the number of rows",
+        "Fit and prediction on large tables",
         "scale",
-        ["mu"],
+        ["screened"],
         [{**HUGE, "n": 100_000}, HUGE],
         [*FIT_AND_PREDICT, GROWTH],
     ),
@@ -132,14 +177,16 @@ SECTIONS = {
         [field("tree_bytes", "bytes per tree", ",.0f"), field("fixed_bytes", "bytes once", ",.0f")],
     ),
     "start": Section(
-        "A whole process that imports, fits 300 rows and predicts",
+        "A whole process that imports, fits and gives a band, beside `import sklearn.ensemble`",
         "start",
-        ["theta", "default"],
-        [{}],
+        ["import", "default"],
+        [{"n": 300}],
         [
             field("first_seconds", "seconds, first use", ".1f"),
+            ratio("÷ the import", over("import"), "first_seconds"),
             field("announced", "says it compiles", ""),
-            field("later_seconds", "seconds, later", ".2f"),
+            field("seconds", "seconds, later", ".2f"),
+            ratio("÷ the import", over("import")),
             PEAK,
         ],
     ),
@@ -173,7 +220,7 @@ def measure(job: str, method: str, case: Case) -> Result:
         runs = [run_job(arguments, NUMBA_CACHE_DIR=empty) for _ in range(3)]
     result, later, _ = min(runs, key=lambda run: run[1])
     announced = "compil" in messages.lower()
-    return {**result, "first_seconds": first, "later_seconds": later, "announced": announced}
+    return {**result, "first_seconds": first, "seconds": later, "announced": announced}
 
 
 def shrink(case: Case) -> Case:
@@ -199,7 +246,7 @@ def run_section(name: str, methods: list[str], fresh: bool, toy: bool) -> bool:
             )
             result = read_result(key)
             if method in methods and (fresh or result is None):
-                if method in OPTIONAL_PEERS and find_spec(method) is None:
+                if method in (*OPTIONAL_PEERS, "catboost") and find_spec(method) is None:
                     notes.append(f"{method} is not installed: see requirements.txt.")
                     continue
                 print(f"{name}: {method} {describe(case)}", file=sys.stderr)
@@ -233,6 +280,9 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--sections", nargs="+", choices=list(SECTIONS), default=list(SECTIONS))
+    parser.add_argument(
+        "--targets", dest="sections", action="store_const", const=TARGETS, help=" ".join(TARGETS)
+    )
     parser.add_argument(
         "--methods", nargs="*", choices=methods, default=methods, help="none: only report"
     )

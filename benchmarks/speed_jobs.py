@@ -11,6 +11,7 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,13 @@ def sample(n: int, d: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
     rng = np.random.default_rng(seed)
     X = rng.random((n, d))
     return X, rng.beta(1 + 2 * X[:, 0], 1 + 2 * X[:, 1])
+
+
+def friedman(n: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    rng = np.random.default_rng(seed)
+    X = rng.random((n, 8))
+    mean = 10 * np.sin(np.pi * X[:, 0] * X[:, 1]) + 20 * (X[:, 2] - 0.5) ** 2
+    return X, mean + 10 * X[:, 3] + 5 * X[:, 4] + rng.standard_normal(n)
 
 
 def basis(y: np.ndarray) -> np.ndarray:
@@ -60,11 +68,21 @@ def grow(
         forest = RFCDE(trees, mtry=d, node_size=LEAF_SIZE, n_basis=N_BASIS + 1)
         forest.train(X, y)
         return forest
+    if method == "catboost":
+        from catboost import CatBoostRegressor
+
+        quiet = {"verbose": False, "allow_writing_files": False}
+        return CatBoostRegressor(
+            loss_function="RMSEWithUncertainty", thread_count=threads, random_seed=0, **quiet
+        ).fit(X, y)
     from pygrfdens import DensityForest
 
     if method == "default":
         return DensityForest(n_jobs=threads, random_state=0).fit(X, y)
     settings = {"max_samples": 0.5, "mean_features": d, "n_estimators": trees, "split": method}
+    if method == "screened":
+        # Under any penalty, as by default, histograms pick the feature in large nodes.
+        settings |= {"split": "mu", "penalty": 1e-3}
     return DensityForest.paper(**settings, n_jobs=threads, random_state=0, **ours).fit(X, y)
 
 
@@ -160,15 +178,73 @@ def size(method: str, n: int, d: int, trees: int) -> Result:
     return {"tree_bytes": per_tree, "fixed_bytes": sizes[0] - trees * per_tree}
 
 
-def start(method: str) -> Result:
-    """A small fit and prediction; the caller times the whole process."""
-    X, y = sample(300, 4)
-    grow(method, X, y, 100).predict_density(X[:10]).pdf(GRID)
+def waits(method: str, n: int) -> Result:
+    """A fit, its first band, and the median time to predict one row that it has not seen."""
+    is_ours, X_new = method == "default", friedman(200, seed=1)[0]
+
+    def run(X: np.ndarray, y: np.ndarray) -> tuple[Any, Result]:
+        start = time.perf_counter()
+        model = grow(method, X, y, 0)
+        result = {"seconds": time.perf_counter() - start}
+        if is_ours:
+            model.predict_density(X_new[:1]).confidence_band()
+            result["with_band"] = time.perf_counter() - start
+        return model, result
+
+    if is_ours:
+        run(*friedman(300))
+    model, result = run(*friedman(n))
+    grid, times = np.linspace(0, 30, len(GRID)), []
+    for row in X_new[:, None]:
+        start = time.perf_counter()
+        model.predict_density(row).pdf(grid) if is_ours else model.predict(row)
+        times.append(time.perf_counter() - start)
+    return result | {"row_ms": 1000 * float(np.median(times))}
+
+
+def growth(method: str, n: int, d: int, trees: int) -> Result:
+    grow(method, *sample(400, d), 40)
+    X, y = sample(n, d)
+    return best_seconds(lambda: grow(method, X, y, trees))
+
+
+def executor(method: str, n: int) -> Result:
+    from distributed import Client, LocalCluster
+
+    from pygrfdens import use_executor
+
+    local = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None, **local) as cluster,
+        Client(cluster) as client,
+        use_executor(client),
+    ):
+
+        def clocks() -> np.ndarray:
+            workers = sum(client.run(time.process_time).values())
+            return np.array([time.perf_counter(), time.process_time(), workers])
+
+        grow(method, *friedman(1000), 0)
+        data, before = friedman(n), clocks()
+        grow(method, *data, 0)
+        wall, caller, workers = clocks() - before
+    total = caller + workers
+    return {"seconds": wall, "cpu_seconds": total, "worker_share": workers / total}
+
+
+def start(method: str, n: int) -> Result:
+    """The caller times the whole process."""
+    if method == "import":
+        import_module("sklearn.ensemble")
+    else:
+        X, y = friedman(n)
+        grow(method, X, y, 0).predict_density(X[:1]).confidence_band()
     return {}
 
 
 JOBS: dict[str, Callable[..., Result]] = {
-    job.__name__: job for job in (fit, paper, predict, memory, scale, size, start)
+    job.__name__: job
+    for job in (fit, paper, predict, memory, scale, size, waits, growth, executor, start)
 }
 
 if __name__ == "__main__":

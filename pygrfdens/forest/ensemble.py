@@ -50,40 +50,30 @@ class Forest:
 
     def total_means(self, leaves: Ints, outcomes: Floats, large: LargeLeaves = _NONE) -> Floats:
         """Leaf means of `in_fours` outcomes, summed over trees: shape (m, columns)."""
-        return self._means(0, leaves, outcomes, large, 1)[:, 0]
+        return _leaf_means(self.trees, leaves, outcomes, large, 1)[:, 0]
 
     def tree_means(self, leaves: Ints, outcomes: Floats, batch: slice = slice(None)) -> Floats:
         """Leaf means of `in_fours` outcomes, 0 in an empty leaf: shape (m, trees, columns)."""
-        return self._means(batch.start or 0, leaves[batch], outcomes, _NONE, len(leaves[batch]))
-
-    def large_leaves(self, outcomes: Floats) -> LargeLeaves:
-        """With these, a row's cost does not grow with the leaves, nor so with the table."""
-        # Their means then take no more memory than their members do.
-        least, starts = 2 * outcomes.shape[1], self.trees.node_starts
-        nodes = np.flatnonzero(self.trees.feature < -least)
-        if not len(nodes):
-            return _NONE
-        slots, means = np.zeros(starts[-1], np.int32), np.empty((len(nodes), outcomes.shape[1]))
-        slots[nodes], bounds = np.arange(len(nodes)), np.searchsorted(nodes, starts)
-        for tree in np.flatnonzero(np.diff(bounds)):
-            own = slice(bounds[tree], bounds[tree + 1])
-            leaves = (nodes[None, own] - starts[tree]).astype(np.int32)
-            means[own] = self._means(tree, leaves, outcomes, _NONE, 1)[:, 0]
-        return LargeLeaves(least, slots, means)
-
-    def _means(
-        self, first: int, leaves: Ints, outcomes: Floats, large: LargeLeaves, n_sums: int
-    ) -> Floats:
-        """`leaves` are those of the trees from `first` on."""
+        first, leaves = batch.start or 0, leaves[batch]
         trees = self.trees._replace(
             node_starts=self.trees.node_starts[first:],
             member_starts=self.trees.member_starts[first:],
         )
-        n_rows, width = leaves.shape[1], outcomes.shape[1]
-        memo = np.full((2, 4 << n_rows.bit_length()), -1, np.int64)
-        out = np.zeros((n_rows, n_sums, width))
-        add_leaf_means(trees, leaves, outcomes, large, memo, np.empty((n_rows, width)), out)
-        return out
+        return _leaf_means(trees, leaves, outcomes, _NONE, len(leaves))
+
+    def large_leaves(self, outcomes: Floats) -> LargeLeaves:
+        """With these, a row's cost does not grow with the leaves, nor so with the table."""
+        # Their means then take no more memory than their members do.
+        least, trees = 2 * outcomes.shape[1], self.trees
+        nodes = np.flatnonzero(trees.feature < -least).astype(np.int64)
+        if not len(nodes):
+            return _NONE
+        # Each leaf poses as a tree of its own.
+        owners = np.searchsorted(trees.node_starts, nodes, side="right") - 1
+        stumps = trees._replace(node_starts=nodes, member_starts=trees.member_starts[owners])
+        roots, slots = np.zeros((len(nodes), 1), np.int32), np.zeros(len(trees.feature), np.int32)
+        slots[nodes] = np.arange(len(nodes))
+        return LargeLeaves(least, slots, _leaf_means(stumps, roots, outcomes, _NONE, len(nodes))[0])
 
     def trees_without(self, units: Ints) -> Ints:
         """The trees that drew none of `units`."""
@@ -106,3 +96,13 @@ class Forest:
         bounds = np.arange(leaves.shape[1] + 1) * len(leaves)
         shape = (leaves.shape[1], len(self.trees.feature))
         return sparse.csr_array((np.ones(len(nodes)), nodes, bounds), shape)
+
+
+def _leaf_means(
+    trees: Trees, leaves: Ints, outcomes: Floats, large: LargeLeaves, n_sums: int
+) -> Floats:
+    n_rows, width = leaves.shape[1], outcomes.shape[1]
+    memo = np.full((2, 4 << n_rows.bit_length()), -1, np.int64)
+    out = np.zeros((n_rows, n_sums, width))
+    add_leaf_means(trees, leaves, outcomes, large, memo, np.empty((n_rows, width)), out)
+    return out
