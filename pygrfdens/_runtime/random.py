@@ -29,6 +29,8 @@ class Stream(IntEnum):
     GROUPS = 16
     DONORS = 20
     SMOOTH = 30
+    NETWORK = 31
+    NEIGHBOURS = 32
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> Draws:

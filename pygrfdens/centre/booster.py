@@ -111,7 +111,7 @@ def _boost(
 ) -> tuple[float, Booster]:
     """The held-out loss and the booster, after `n_steps` or else the best number of steps."""
     task, offset, spread = whole.standardised(_MAX_ROWS)
-    scaling, probes = Scaling.fit(task.covariates, task.n_levels), _probes(task)
+    scaling, probes = Scaling.fit(task.covariates, task.n_levels, task.margin), _probes(task)
     job = BoostingJob(task, scaling, settings, probes)
     n_folds = int(whole.folds.max()) + 1
     loss, members = _boost_together(job, n_folds, runner, n_steps)

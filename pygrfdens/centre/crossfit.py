@@ -35,6 +35,7 @@ class Task:
     loss: Loss
     seed: int
     units: Ints  # clusters, or else the rows' numbers
+    margin: float = 0.0  # how far past a covariate's range a line goes on, as a share of it
 
     def standardised(self, most_rows: int) -> tuple[Task, float, float]:
         """On at most so many rows, with the target in standard units; then offset and spread."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from pygrfdens._runtime.draws import Draws
 from pygrfdens._runtime.types import Floats, Ints
+from pygrfdens.centre.adam import Adam
 from pygrfdens.centre.algebra import dots, gram, inverse_root
 from pygrfdens.centre.covariance import Covariance, across
 
@@ -58,19 +59,11 @@ class Evidence:
         return Covariance(self.columns, axes, rough, np.exp(at.log_variances), at.noise_slopes)
 
     def climb(self, at: Parameters, n_steps: int, rotate: bool, draw: Draws) -> Parameters:
-        """Adam's steps, which shorten towards the end."""
         rates = (_RATE / (1 + rotate), _RATE / (1 + rotate), _SLOPE_RATE, _ROTATION_RATE * rotate)
-        means, squares = ([np.zeros_like(own) for own in at] for _ in range(2))
-        for step in range(1, n_steps + 1):
-            rows = self._block(at, step % 2 == 0, draw)
-            pace, moved = min(1.0, 2.5 * (1 - step / n_steps) + 0.1), []
-            for i, slope in enumerate(self.gradient(at, rows)):
-                means[i] += 0.3 * (slope - means[i])
-                squares[i] += 0.15 * (slope**2 - squares[i])
-                size = np.sqrt(squares[i] / (1 - 0.85**step)) + 0.1
-                change = pace * rates[i] * means[i] / (1 - 0.7**step) / size
-                moved.append(np.clip(at[i] - change, -14.0, 8.0))
-            at = Parameters(*moved)
+        search = Adam(at, n_steps)
+        for step in range(n_steps):
+            rows = self._block(at, step % 2 == 1, draw)
+            at = Parameters(*search.step(self.gradient(at, rows), rates))
         return at
 
     def _block(self, at: Parameters, is_local: bool, draw: Draws) -> Ints:

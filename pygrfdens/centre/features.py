@@ -28,7 +28,7 @@ class Scaling:
     with_gaps: Ints
 
     @classmethod
-    def fit(cls, covariates: Floats, n_levels: Ints) -> Scaling:
+    def fit(cls, covariates: Floats, n_levels: Ints, margin: float = 0.0) -> Scaling:
         columns, logged, limits = [], [], []
         gaps = np.isnan(covariates)
         for column in np.flatnonzero(n_levels == 0):
@@ -40,7 +40,11 @@ class Scaling:
                 body = np.clip(scaled, *np.quantile(scaled, [0.01, 0.99]))
                 unit = np.ptp(body) or np.ptp(scaled) or 1.0
                 spread = unit * ((body / unit).std() or (scaled / unit).std()) or 1.0
-                limits.append([values.min(), values.max(), body.mean(), spread])
+                ends = np.array([values.min(), values.max()])
+                if margin:
+                    extra = margin * np.ptp(scaled) * np.array([-1, 1])
+                    ends = ends * np.exp(np.clip(extra, -5, 5)) if logged[-1] else ends + extra
+                limits.append([*ends, body.mean(), spread])
         return cls(
             np.array(columns, dtype=np.int64),
             np.array(logged, dtype=np.bool_),

@@ -73,9 +73,10 @@ def fit_stack(task: Task, runner: Runner) -> tuple[Stack, Estimate]:
     learners: list[Learner] = [booster]
     parts = [held_out(booster, task, runner)]
     stack, estimate = Stack.of(booster), parts[0]
-    line = held_out(booster.without_trees(), task, runner).values
-    if len(np.unique(task.units)) < _LEAST_SMOOTH_UNITS:
+    has_covariates = len(booster.scaling.columns) > 0 or task.n_levels.any()
+    if not (booster.n_steps and has_covariates) or len(np.unique(task.units)) < _LEAST_SMOOTH_UNITS:
         return stack, estimate
+    line = held_out(booster.without_trees(), task, runner).values
     if _gain(task, line, estimate.values) > _LEAST_CURVATURE:
         learners.append(fit_gaussian_process(task, runner))
         parts.append(held_out(learners[-1], task, runner))

@@ -12,6 +12,7 @@ from pygrfdens._runtime.parallel import Runner, chunks
 from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.centre.crossfit import Task
 from pygrfdens.centre.losses import HUBER
+from pygrfdens.centre.mixture import Mixture, fit_mixture
 from pygrfdens.centre.scale import fit_scale
 from pygrfdens.centre.stack import fit_stack
 from pygrfdens.forest.growing import Growth, grow, sort_sample
@@ -24,10 +25,11 @@ from pygrfdens.series.basis import Basis
 from pygrfdens.series.quadrature import ladder, rule
 
 _MAPPED_ROWS = 65_536
+_FEW_ROWS = 60
 
 
 class FittedMap(NamedTuple):
-    """A response's map, and the training rows' cross-fitted centres and log scales."""
+    """A response's map, and the training rows' cross-fitted centres, log scales and bumps."""
 
     response_map: ResponseMap
     location_scale: Floats
@@ -45,24 +47,50 @@ class Builder:
 
     def centred(self, axis: int, logged: bool, seed: int) -> list[FittedMap]:
         """The map with a centre, and the map with a scale as well."""
-        task = self._task(axis, seed)
+        margin = max(3 / (len(self.sample) - 1) - 3 / (_FEW_ROWS - 1), 0.0)
+        task = replace(self._task(axis, seed), margin=margin)
         centre, estimate = fit_stack(task, self.runner)
         scale, log_scales = fit_scale(task, estimate, self.runner)
+        parts = {"centre": centre, "margin": margin}
         return [
-            self._located(axis, logged, [estimate.values], centre=centre),
-            self._located(axis, logged, [estimate.values, log_scales], centre=centre, scale=scale),
+            self._located(axis, logged, [estimate.values], **parts),
+            self._located(axis, logged, [estimate.values, log_scales], scale=scale, **parts),
         ]
+
+    def with_bumps(self, axis: int, scaled: FittedMap, seed: int) -> FittedMap | None:
+        """A centred and scaled map, blended with a mixture if held-out rows gain by that."""
+        task, logged = self._task(axis, seed), scaled.response_map.logged
+        bell = np.exp(self.log_slopes(axis, scaled) + logged * task.target)
+        mixture = fit_mixture(task, bell, self.runner)
+        return self._blended(scaled, mixture, task) if mixture else None
+
+    def log_slopes(
+        self, axis: int, fitted_map: FittedMap, rows: Ints | slice = slice(None)
+    ) -> Floats:
+        """The rows' log densities under the map alone."""
+        response_map, location_scale = fitted_map
+        own = response_map.unit_map(location_scale[rows], self.sample.limits[rows, axis])
+        return own.from_working(self.sample.working[rows, axis, None])[1][:, 0]
+
+    def _blended(self, scaled: FittedMap, mixture: Mixture, task: Task) -> FittedMap:
+        columns = [scaled.location_scale, mixture.held_out(task, self.runner).packed()]
+        return FittedMap(replace(scaled.response_map, mixture=mixture), np.hstack(columns))
 
     def _imitate_map(self, axis: int, like: ResponseMap, seed: int, roughness: float) -> FittedMap:
         if like.centre is None:
             return self.uncentred(axis, like.logged, curved=like.reference is not None)
-        task = self._task(axis, seed)
+        task = replace(self._task(axis, seed), margin=like.margin)
         centre, estimate = like.centre.refit(task, self.runner, roughness)
         columns, scale = [estimate.values], None
         if like.scale:
             scale, log_scales = like.scale.refit(task, estimate, self.runner, roughness)
             columns.append(log_scales)
-        return self._located(axis, like.logged, columns, centre=centre, scale=scale)
+        own = self._located(
+            axis, like.logged, columns, centre=centre, scale=scale, margin=like.margin
+        )
+        if like.mixture:
+            return self._blended(own, like.mixture.refit(task, self.runner, roughness), task)
+        return own
 
     def _task(self, axis: int, seed: int) -> Task:
         sample = self.sample
@@ -96,7 +124,7 @@ class Builder:
                 cube[rows, axis] = own.from_working(working[rows, None])[0][:, 0]
 
         # The centre and scale join the covariates: the shape often changes along them.
-        added = np.hstack([own.location_scale for own in fitted_maps])
+        added = np.hstack([own.location_scale[:, :2] for own in fitted_maps])
         table = sort_sample(
             np.hstack([sample.covariates, added]) if added.size else sample.covariates,
             np.pad(self.n_levels, (0, added.shape[1])),

@@ -102,4 +102,6 @@ def _widened(own: UnitMap, working: Floats, mass: Floats, response_map: Response
     natural = scale * own.reference.mills_ratio((own.edges - centre) / scale, SIGNS)
     lengths = np.minimum(natural, np.maximum(response_map.tail_lengths + room, own.lengths))
     lengths = np.minimum(lengths, 1.0 if own.logged else np.inf) * (own.lengths > 0)
-    return replace(own, centre=centre, scale=scale, lengths=lengths)
+    # One completion's bumps do not speak for the others.
+    bumps = None if own.bumps is None else replace(own.bumps, weights=0 * own.bumps.weights)
+    return replace(own, centre=centre, scale=scale, lengths=lengths, bumps=bumps)

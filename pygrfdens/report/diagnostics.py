@@ -102,7 +102,7 @@ def summary(fitted: Fitted, score: float, marginal: float) -> str:
             f"support ({_bound(support.lower, floor)}, {_bound(support.upper, 'inf')})",
             *["log scale"] * response_map.logged,
             *["centred", "scaled"][: response_map.n_features],
-            "linear map" if response_map.reference is None else "bell-shaped map",
+            f"{response_map.shape} map",
         ]
         lines.append((f"response {support.name}", ", ".join(steps)))
     if len(model.point_masses):

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pygrfdens._runtime.types import Flags, Floats, Ints
+from pygrfdens.centre.components import Components
+from pygrfdens.centre.mixture import Mixture
 from pygrfdens.centre.scale import Scale
 from pygrfdens.centre.stack import Stack
 from pygrfdens.response.skew_logistic import SkewLogistic, fit_skew_logistic
@@ -29,26 +31,35 @@ class ResponseMap:
     log_scale_range: Floats  # (2,) so that an odd x cannot blow the scale up
     centre: Stack | None = None
     scale: Scale | None = None
+    mixture: Mixture | None = None
+    # A few rows understate every range and spread, so a centred map widens them by this share.
+    margin: float = 0.0
 
     @property
     def n_features(self) -> int:
         """How many columns of `location_scale` join the forest's covariates."""
         return (self.centre is not None) + (self.scale is not None)
 
+    @property
+    def shape(self) -> str:
+        return "mixture" if self.mixture else "bell-shaped" if self.reference else "linear"
+
     def location_scale(self, covariates: Floats, folds: Ints) -> Floats:
-        """Each row's conditional centre and log scale, as far as they are fitted."""
+        """Each row's conditional centre, log scale and packed bumps, as far as they are fitted."""
         if self.centre is None:
             return np.empty((len(covariates), 0))
         centre = self.centre.estimate(covariates, folds)
         scales = [self.scale.predict(covariates, folds, centre)] if self.scale else []
-        return np.column_stack([centre.values, *scales])
+        bumps = [self.mixture.components(covariates, folds).packed()] if self.mixture else []
+        return np.column_stack([centre.values, *scales, *bumps])
 
     def unit_map(
         self, location_scale: Floats, limits: Floats, is_new: Flags | bool = False
     ) -> UnitMap:
         """The maps of rows with this `location_scale` and these bounds."""
         is_open = np.isinf(limits)
-        edges = np.where(is_open, self.sample_range, limits)
+        ends = self.sample_range + SIGNS * self.margin * np.ptp(self.sample_range)
+        edges = np.where(is_open, ends, limits)
         # A row's own bound may lie past the whole sample; the open end then gives way.
         shortfall = np.maximum(0.1 * np.ptp(self.sample_range) - np.diff(edges), 0.0)
         edges += SIGNS * shortfall * is_open
@@ -57,7 +68,8 @@ class ResponseMap:
         else:
             centre, scale = _centre_and_scale(location_scale, self.log_scale_range)
             if self.centre:
-                scale = scale * np.where(is_new, self.centre.narrowing, 1.0).reshape(-1, 1)
+                factor = self.centre.narrowing * (1 + self.margin / 2)
+                scale = scale * np.where(is_new, factor, 1.0).reshape(-1, 1)
             centre = np.clip(centre + scale * self.offset, edges[:, :1], edges[:, 1:])
             scale = scale * self.spread
             # Past every residual seen, the lighter tail takes over and keeps the mean sensible.
@@ -66,7 +78,8 @@ class ResponseMap:
             own = scale * self.reference.mills_ratio((edges - centre) / scale, SIGNS)
             lengths = np.minimum(own, self.tail_lengths + room)
         lengths = np.minimum(lengths, 1.0 if self.logged else np.inf) * is_open
-        return UnitMap(self.logged, self.reference, centre, scale, edges, lengths)
+        bumps = Components.unpack(location_scale[:, 2:]) if self.mixture else None
+        return UnitMap(self.logged, self.reference, centre, scale, edges, lengths, bumps=bumps)
 
 
 def fit_response_map(
@@ -94,5 +107,5 @@ def fit_response_map(
 
 def _centre_and_scale(location_scale: Floats, log_scale_range: Floats) -> tuple[Floats, Floats]:
     both = np.zeros((len(location_scale), 2))
-    both[:, : location_scale.shape[1]] = location_scale
+    both[:, : location_scale.shape[1]] = location_scale[:, :2]
     return both[:, :1], np.exp(np.clip(both[:, 1:], *log_scale_range))

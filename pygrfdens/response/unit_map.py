@@ -1,7 +1,8 @@
 """Each row's increasing map from one response to [0, 1].
 
 On the working scale z (y or log y), a core between two edges is mapped linearly or through a
-reference cdf. An end with no declared bound gets a power-law tail that meets the core's density.
+reference cdf, which bumps may join. An end with no declared bound gets a power-law tail that meets
+the core's density.
 """
 
 from __future__ import annotations
@@ -11,15 +12,18 @@ from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from pygrfdens._runtime.rows import Rows
 from pygrfdens._runtime.types import Floats
+from pygrfdens.centre.components import Components
+from pygrfdens.response.blend import Blend
 from pygrfdens.response.skew_logistic import SkewLogistic
 from pygrfdens.series.quadrature import gauss
 
 # Tails fall as |y|⁻⁵, also under the log, so that the mean and variance exist.
 _TAIL_INDEX = 4.0
-_TAIL_NODES = 12
+_TAIL_NODES, _PANEL_NODES = 12, 8
 # The share of [0, 1] kept for y ≤ 0 under a log that nobody asked for: too small to be drawn.
 NONPOSITIVE_SHARE = 1e-9
 SIGNS = np.array([-1.0, 1.0])
@@ -51,6 +55,7 @@ class UnitMap(Rows):
     edges: Floats  # (m, 2)
     lengths: Floats  # (m, 2): each tail's mass over its density at the edge; 0 at a bound
     nonpositive: float = 0.0  # under the log, the share of [0, 1] that a tail below y = 0 takes
+    bumps: Components | None = None  # the reference has the weight that they leave
 
     def forward(self, values: Floats) -> tuple[Floats, Floats]:
         """u and log du/dy at values of shape (m, g); the latter is −inf outside the support."""
@@ -114,14 +119,8 @@ class UnitMap(Rows):
     def nodes(self, n_panels: int) -> tuple[Floats, Floats, Floats]:
         """An ascending quadrature rule that follows the tails: u, y and du, each (m, nodes)."""
         masses = self._masses
-        shares, weights = _graded_rule(n_panels)
-        pieces = [
-            (
-                masses.tails[0] + shares * masses.core,
-                self._core_inverse(shares),
-                weights * masses.core,
-            )
-        ]
+        shares, working, weights = self._core_rule(n_panels)
+        pieces = [(masses.tails[0] + shares * masses.core, working, weights * masses.core)]
         # With this substitution y and y² times du are polynomials.
         roots, weights = gauss(_TAIL_NODES)
         shares, weights = roots**_TAIL_INDEX, weights * _TAIL_INDEX * roots ** (_TAIL_INDEX - 1)
@@ -134,6 +133,22 @@ class UnitMap(Rows):
         # The tail below 0 is too light to need nodes.
         weights = weights / masses.total * (1 - self.nonpositive)
         return self._squeezed(level / masses.total), self._in_units(working), weights
+
+    def _core_rule(self, n_panels: int) -> tuple[Floats, Floats, Floats]:
+        """Shares of the core's mass, their working values, and weights that sum to 1."""
+        if self.bumps is None:
+            shares, weights = _graded_rule(n_panels)
+            return shares, self._core_inverse(shares), weights
+        # The inverse leaps over a valley between bumps, so here each panel's nodes are even in z.
+        edges, masses = _graded_edges(2 * n_panels), self._masses
+        ends, (nodes, weights) = self._core_inverse(edges)[..., None], gauss(_PANEL_NODES)
+        working = (ends[:, :-1] + np.diff(ends, axis=1) * nodes).reshape(len(ends), -1)
+        working = np.hstack([ends[:, 0], working, ends[:, -1]])
+        levels, log_slopes = self._core(working)
+        mass = weights * special.softmax(log_slopes[:, 1:-1].reshape(len(ends), -1, len(nodes)), 2)
+        mass *= np.diff(edges)[:, None] / mass.sum(axis=2, keepdims=True)
+        shares = np.clip((levels - masses.start) / masses.core, 0.0, 1.0)
+        return shares, working, np.pad(mass.reshape(len(ends), -1), ((0, 0), (1, 1)))
 
     def _squeezed(self, points: Floats) -> Floats:
         return points + self.nonpositive * (1 - points)
@@ -154,13 +169,24 @@ class UnitMap(Rows):
         residuals = (working - self.centre) / self.scale
         if self.reference is None:
             return residuals, np.zeros_like(residuals) - np.log(self.scale)
+        if self.bumps is not None:
+            rows = np.repeat(np.arange(len(working)), working.shape[1])
+            levels, log_slopes = self._blend.at(rows, working.ravel())
+            return levels.reshape(working.shape), log_slopes.reshape(working.shape)
         return self.reference.cdf(residuals), self.reference.log_pdf(residuals) - np.log(self.scale)
+
+    @property
+    def _blend(self) -> Blend:
+        assert self.reference is not None and self.bumps is not None
+        return Blend(self.reference, self.centre[:, 0], self.scale[:, 0], self.bumps)
 
     def _core_inverse(self, shares: Floats) -> Floats:
         levels = np.clip(self._masses.start + shares * self._masses.core, 0.0, 1.0)
         residuals = levels if self.reference is None else self.reference.quantile(levels)
         lower, upper = np.hsplit(self.edges, 2)
         working = np.clip(self.centre + self.scale * residuals, lower, upper)
+        if self.bumps is not None:
+            working = self._blend.quantile(levels, working, self.edges)
         return np.where(shares <= 0, lower, np.where(shares >= 1, upper, working))
 
     def _tail_distance(self, side: int, share: Floats) -> Floats:
@@ -173,12 +199,15 @@ class UnitMap(Rows):
         return np.exp(working) if self.logged else working
 
 
+def _graded_edges(n_panels: int) -> Floats:
+    """Panels on [0, 1] that shrink towards the ends, where a reference's inverse is steep."""
+    near = 5.0 ** np.arange(-16, 0) / n_panels
+    return np.concatenate([[0], near, np.arange(1, n_panels) / n_panels, 1 - near[::-1], [1]])
+
+
 @cache
 def _graded_rule(n_panels: int) -> tuple[Floats, Floats]:
-    """Gauss panels on [0, 1] that shrink towards the ends, where a reference's inverse is steep."""
-    near = 5.0 ** np.arange(-16, 0) / n_panels
-    edges = np.concatenate([[0], near, np.arange(1, n_panels) / n_panels, 1 - near[::-1], [1]])
-    nodes, weights = gauss(8)
+    edges, (nodes, weights) = _graded_edges(n_panels), gauss(_PANEL_NODES)
     widths = np.diff(edges)[:, None]
     shares = (edges[:-1, None] + widths * nodes).ravel()
     # The ends carry no weight, but a mode may lie there.

@@ -38,7 +38,9 @@ _VALIDATION_ROWS = {1: 4000, 2: 2000, 3: 800}
 _PENALTIES = (1.0, 0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5)
 _LEAF_SIZES = (3000, 1200, 500, 200, 80, 30, 12, 5, 2)
 _FIRST_PENALTY, _FIRST_LEAF = 0.01, 12
-_LEAST_UNITS_TO_CENTRE = 30
+# What a series must gain on the bell before a mixture is worth fitting, in nats a row.
+_SHAPE_GAIN = 0.06
+_LEAST_UNITS_TO_CENTRE = 5
 # In interquartile ranges. A linear map of a longer sample leaves the series a spike to fit.
 _LONGEST_LINEAR_RANGE = 20
 
@@ -132,11 +134,21 @@ def _choose_map(
     candidates, pilots, scores = list(_maps(base, responses, asked)), [], []
     if len(candidates) == 1:
         return *candidates[0], None
+
+    def judge(response: WorkingResponse, fitted_map: FittedMap) -> None:
+        pilots.append(_Pilot(_with_responses(base, [response]), [fitted_map], asked))
+        scores.append(pilots[-1].trial(pilots[-1].first_leaf))
+
     with base.runner.bar("Choosing the map", len(candidates)) as advance:
-        for response, fitted_map in candidates:
-            pilots.append(_Pilot(_with_responses(base, [response]), [fitted_map], asked))
-            scores.append(pilots[-1].trial(pilots[-1].first_leaf))
+        for candidate in candidates:
+            judge(*candidate)
             advance()
+    response, last = candidates[-1]
+    if last.response_map.scale and pilots[-1].lead_on_map(scores) > _SHAPE_GAIN:
+        blended = _with_responses(base, [response]).with_bumps(0, last, asked.seed)
+        if blended:
+            candidates.append((response, blended))
+            judge(response, blended)
     winner = pilots[0].validation.simplest(scores, _MAP_GAIN)
     return *candidates[winner], pilots[winner]
 
@@ -210,6 +222,11 @@ class _Pilot:
             penalties, _FIRST_PENALTY, lambda p: scores(degree, p), _PENALTY_GAIN
         )
         return scores(degree, best)
+
+    def lead_on_map(self, scores: Sequence[Floats]) -> float:
+        """How far the best of these scores lies above that of this pilot's map alone."""
+        alone = self.builder.log_slopes(0, self.fitted_maps[0], self.validation.rows)
+        return max(self.validation.mean(own - alone) for own in scores)
 
     def choose_leaf(self) -> int:
         return self.validation.climb(self.leaves, self.first_leaf, self.trial, _GAIN)

@@ -52,6 +52,13 @@ def test_a_line_does_not_pay_for_the_smooth_learner(task_of, monkeypatch):
         assert [type(own) for own in fitted.learners] == [Booster]
 
 
+def test_constant_covariates_give_a_constant_centre(task_of):
+    for seed in range(10):
+        y = np.random.default_rng(seed).standard_normal(100).clip(0)
+        fitted = fit_stack(task_of(np.ones((100, 2)), y, n_folds=10), SERIAL)[0]
+        assert np.ptp(fitted.estimate(FRESH[:, :2], NEW).values) == 0
+
+
 def test_the_scale_is_wider_where_rows_are_few(task_of, rng):
     # The noise is even and small, so the errors are the centre's own.
     X = rng.standard_normal((N, 2))

@@ -14,7 +14,7 @@ from pygrfdens.storage.kinds import (
     Record,
     Stored,
 )
-from pygrfdens.storage.parts import stack
+from pygrfdens.storage.parts import mixture, stack
 
 RESPONSE_MAP = Record(
     ResponseMap,
@@ -28,12 +28,16 @@ RESPONSE_MAP = Record(
     log_scale_range=REALS,
     centre=Maybe(stack.STACK),
     scale=Maybe(stack.SCALE),
+    mixture=Maybe(mixture.MIXTURE),
+    margin=REAL,
 )
 
 
 def from_version_1(response_map: Stored) -> None:
     response_map["reference"] = response_map.pop("bell")
-    response_map.update(stack.from_version_1(response_map.pop("boosters")))
+    response_map.update(
+        stack.from_version_1(response_map.pop("boosters")), mixture=None, margin=0.0
+    )
 
 
 def check(response_map: ResponseMap, n_levels: Ints, n_folds: int) -> None:
@@ -41,6 +45,7 @@ def check(response_map: ResponseMap, n_levels: Ints, n_folds: int) -> None:
     _ascending(response_map.residual_range, "residual range")
     require_array(response_map.tail_lengths, (2,), "tail lengths", 0)
     require(response_map.spread > 0, "spread")
+    require(0 <= response_map.margin <= 3, "margin")
     if response_map.reference is not None:
         # Against a far wider reference, the sample would have no probability to divide by.
         low, high = response_map.sample_range
@@ -56,6 +61,9 @@ def check(response_map: ResponseMap, n_levels: Ints, n_folds: int) -> None:
     else:
         require(response_map.reference is not None, "centre")
         stack.check(response_map.centre, response_map.scale, n_levels, n_folds)
+    if response_map.mixture:
+        require(response_map.scale is not None, "mixture")
+        mixture.check(response_map.mixture, n_levels, n_folds)
 
 
 def _ascending(pair: Floats, what: str) -> None:
