@@ -79,7 +79,10 @@ class Booster:
         return replace(self, members=bare)
 
     def refit(self, task: Task, runner: Runner, roughness: float = 1.0) -> Booster:
-        return _boost(task, runner, self.settings, round(roughness * self.n_steps))[1]
+        return self.refit_for(round(roughness * self.n_steps), task, runner)
+
+    def refit_for(self, n_steps: int, task: Task, runner: Runner) -> Booster:
+        return _boost(task, runner, self.settings, n_steps)[1]
 
 
 def fit_booster(task: Task, runner: Runner) -> Booster:

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pygrfdens._runtime.language import literal, spelled
+from pygrfdens._runtime.arguments import is_auto
+from pygrfdens._runtime.language import literal
 from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.types import Floats
 from pygrfdens.fitting.continuous import Problem, Solution, fit_continuous
@@ -28,6 +29,11 @@ from pygrfdens.tuning.masses import (
 
 def fit_responses(problem: Problem, runner: Runner) -> Solution:
     asked, values = problem.settings.point_masses, _values(problem)
+    if asked is not None and not is_auto(asked) and problem.sample.n_units < LEAST_OTHER_UNITS:
+        raise ValueError(
+            f"point_masses needs at least {LEAST_OTHER_UNITS} clusters, not "
+            f"{problem.sample.n_units}. Give finer clusters, or use point_masses={literal(None)}."
+        )
     if isinstance(asked, np.ndarray):
         return _listed(problem, point_masses_at(asked, values), runner)
     if asked == "all":
@@ -56,6 +62,8 @@ def _obstacle(problem: Problem) -> str | None:
         return "To give it a probability, fit that response alone."
     if problem.settings.asked.deletion[1]:
         return "To give it a probability, use point_masses with jackknife='groups'."
+    if problem.sample.n_units < LEAST_OTHER_UNITS:
+        return f"To give it a probability, give at least {LEAST_OTHER_UNITS} clusters."
     return None
 
 
@@ -115,7 +123,7 @@ def _bounds_of_the_rest(problem: Problem, masses: PointMasses) -> tuple[Any, Any
     return max(lower, 0.0) if is_ours and problem.settings.transforms[0] == "log" else lower, upper
 
 
-def _require_within_support(problem: Problem) -> Support:
+def _require_within_support(problem: Problem) -> None:
     """The point masses too. A fitted boundary is no bound on them."""
     X, data, _, settings = problem
     bounds = (
@@ -127,7 +135,6 @@ def _require_within_support(problem: Problem) -> Support:
         # Rounding error may put a pile just past the bound that it lies on.
         slack = 1e-12 * np.ptp(values) * np.array([-1, 1])
         support.require_within(values, limits + slack)
-    return support
 
 
 def _lattice(problem: Problem) -> Lattice:
@@ -144,7 +151,7 @@ def _lattice(problem: Problem) -> Lattice:
     if not isinstance(lower, float | None) or not isinstance(upper, float | None):
         raise ValueError(
             "point_masses='all' takes no support that moves with the covariates. Give numbers, "
-            f"as in support={spelled('(0, 10)', literal((0, 10)))}."
+            f"as in support={literal((0, 10))}."
         )
     _require_within_support(problem)
     return lattice.between(-np.inf if lower is None else lower, np.inf if upper is None else upper)

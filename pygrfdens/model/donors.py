@@ -91,7 +91,7 @@ class _Candidates:
         rows = np.flatnonzero(sample.inside & (n_gaps == n_gaps[sample.inside].min()))
         most = max(_MOST_CANDIDATES // int(unknown.sum()) ** 2, _LEAST_CANDIDATES)
         rows = rows if len(rows) <= most else np.sort(draw.choice(rows, most, replace=False))
-        response, effect = _normal_scores(sample.working[rows, 0]), np.zeros(len(rows))
+        response, effect = normal_scores(sample.working[rows, 0]), np.zeros(len(rows))
         outcomes: list[Floats] = []
         for column in np.flatnonzero(unknown):
             values = sample.covariates[rows, column]
@@ -101,7 +101,7 @@ class _Candidates:
                 # Random codes tell apart levels that are alike on average.
                 codebook = draw.standard_normal((_LEVEL_CODES, n_levels[column]))
                 outcomes.extend(codebook[:, codes] * _LEAST_EFFECT / 2)
-            scores = _normal_scores(values)
+            scores = normal_scores(values)
             slope = np.mean(scores * response)
             outcomes.append(scores * np.hypot(slope, _LEAST_EFFECT))
             effect += scores * slope
@@ -109,7 +109,7 @@ class _Candidates:
         return cls(rows[order], np.column_stack(outcomes)[order])
 
 
-def _normal_scores(values: Floats) -> Floats:
+def normal_scores(values: Floats) -> Floats:
     _, index, counts = np.unique(values, return_inverse=True, return_counts=True)
     return special.ndtri((np.cumsum(counts) - counts / 2) / len(values))[index]
 

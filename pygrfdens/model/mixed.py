@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from scipy import special
@@ -12,10 +13,12 @@ from scipy import special
 from pygrfdens._runtime.parallel import SERIAL, Runner, chunks, shares
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Flags, Floats, Ints
-from pygrfdens.centre.crossfit import Estimate, Learner, Task, assign_folds
+from pygrfdens.centre.crossfit import Estimate, Task
 from pygrfdens.centre.losses import LOGISTIC
+from pygrfdens.centre.odds import Event, refit_odds, undersmoothed
+from pygrfdens.centre.stack import Stack
 from pygrfdens.model.building import Builder
-from pygrfdens.model.donors import complete, find_donors, incomplete_rows
+from pygrfdens.model.donors import complete, find_donors, incomplete_rows, normal_scores
 from pygrfdens.model.mixed_law import MixedLaw
 from pygrfdens.model.model import Model
 from pygrfdens.model.plan import Plan
@@ -26,8 +29,9 @@ from pygrfdens.response.unit_map import working_scale
 # No sample rules an outcome out.
 _MOST_LOG_ODDS = 14.0
 _ROWS_PER_TASK = 8192
+# A refit predicts none of its own rows, so a few folds will do.
+_REFIT_FOLDS = 3
 _Query = TypeVar("_Query", bound=Query)
-_SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class _Constant:
         return Estimate(np.full(len(folds), self.value), np.empty((len(folds), 0)))
 
     def refit(self, task: Task, runner: Runner, roughness: float = 1.0) -> _Constant:
-        return _Constant(special.logit(np.average(task.target, weights=task.weights)))
+        return _Constant(Event(task, task.target).pooled_log_odds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +53,7 @@ class MixedModel:
     sample: Sample  # all rows; `working` is y itself, and `limits` are those of `continuous`
     masses: PointMasses
     # For each point mass, the log odds that y is on it, given that y is on none before it.
-    odds: tuple[Learner, ...]
+    odds: tuple[Stack, ...]
     continuous: Model  # fitted to the rows on no point mass
 
     needs_refits = True
@@ -73,10 +77,9 @@ class MixedModel:
     @cached_property
     def on_all_rows(self) -> Model:
         """Grown on first use, on the ranks of y. Having no centre, it needs small leaves."""
-        values = self.sample.working
-        ranks = np.add(*(np.searchsorted(np.sort(values[:, 0]), values, end) for end in _SIDES))
+        ranks = special.ndtr(normal_scores(self.sample.working[:, 0]))[:, None]
         limits = np.tile([-np.inf, np.inf], (len(ranks), 1, 1))
-        sample, rest = replace(self.sample, working=ranks * 1.0, limits=limits), self.continuous
+        sample, rest = replace(self.sample, working=ranks, limits=limits), self.continuous
         n_drawn = self.plan.n_drawn * sample.n_units // rest.sample.n_units
         leaf = min(self.plan.min_leaf, round(len(sample) ** 0.5 / 2))
         plan = replace(self.plan, n_drawn=n_drawn, min_leaf=leaf)
@@ -114,26 +117,31 @@ class MixedModel:
         return MixedLaw(found.mean(axis=1), self.masses, rest), n_stranded
 
     def bias_corrected(self) -> MixedModel:
-        return replace(self, continuous=self.continuous.bias_corrected())
+        odds = tuple(
+            undersmoothed(*own, SERIAL) for own in self._tasks(self.sample, self.plan.seed)
+        )
+        return replace(self, odds=odds, continuous=self.continuous.bias_corrected())
 
     def can_refit(self, rows: Ints) -> bool:
         rest, sample = self._rest_among(rows), self.continuous.sample
         return len(np.unique(sample.units[rest])) > 1 and self.continuous.can_refit(rest)
 
     def refit(self, rows: Ints, seed: int, roughness: float = 1.0) -> MixedModel:
-        classes, part = self.classes[rows], self.sample.part(rows)
-        part = replace(part, folds=stratified_folds(part.units, classes, seed))
-        tasks = odds_tasks(part, self.continuous.n_levels, classes, len(self.masses), seed)
-        odds = (
-            own.refit(task, SERIAL, roughness) for own, task in zip(self.odds, tasks, strict=True)
-        )
+        part = self.sample.part(rows)
+        folds = stratified_folds(part.units, self.classes[rows], seed, _REFIT_FOLDS)
+        part = replace(part, folds=folds)
         rest = self.continuous.refit(self._rest_among(rows), seed, roughness)
-        return MixedModel(part, self.masses, tuple(odds), rest)
+        odds = tuple(refit_odds(*own, SERIAL, roughness) for own in self._tasks(part, seed))
+        return MixedModel(part, self.masses, odds, rest)
+
+    def _tasks(self, sample: Sample, seed: int) -> Iterator[tuple[Stack, Event]]:
+        own = events(sample, self.continuous.n_levels, self.masses, seed)
+        return zip(self.odds, own, strict=True)
 
     def marginal(self, continuous: Model) -> MixedModel:
         sample = replace(self.sample, covariates=np.zeros((len(self.sample), 1)))
-        tasks = odds_tasks(sample, continuous.n_levels, self.classes, len(self.masses), 0)
-        odds = tuple(_Constant(0.0).refit(task, SERIAL) for task in tasks)
+        pooled = events(sample, continuous.n_levels, self.masses, self.plan.seed)
+        odds = tuple(Stack.of(_Constant(event.pooled_log_odds)) for event in pooled)
         return MixedModel(sample, self.masses, odds, continuous)
 
     def _shares(self, query: Query) -> Floats:
@@ -181,28 +189,30 @@ class MixedModel:
         return stand_ins
 
 
-def stratified_folds(units: Ints, classes: Ints, seed: int) -> Ints:
+def stratified_folds(units: Ints, classes: Ints, seed: int, n_folds: int) -> Ints:
     """Folds of whole units, over which each class is spread evenly."""
-    n_folds, last = int(assign_folds(units, seed).max()) + 1, np.zeros(units.max() + 1, np.int64)
+    last = np.zeros(units.max() + 1, np.int64)
     np.maximum.at(last, units, classes)
     order = np.lexsort((generator(seed, Stream.FOLDS).random(len(last)), last))
     return (np.argsort(order) % n_folds)[units]
 
 
-def odds_tasks(
-    sample: Sample, n_levels: Ints, classes: Ints, n_masses: int, seed: int
-) -> list[Task]:
+def events(sample: Sample, n_levels: Ints, masses: PointMasses, seed: int) -> list[Event]:
     """Each point mass against all later ones and the rest."""
-    return [
-        Task(
+    values, found = sample.working[:, 0], []
+    classes, scores = masses.classes(values), normal_scores(values)
+    for at, value in enumerate(masses.values):
+        task = Task(
             covariates=sample.covariates,
             n_levels=n_levels,
-            target=(classes == at) * 1.0,
+            target=(classes == at).astype(np.float64),
             weights=sample.weights * (classes >= at),
             folds=sample.folds,
             loss=LOGISTIC,
             seed=seed,
             units=sample.units,
         )
-        for at in range(n_masses)
-    ]
+        # At an end of the range, y itself tells how near a row came to the point mass.
+        side = np.mean(np.sign(value - values[classes > at]))
+        found.append(Event(task, side * scores if abs(side) == 1 else task.target))
+    return found

@@ -9,11 +9,11 @@ import numpy as np
 from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Flags, Floats, Ints
-from pygrfdens.centre.booster import fit_booster
 from pygrfdens.centre.crossfit import assign_folds
+from pygrfdens.centre.odds import fit_odds
 from pygrfdens.data.skew import is_log_scaled
 from pygrfdens.model.discrete import DiscreteModel
-from pygrfdens.model.mixed import MixedModel, odds_tasks, stratified_folds
+from pygrfdens.model.mixed import MixedModel, events, stratified_folds
 from pygrfdens.model.model import Model
 from pygrfdens.model.plan import UserSettings
 from pygrfdens.model.sample import Sample
@@ -34,10 +34,7 @@ _COUNT_SHARES = np.linspace(0, 0.95, 20)
 def leaves_enough(sample: Sample, is_rest: Flags) -> bool:
     """Whether a forest can grow on these rows."""
     n_units = len(np.unique(sample.units[is_rest]))
-    return bool(
-        sample.inside[is_rest].sum() >= LEAST_OTHER_ROWS
-        and n_units >= min(LEAST_OTHER_UNITS, sample.n_units)
-    )
+    return bool(sample.inside[is_rest].sum() >= LEAST_OTHER_ROWS and n_units >= LEAST_OTHER_UNITS)
 
 
 def other_rows(sample: Sample, is_rest: Flags, asked: UserSettings) -> tuple[Sample, UserSettings]:
@@ -51,9 +48,9 @@ def other_rows(sample: Sample, is_rest: Flags, asked: UserSettings) -> tuple[Sam
 def fit_mixed(sample: Sample, masses: PointMasses, continuous: Model, runner: Runner) -> MixedModel:
     """Add the probabilities. `sample` is as `MixedModel` holds it."""
     classes, seed = masses.classes(sample.working[:, 0]), continuous.plan.seed
-    sample = replace(sample, folds=stratified_folds(sample.units, classes, seed))
-    tasks = odds_tasks(sample, continuous.n_levels, classes, len(masses), seed)
-    odds = tuple(fit_booster(task, runner) for task in tasks)
+    folds = stratified_folds(sample.units, classes, seed, int(sample.folds.max()) + 1)
+    sample = replace(sample, folds=folds)
+    odds = tuple(fit_odds(own, runner) for own in events(sample, continuous.n_levels, masses, seed))
     return MixedModel(sample, masses, odds, continuous)
 
 

@@ -248,3 +248,11 @@ def test_an_executor_gives_the_same_bits():
     with ThreadPoolExecutor(2) as pool, pygrfdens.use_executor(pool):
         remote = answers(2)
     np.testing.assert_array_equal(remote, answers(1))
+
+
+def test_too_few_clusters_smooth_unless_point_masses_are_asked_for():
+    clusters = np.arange(300) % 3
+    with pytest.warns(UserWarning, match="give at least 4 clusters"):
+        DensityForest(**FIXED).fit(X[:300], ZEROS, clusters=clusters)
+    with pytest.raises(ValueError, match="needs at least 4 clusters, not 3"):
+        DensityForest(**FIXED, point_masses=[0]).fit(X[:300], ZEROS, clusters=clusters)

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from typing import cast
-
 import numpy as np
 
 from pygrfdens._runtime.types import Ints
-from pygrfdens.centre.booster import Booster
 from pygrfdens.centre.counts import CountRegression
 from pygrfdens.model.discrete import DiscreteModel
 from pygrfdens.model.mixed import MixedModel
@@ -16,13 +13,13 @@ from pygrfdens.response.lattice import FARTHEST_CELL, Lattice
 from pygrfdens.response.point_masses import PointMasses
 from pygrfdens.storage.checks import require, require_array
 from pygrfdens.storage.kinds import REAL, REALS, Maybe, Record, Several
-from pygrfdens.storage.parts import centre, model, sample
+from pygrfdens.storage.parts import centre, model, sample, stack
 
 MIXED = Record(
     MixedModel,
     sample=sample.SAMPLE,
     masses=Record(PointMasses, values=REALS, reach=REALS),
-    odds=Several(centre.BOOSTER),
+    odds=Several(stack.STACK),
     continuous=model.MODEL,
 )
 _REGRESSION = Record(CountRegression, log_mean=centre.BOOSTER, log_mean_range=REALS, size=REAL)
@@ -47,7 +44,8 @@ def check_mixed(mixed: MixedModel, n_levels: Ints, n_responses: int) -> None:
     counts = np.bincount(mixed.classes, minlength=len(masses) + 1)
     require(counts.all() and counts[-1] == len(mixed.continuous.sample), "rows on point masses")
     for learner in mixed.odds:
-        centre.check(cast(Booster, learner), n_levels, int(mixed.sample.folds.max()) + 1)
+        stack.check(learner, None, n_levels, int(mixed.sample.folds.max()) + 1)
+        require(type(learner.learners[0]) is centre.BOOSTER.cls, "odds")
 
 
 def check_discrete(discrete: DiscreteModel, n_levels: Ints, n_responses: int) -> None:
