@@ -9,13 +9,14 @@ from typing import Self
 
 import numpy as np
 from scipy import special
-from scipy.interpolate import PchipInterpolator
+from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from pygrfdens._runtime.types import Floats, Ints
-from pygrfdens.model.mixture import Mixture
+from pygrfdens.model.mixture import Knots, Mixture
 
 # No region loses all its mass, so that ratios of densities stay finite.
 _LEAST_SHARE = 1e-3
+_HEAVY_ATOM = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,3 +87,42 @@ class Distorted:
 
     def _tilt(self, points: Floats) -> Floats:
         return np.maximum(self._map(self.mixture.cdf(points), 1), _LEAST_SHARE)
+
+
+@dataclass(frozen=True)
+class Smoother:
+    """Fits a cubic spline in F to a shift. Raw residuals would make bands wide and ragged."""
+
+    basis: Floats  # (knots, terms)
+    fit: Floats  # (terms, knots)
+
+    @classmethod
+    def of(cls, knots: Knots, below: Floats, n_rows: float) -> Smoother:
+        """The terms grow as the cube root of the rows, like the bins of a histogram."""
+        heavy = np.flatnonzero(knots.is_open[:-1] & (np.diff(below) > _HEAVY_ATOM))
+        edges = np.concatenate([heavy, heavy + 1])
+        joints = _joints(below, edges, int(np.clip(1.2 * n_rows ** (1 / 3), 4, 24)))
+        values = np.eye(len(joints) + 2)[:, 1:-1]
+        basis = CubicSpline(np.concatenate([[0], joints, [1]]), values, bc_type="natural")(below)
+        cells = np.diff(below, prepend=0, append=1)
+        # A cdf's variance is as F (1 − F). A heavy point mass is corrected in full.
+        weights = (cells[1:] + cells[:-1]) / np.maximum(below * (1 - below), 1e-6)
+        weights[edges] *= 1e4
+        weighted = basis.T * weights
+        inverse = np.linalg.inv(np.einsum("jk,kl->jl", weighted, basis))
+        return cls(basis, np.einsum("jl,lk->jk", inverse, weighted))
+
+    def __call__(self, shifts: Floats) -> Floats:
+        return np.einsum("...j,kj->...k", np.einsum("...k,jk->...j", shifts, self.fit), self.basis)
+
+
+def _joints(below: Floats, edges: Ints, n_cells: int) -> Floats:
+    """The levels at `edges`, and between them some that are even in arcsin √F."""
+    places = np.arcsin(np.sqrt(below)) * 2 / np.pi * n_cells
+    even = np.abs(places[:, None] - np.arange(1, n_cells)).argmin(axis=0)
+    chosen: list[int] = []
+    for candidates, gap in ((edges, 0.02), (even, 0.4)):
+        for knot in candidates:
+            if np.abs(np.append(places[chosen], [0, n_cells]) - places[knot]).min() > gap:
+                chosen.append(knot)
+    return np.sort(below[chosen])

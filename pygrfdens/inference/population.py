@@ -16,13 +16,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
-from scipy.interpolate import CubicSpline
 
 from pygrfdens._runtime.parallel import Runner, chunks
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Floats, Ints
-from pygrfdens.inference.balancing import Splines, balance, effective_size
-from pygrfdens.inference.distortion import Distorted
+from pygrfdens.inference.balancing import WeightedRows, balance, effective_size
+from pygrfdens.inference.distortion import Distorted, Smoother
 from pygrfdens.inference.overlap import Overlap
 from pygrfdens.inference.refits import as_new
 from pygrfdens.model.mixture import Knots, Mixture, thin
@@ -31,7 +30,6 @@ from pygrfdens.model.sample import Query
 
 _N_REPLICATES = 128
 _ROWS_PER_TASK = 4096
-_HEAVY_ATOM = 0.02
 
 
 def single_law(law: Any, axis: int | None) -> Law:
@@ -43,13 +41,12 @@ def single_law(law: Any, axis: int | None) -> Law:
 
 
 class _Correction(NamedTuple):
-    """Shifts of the cdf are given at all the mixture's knots."""
+    """Shifts of the cdf are given at the mixture's knots."""
 
     balancing: Floats  # (n,): γ
-    knots: Knots  # the few at which residuals are taken
-    spline: Floats  # (all knots, few knots): interpolates from those
+    smoother: Smoother
     shift: Floats  # F̃ less the mixture's cdf
-    noise: Floats  # (replicates, all knots)
+    noise: Floats  # (replicates, knots)
     freedom: float
 
 
@@ -99,32 +96,18 @@ class Population:
         # The residuals speak for out-of-bag laws, which are wider than new rows' and never overfit.
         rows = np.where(self.query.rows >= 0, self.query.rows, self.overlap.twins())
         target = self._laws(self.model, replace(self.query, rows=rows), self.runner)
-        balancing = self._balancing(training, target)
+        balancing = balance(
+            WeightedRows(sample.covariates, sample.weights * sample.inside),
+            WeightedRows(self.query.covariates, self.mixture.weights),
+            self.model.continuous.n_levels,
+        )
 
-        size = effective_size(np.bincount(sample.units, balancing))
-        few = _few_knots(knots, below, size)
-        spline = CubicSpline(
-            np.concatenate([[0], below[few], [1]]), np.eye(len(few) + 2)[:, 1:-1], bc_type="natural"
-        )(below)
-        coarse = Knots(knots.values[few], knots.is_open[few])
-        totals = np.einsum("gk,fk->gf", self._residuals(training, balancing, coarse), spline)
-        shift = self._levels(target, self.mixture.weights, knots) - below + totals.sum(axis=0)
+        smoother = Smoother.of(knots, below, effective_size(np.bincount(sample.units, balancing)))
+        totals = smoother(self._residuals(training, balancing, knots))
+        shift = self._levels(target, self.mixture.weights) - below + totals.sum(axis=0)
         noise = np.einsum("rg,gf->rf", linalg.hadamard(_N_REPLICATES)[:, 1:], totals)
         freedom = effective_size(np.bincount(self._groups, balancing) ** 2) - 1
-        return _Correction(balancing, coarse, spline, shift, noise, max(freedom, 1.0))
-
-    def _balancing(self, training: Law, target: Law) -> Floats:
-        """The predicted median joins the covariates: it carries their interactions."""
-        sample, weights = self.model.sample, self.mixture.weights
-        seen, asked = (
-            np.hstack([covariates, law.quantile(np.full((len(law), 1), 0.5))])
-            for covariates, law in ((sample.covariates, training), (self.query.covariates, target))
-        )
-        splines = Splines.of(seen, np.append(self.model.continuous.n_levels, 0))
-        parts = chunks(len(asked), _ROWS_PER_TASK)
-        means = np.sum([weights[rows] @ splines.at(asked[rows]) for rows in parts], axis=0)
-        start = sample.weights * sample.inside
-        return balance(splines.at(seen), start, means, effective_size(weights))
+        return _Correction(balancing, smoother, shift, noise, max(freedom, 1.0))
 
     @cached_property
     def _groups(self) -> Ints:
@@ -153,7 +136,7 @@ class Population:
         if (key := ("target", id(fit))) not in self._refitted:
             rows, shares = thin(self.mixture.weights, self._most_rows)
             laws = self._laws(fit, as_new(self.query[rows]), self.runner.threads)
-            self._refitted[key] = fit, self._levels(laws, shares, self.mixture.table()[0])
+            self._refitted[key] = fit, self._levels(laws, shares)
         return self._refitted[key][1]
 
     def _imbalance(self, fit: ConditionalModel) -> Floats:
@@ -162,7 +145,7 @@ class Population:
             own = self._correction
             rows, shares = thin(own.balancing, self._most_rows)
             laws = self._laws(fit, as_new(self.model.sample.query(rows)), self.runner.threads)
-            balanced = np.sum(own.spline * self._levels(laws, shares, own.knots), axis=1)
+            balanced = own.smoother(self._levels(laws, shares))
             self._refitted[key] = fit, self._target(fit) - balanced
         return self._refitted[key][1]
 
@@ -174,22 +157,5 @@ class Population:
     def _laws(self, fit: ConditionalModel, query: Query, runner: Runner) -> Law:
         return single_law(fit.predict(query, runner)[0], self.axis)
 
-    def _levels(self, laws: Law, weights: Floats, knots: Knots) -> Floats:
-        return knots.levels(Mixture(laws, weights, self.runner.threads))[0]
-
-
-def _few_knots(knots: Knots, below: Floats, size: float) -> Ints:
-    """Both edges of each heavy point mass, and between them knots that are even in arcsin √F.
-
-    Their number grows as the cube root of the rows, like the bins of a histogram.
-    """
-    n_cells = int(np.clip(1.2 * size ** (1 / 3), 4, 24))
-    places = np.arcsin(np.sqrt(below)) * 2 / np.pi * n_cells
-    heavy = np.flatnonzero(knots.is_open[:-1] & (np.diff(below) > _HEAVY_ATOM))
-    even = np.abs(places[:, None] - np.arange(1, n_cells)).argmin(axis=0)
-    chosen: list[int] = []
-    for candidates, gap in ((np.concatenate([heavy, heavy + 1]), 0.02), (even, 0.4)):
-        for knot in candidates:
-            if np.abs(np.append(places[chosen], [0, n_cells]) - places[knot]).min() > gap:
-                chosen.append(knot)
-    return np.sort(np.array(chosen, dtype=np.int64))
+    def _levels(self, laws: Law, weights: Floats) -> Floats:
+        return self.mixture.table()[0].levels(Mixture(laws, weights, self.runner.threads))[0]

@@ -60,9 +60,8 @@ def test_a_weight_counts_as_copies_and_zero_as_absence(fitted):
     assert weighted.std_error([1.0]) == pytest.approx(repeated.std_error([1.0]), rel=1e-3)
 
 
-@pytest.mark.filterwarnings("ignore:With n_estimators")
-def test_one_row_is_its_own_average(fitted):
-    rows = fitted[0].predict_density(fitted[1][:3])
+def test_one_row_is_its_own_average(fitted, quick):
+    rows = quick(n_estimators=1000).fit(*fitted[1:]).predict_density(fitted[1][:3])
     for average in (rows[1].average(), rows[[1, 1]].average(), rows.average([0, 4, 0])):
         assert average.confidence_band([1.0]).equals(rows[1].confidence_band([1.0]))
 

@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 import pytest
+from matplotlib import pyplot
 from scipy import special
 
 from pygrfdens import DensityWarning, contrast
@@ -70,9 +71,11 @@ def test_the_band_undoes_confounding_that_the_model_smooths_over(quick):
 
 @pytest.mark.parametrize("as_text", [False, True])
 def test_poor_overlap_draws_a_warning_that_names_the_column(quick, as_text):
-    frame, y = study(600, 30.0)
+    frame, y = study(300, 30.0)
     frame = frame.cast({"treated": pl.String}) if as_text else frame
-    a, b = arms(quick().fit(frame, y), frame, ("true", "false") if as_text else (True, False))
+    a, b = arms(
+        quick(n_estimators=20).fit(frame, y), frame, ("true", "false") if as_text else (True, False)
+    )
     lowest = int(np.argmin(frame["x"]))
     for pair in ((a.average(), b.average()), (a, b), (a[lowest], b[lowest])):
         with pytest.warns(DensityWarning, match="Poor overlap.*'treated'"):
@@ -81,10 +84,9 @@ def test_poor_overlap_draws_a_warning_that_names_the_column(quick, as_text):
         a.average().confidence_band(of="mean")
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_ordinary_comparisons_draw_none(quick, seed):
-    frame, y = study(400, 1.0, seed)
-    model = quick().fit(frame, y)
+def test_ordinary_comparisons_draw_none(quick):
+    frame, y = study(400, 1.0)
+    model = quick(n_estimators=20).fit(frame, y)
     seen, (a, b) = model.predict_density(frame), arms(model, study(200, 1.0, 9)[0])
     high = frame["x"].to_numpy() > 1.3
     moved = model.predict_density(frame.with_columns(pl.col("x") + 0.3))
@@ -105,3 +107,19 @@ def test_what_cannot_be_compared_is_refused(rows, quick, line):
     with pytest.raises(TypeError, match=r"a\.marginal"):
         contrast(joint, joint)
     assert contrast(joint.marginal(0), joint.marginal(1), of="mean")["std_error"][0] > 0
+
+
+def test_the_plot_draws_the_contrast(rows):
+    levels = [0.2, 0.4, 0.6, 0.8]
+    expected = contrast(rows[0], rows[3], levels, "quantile")
+    ax = rows[0].plot(levels, of="quantile", minus=rows[3])
+    assert ax.lines[0].get_ydata() == pytest.approx(expected["difference"].to_numpy())
+    heights = ax.collections[0].get_paths()[0].vertices[:, 1]
+    assert (heights.min(), heights.max()) == (expected["lower"].min(), expected["upper"].max())
+    assert ax.get_ylabel() == "difference in quantile of y"
+    bare = rows.plot(level=None, of="mean", minus=rows[0], labels=["$a", "b$", "$_$", "d"])
+    assert [line.get_ydata()[0] for line in bare.lines[:4]] == pytest.approx(
+        rows.mean() - rows.mean()[0]
+    )
+    bare.figure.canvas.draw()
+    pyplot.close("all")

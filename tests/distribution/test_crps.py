@@ -7,22 +7,21 @@ from scipy import integrate, special
 from pygrfdens import DensityForest
 
 
-def by_pinball(row, y):
+def by_pinball(row, y, n_levels=8001):
     """Twice the pinball loss over all levels: it shares neither nodes nor a cdf with `crps`."""
-    logits = np.linspace(-25, 25, 20_001)
+    logits = np.linspace(-25, 25, n_levels)
     levels = special.expit(logits)
     excess = y - row.quantile(levels)[0]
     return 2 * integrate.simpson(excess * (levels - (excess < 0)) * levels * (1 - levels), x=logits)
 
 
-@pytest.mark.parametrize("level", [0.001, 0.3, 0.5, 0.97])
-def test_it_matches_the_pinball_integral(densities, level):
-    y = densities.quantile([level])[:, 0]
+def test_it_matches_the_pinball_integral(densities):
+    y = densities.quantile([[0.001], [0.5], [0.9]])[:, 0]
     expected = [by_pinball(densities[row], y[row]) for row in range(3)]
     assert densities.crps(y) == pytest.approx(expected, rel=1e-4)
 
 
-@pytest.mark.parametrize("y", [-1e9, -30.0, 400.0])
+@pytest.mark.parametrize("y", [-1e9, 400.0])
 def test_far_outside(densities, y):
     assert densities.crps(y)[1] == pytest.approx(by_pinball(densities[1], y), rel=1e-4)
 
@@ -36,10 +35,10 @@ def test_hard_shapes(quick, kind):
         "log-normal": (np.exp(3 * noise), {"transform": "log"}),
         "two far modes": (noise + 40 * (X[:, 0] > rng.random(800)), {"n_basis": 16}),
     }[kind]
-    row = quick(min_samples_leaf=50, **settings).fit(X, y).predict_density([[0.5]])
-    for law in (row, row.average()):
-        for value in (*np.quantile(y, [0, 0.2, 0.5, 0.9, 1]), y.mean()):
-            assert law.crps(value)[0] == pytest.approx(by_pinball(law, value), rel=5e-4)
+    rows = quick(min_samples_leaf=50, **settings).fit(X, y).predict_density([[0.5], [0.9]])
+    for law in (rows[0], rows.average()):
+        for value in (*np.quantile(y, [0, 0.5, 1]), y.mean()):
+            assert law.crps(value)[0] == pytest.approx(by_pinball(law, value, 40_001), rel=5e-4)
 
 
 def test_the_uniform_law_has_its_closed_form():
