@@ -68,7 +68,7 @@ def paired(a: Any, b: Any) -> list[ConditionalDensity]:
         raise ValueError(
             f"{spelled('a', '`a`')} has {len(a)} rows and {spelled('b', '`b`')} has {len(b)}. "
             "Give equally many, or one to compare with each of the others, or compare two "
-            f"populations {spelled('by their average()', 'with average = TRUE')}."
+            f"populations {spelled('by their average()', 'by average()')}."
         )
     count = len(b) if len(a) == 1 else len(a)
     return [side if len(side) == count else side[np.zeros(count, np.int64)] for side in (a, b)]

@@ -16,8 +16,10 @@ import pyarrow as pa
 from pygrfdens import datasets
 from pygrfdens._runtime.types import Floats
 from pygrfdens.baselines import KernelDensityRatio, TruncatedMLE
+from pygrfdens.distribution.contrast import contrast
 from pygrfdens.estimator import DensityForest, load
 from pygrfdens.r._facts import by_user_row, facts, training_covariates
+from pygrfdens.r._functions import Given, with_functions
 from pygrfdens.r._settings import bound_values, read_settings
 from pygrfdens.response.boundary import QuadraticBoundary
 
@@ -80,20 +82,39 @@ def training_data(handle: Handle) -> pa.Table:
 
 
 def ask_density(
-    handle: Handle,
-    covariates: pa.Table | None,
-    margin: int | None,
-    questions: dict[str, Any],
-    bounds: list[Floats] | None,
-    progress: bool | str,
+    handle: Handle, rows: dict[str, Any], questions: dict[str, Any], progress: bool | str
 ) -> list[Any]:
-    """Call methods, each with its arguments, on one prediction: out of bag without covariates."""
-    model = handle.model
+    """Call methods, each with its arguments, on one prediction."""
+    density = _predicted(handle.model, progress, **rows)
+    return [getattr(density, method)(*with_functions(own)) for method, own in questions.items()]
+
+
+def ask_contrast(
+    handle: Handle, sides: list[dict[str, Any]], arguments: list[Any], progress: bool | str
+) -> Any:
+    a, b = (_predicted(handle.model, progress, **rows) for rows in sides)
+    return contrast(a, b, *with_functions(arguments))
+
+
+def ask_given(handle: Given, method: str, arguments: list[Any]) -> Any:
+    return getattr(handle.densities, method)(*arguments)
+
+
+def _predicted(
+    model: DensityForest,
+    progress: bool | str,
+    covariates: pa.Table | None,
+    bounds: list[Floats] | None,
+    margin: int | None,
+    weights: Floats | float | None,
+) -> Any:
+    """Out of bag without covariates, and averaged if there are weights."""
     with _serving(model, bounds or [], progress):
-        density = model.oob_density() if covariates is None else model.predict_density(covariates)
-        if margin is not None:
-            density = density.marginal(margin)
-        return [getattr(density, method)(*arguments) for method, arguments in questions.items()]
+        found: Any = (
+            model.oob_density() if covariates is None else model.predict_density(covariates)
+        )
+    found = found if margin is None else found.marginal(margin)
+    return found if weights is None else found.average(weights)
 
 
 def ask_observed(handle: Handle, method: str, margin: int | None, progress: bool | str) -> pa.Array:

@@ -132,7 +132,7 @@ simulate.density_forest <- function(object, nsim = 1, seed = NULL, newdata = NUL
     abort("`nsim` must be a whole number from 1 to 10,000,000.")
   }
   seed <- as_seed(seed)
-  if (!is.null(newdata)) newdata <- read_newdata(object, newdata)
+  newdata <- read_rows(object, newdata)
   draws <- ask(object, newdata, response, list(sample = list(nsim, seed)))[[1]]
   draws <- restore_rows(draws, object, newdata)
   columns <- lapply(seq_len(nsim), function(i) {

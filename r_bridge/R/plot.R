@@ -91,8 +91,8 @@ plot_curves <- function(object, rows, y, level, uniform, response, style) {
     x = view$ends, y = c(0, 1.1 * top), type = "n", log = log_axes(view$logged), xlab = name,
     ylab = density_label(name[view$logged])
   )
-  colours <- row_colours(nrow(rows))
-  for (row in seq_len(nrow(rows))) {
+  colours <- row_colours(count_rows(rows))
+  for (row in seq_along(colours)) {
     curve <- shown[shown$row == row, ]
     curve <- curve[order(curve$y), ]
     if (!is.null(level)) {

@@ -19,8 +19,8 @@ plot_discrete <- function(object, rows, y, level, uniform, style) {
     x = range(values) + c(-gap, gap) / 2, y = c(0, 1.1 * max(stems$pmf, stems$upper)), type = "n",
     xlab = names(object$y), ylab = "Probability"
   )
-  colours <- row_colours(nrow(rows))
-  draw_stems(stems, colours, step = 0.6 * gap / nrow(rows), height = 1)
+  colours <- row_colours(count_rows(rows))
+  draw_stems(stems, colours, step = 0.6 * gap / length(colours), height = 1)
   right_heavy <- stems$y[which.max(stems$pmf)] > mean(range(values))
   graphics::legend(if (right_heavy) "topleft" else "topright", row_labels(object, rows),
     col = colours, pch = 16, bty = "n", cex = 0.85
@@ -33,7 +33,7 @@ plot_discrete <- function(object, rows, y, level, uniform, style) {
 add_stems <- function(object, rows, level, uniform, height) {
   stems <- ask_stems(object, rows, NULL, level, uniform)
   step <- if (graphics::par("xlog")) 0 else 0.012 * diff(graphics::par("usr")[1:2])
-  draw_stems(stems, row_colours(nrow(rows)), step, height)
+  draw_stems(stems, row_colours(count_rows(rows)), step, height)
   marks <- seq(0, 1, 0.2)
   graphics::axis(4, marks * height, marks)
   note("Stems: probabilities, on the right axis", adj = 0)

@@ -1,6 +1,9 @@
 # The rows that plots are drawn for, in the user's own variables.
 
 plotted_rows <- function(object, newdata, limit) {
+  if (is_population(newdata)) {
+    return(read_rows(object, newdata))
+  }
   rows <- if (is.null(newdata)) typical_row(object) else read_newdata(object, newdata)
   if (!nrow(rows) %in% seq_len(limit)) {
     abort("`newdata` has ", nrow(rows), " rows; give at least 1 and at most ", limit, ".")
@@ -92,6 +95,9 @@ distinct <- function(values) {
 
 # Rows are told apart by the variables in which they differ, if those are few.
 row_labels <- function(object, rows) {
+  if (is_population(rows)) {
+    return("Average")
+  }
   shown <- rows[covariate_columns(object)]
   if (nrow(rows) > 1) shown <- Filter(function(values) NROW(unique(values)) > 1, shown)
   if (!ncol(shown) %in% 1:3 || any(vapply(shown, NCOL, 1) > 1)) {

@@ -3,7 +3,7 @@
 #' @param object A fit from [density_forest()].
 #' @param newdata A data frame, a matrix, or one row as a named list. Columns are matched by name.
 #'   Without it, predictions are out of bag: each training row is predicted by the trees that did
-#'   not see it.
+#'   not see it. [average()] makes the rows one population.
 #' @param y Values of the response: a vector of g values for all m rows, or an m by g matrix that
 #'   gives each row its own. For a joint density of p responses: a g by p matrix or data frame of
 #'   points, or an m by g by p array.
@@ -24,6 +24,8 @@
 #'   which is 0 off the point masses.
 #' * `"mean"`, `"variance"`, `"mode"`: a vector. For p responses the mean is an m by p matrix, and
 #'   the variance an m by p by p array of covariances.
+#' * `"crps"`: a vector, the continuous ranked probability score of one `y` for each row; by
+#'   default of the response in the data. Lower is better.
 #' * `"interval"`: an m by 2 matrix, the central prediction interval for the response.
 #' * `"region"`: the highest-density region, as a data frame of `row`, `lower`, `upper` and `mass`
 #'   with a line for each of its intervals.
@@ -46,7 +48,7 @@ predict.density_forest <- function(object, newdata = NULL, y = NULL, type = NULL
   refuse_dots(...)
   check_flag(se.fit)
   type <- read_type(type, y, p)
-  if (!is.null(newdata)) newdata <- read_newdata(object, newdata)
+  newdata <- read_rows(object, newdata)
   interval <- choose_one(interval, interval_kinds, "interval")
   if (interval != "none") {
     if (type != "mean" || !is.null(c(y, p))) abort("`interval` is for the mean; use confint().")
@@ -57,6 +59,7 @@ predict.density_forest <- function(object, newdata = NULL, y = NULL, type = NULL
   if (!missing(level) && prediction_types[[type]]$takes != "level") {
     abort("`level` is for type = \"interval\" or \"region\"; for confidence bands use confint().")
   }
+  if (type == "crps" && is.null(y)) y <- own_responses(object, newdata, response)
   grid <- read_grid(object, type, y, p, response)
   questions <- stats::setNames(list(method_arguments(type, grid, level)), method)
   if (se.fit) questions$std_error <- error_arguments(object, type, grid, response)
@@ -77,6 +80,7 @@ prediction_types <- list(
   mean = list(method = "mean", takes = "nothing", joint = "mean", errors = TRUE),
   variance = list(method = "var", takes = "nothing", joint = "cov"),
   mode = list(method = "mode", takes = "nothing"),
+  crps = list(method = "crps", takes = "y"),
   interval = list(method = "prediction_interval", takes = "level"),
   region = list(method = "highest_density_region", takes = "level")
 )
@@ -124,18 +128,22 @@ predict_as_lm <- function(object, newdata, interval, level, se.fit, response) {
 #' @param y Values of the response, as in [predict.density_forest()]. For one response a grid is
 #'   chosen if this is `NULL`.
 #' @param of `"density"`, `"pmf"`, `"cdf"`, `"quantile"` or `"mean"`. By default `"quantile"` if
-#'   `p` is given, and otherwise `"density"`.
-#' @param p Probabilities for `of = "quantile"`.
+#'   `p` is given, and otherwise `"density"`. Or a smooth `function(dist, grid)` that returns an m
+#'   by g matrix. `grid` is `y` or `p` as such a matrix, and `dist` is a list of functions of the m
+#'   rows: `pdf(y)`, `cdf(y)`, `quantile(p)`, `mean()`, `var()` and the like.
+#' @param p Probabilities for `of = "quantile"`, or the grid of a function.
 #' @param uniform Whether each row's band holds over the whole grid at once, or point by point.
 #' @param symmetric Whether to use the paper's estimate plus or minus a multiple of the standard
 #'   error, which can leave the possible range.
 #' @return A data frame with a line for each row and grid value: `row` (from 1), `y` or `p`, the
-#'   estimate (named as `of`), `std_error`, `lower` and `upper`. A joint density has a column for
+#'   estimate (named as `of`, or `estimate`), `std_error`, `lower` and `upper`. A joint density has a column for
 #'   each response in place of `y`.
 #' @examples
 #' fit <- density_forest(eruptions ~ waiting, faithful, seed = 1)
 #' confint(fit, data.frame(waiting = 80), y = c(4, 4.5), uniform = TRUE)
 #' confint(fit, data.frame(waiting = c(55, 80)), of = "mean")
+#' hazard <- function(dist, y) dist$pdf(y) / (1 - dist$cdf(y))
+#' confint(fit, data.frame(waiting = 80), y = c(4, 4.5), of = hazard)
 #' @importFrom stats confint
 #' @export
 confint.density_forest <- function(object, parm = NULL, level = 0.95, ..., newdata = parm, y = NULL,
@@ -144,15 +152,9 @@ confint.density_forest <- function(object, parm = NULL, level = 0.95, ..., newda
   refuse_dots(...)
   check_flag(uniform)
   check_flag(symmetric)
-  if (!is.null(newdata)) newdata <- read_newdata(object, newdata)
-  if (is.null(of)) of <- if (is.null(p)) "density" else "quantile"
-  of <- sub("^probability$", "pmf", sub("^pdf$", "density", of))
-  of <- choose_one(of, types_with_errors, "of")
-  joint <- is_joint(object, response)
-  if (joint && of != "density") refuse_joint(object, paste0("of = \"", of, "\""))
-  grid <- read_grid(object, of, y, p, response)
-  if (joint || of == "quantile") require_grid(grid, of)
-  arguments <- c(list(grid, level, uniform), if (!joint) prediction_types[[of]]$method, symmetric)
+  newdata <- read_rows(object, newdata)
+  asked <- read_quantity(object, of, y, p, response)
+  arguments <- c(list(asked$grid, level, uniform), asked$quantity, symmetric)
   band <- ask(object, newdata, response, list(confidence_band = arguments))[[1]]
   if (!is.null(p)) names(band)[[2]] <- "p"
   restore_rows(label_result(band, "confidence_band", object), object, newdata)
@@ -160,13 +162,9 @@ confint.density_forest <- function(object, parm = NULL, level = 0.95, ..., newda
 
 # `questions` names methods of Python's predicted density, each with its list of arguments.
 ask <- function(object, newdata, response, questions) {
-  data <- if (!is.null(newdata)) read_newdata(object, newdata)
   python("ask_density",
-    handle = forest_handle(object),
-    covariates = if (!is.null(data)) build(recipe_of(object), "covariates", data),
-    margin = read_margin(object, response), questions = questions,
-    bounds = if (!is.null(data)) evaluate_bounds(object$functions, data, object$data),
-    progress = show_progress(object$progress)
+    handle = forest_handle(object), rows = describe_rows(object, newdata, response),
+    questions = questions, progress = show_progress(object$progress)
   )
 }
 

@@ -146,6 +146,9 @@ split_columns <- function(value, name) {
 
 # New data in the user's own columns.
 read_newdata <- function(object, newdata) {
+  if (is_population(newdata)) {
+    abort("An average() is for predict(), confint(), simulate(), plot() and contrast(); give rows.")
+  }
   spread_matrices(as_frame(newdata, "newdata", covariate_columns(object)), object$recipe$columns)
 }
 

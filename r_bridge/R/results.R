@@ -21,6 +21,7 @@ label_result <- function(value, method, object, at = NULL) {
 # Under na.exclude(), these get a row of NA wherever the response was missing.
 restore_rows <- function(value, object, newdata) {
   labels <- rownames(if (is.null(newdata)) object$data else newdata)
+  if (is_population(newdata)) labels <- "average"
   if (is.null(newdata) && inherits(object$na.action, "exclude")) {
     index <- stats::napredict(object$na.action, stats::setNames(seq_along(labels), labels))
     labels <- names(index)

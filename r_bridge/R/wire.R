@@ -9,7 +9,7 @@ pack <- function(x, name = "value") {
     list(.wire = "table", names = pack_text(names(x), "names"), columns = columns)
   } else if (is.array(x)) {
     list(.wire = "array", values = writeBin(as.double(x), raw()), shape = as.list(dim(x)))
-  } else if (inherits(x, "python.builtin.object") || is.null(x) || is.raw(x)) {
+  } else if (inherits(x, c("python.builtin.object", "function", "NULL", "raw"))) {
     x
   } else if (is.list(x) && !is.object(x)) {
     Map(pack, x, if (is.null(names(x))) rep(name, length(x)) else names(x))

@@ -29,15 +29,17 @@
 
 \item{newdata}{A data frame, a matrix, or one row as a named list. Columns are matched by name.
 Without it, predictions are out of bag: each training row is predicted by the trees that did
-not see it.}
+not see it. \code{\link[=average]{average()}} makes the rows one population.}
 
 \item{y}{Values of the response, as in \code{\link[=predict.density_forest]{predict.density_forest()}}. For one response a grid is
 chosen if this is \code{NULL}.}
 
 \item{of}{\code{"density"}, \code{"pmf"}, \code{"cdf"}, \code{"quantile"} or \code{"mean"}. By default \code{"quantile"} if
-\code{p} is given, and otherwise \code{"density"}.}
+\code{p} is given, and otherwise \code{"density"}. Or a smooth \verb{function(dist, grid)} that returns an m
+by g matrix. \code{grid} is \code{y} or \code{p} as such a matrix, and \code{dist} is a list of functions of the m
+rows: \code{pdf(y)}, \code{cdf(y)}, \code{quantile(p)}, \code{mean()}, \code{var()} and the like.}
 
-\item{p}{Probabilities for \code{of = "quantile"}.}
+\item{p}{Probabilities for \code{of = "quantile"}, or the grid of a function.}
 
 \item{uniform}{Whether each row's band holds over the whole grid at once, or point by point.}
 
@@ -48,7 +50,7 @@ error, which can leave the possible range.}
 }
 \value{
 A data frame with a line for each row and grid value: \code{row} (from 1), \code{y} or \code{p}, the
-estimate (named as \code{of}), \code{std_error}, \code{lower} and \code{upper}. A joint density has a column for
+estimate (named as \code{of}, or \code{estimate}), \code{std_error}, \code{lower} and \code{upper}. A joint density has a column for
 each response in place of \code{y}.
 }
 \description{
@@ -59,4 +61,6 @@ which a new response will fall, use \code{predict(type = "interval")}.
 fit <- density_forest(eruptions ~ waiting, faithful, seed = 1)
 confint(fit, data.frame(waiting = 80), y = c(4, 4.5), uniform = TRUE)
 confint(fit, data.frame(waiting = c(55, 80)), of = "mean")
+hazard <- function(dist, y) dist$pdf(y) / (1 - dist$cdf(y))
+confint(fit, data.frame(waiting = 80), y = c(4, 4.5), of = hazard)
 }

@@ -27,7 +27,7 @@
 
 \item{newdata}{A data frame, a matrix, or one row as a named list. Columns are matched by name.
 Without it, predictions are out of bag: each training row is predicted by the trees that did
-not see it.}
+not see it. \code{\link[=average]{average()}} makes the rows one population.}
 
 \item{y}{Values of the response: a vector of g values for all m rows, or an m by g matrix that
 gives each row its own. For a joint density of p responses: a g by p matrix or data frame of
@@ -57,6 +57,8 @@ quantiles are named by level, as in \code{"50\%"}. The density leaves out any po
 which is 0 off the point masses.
 \item \code{"mean"}, \code{"variance"}, \code{"mode"}: a vector. For p responses the mean is an m by p matrix, and
 the variance an m by p by p array of covariances.
+\item \code{"crps"}: a vector, the continuous ranked probability score of one \code{y} for each row; by
+default of the response in the data. Lower is better.
 \item \code{"interval"}: an m by 2 matrix, the central prediction interval for the response.
 \item \code{"region"}: the highest-density region, as a data frame of \code{row}, \code{lower}, \code{upper} and \code{mass}
 with a line for each of its intervals.

@@ -15,7 +15,7 @@
 
 \item{newdata}{A data frame, a matrix, or one row as a named list. Columns are matched by name.
 Without it, predictions are out of bag: each training row is predicted by the trees that did
-not see it.}
+not see it. \code{\link[=average]{average()}} makes the rows one population.}
 
 \item{response}{With several responses, the name or number of one whose marginal is wanted.}
 
