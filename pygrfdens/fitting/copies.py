@@ -117,7 +117,7 @@ def _parent_columns(covariates: Floats, y: Hashes) -> Iterator[Flags]:
         return
     counts = np.array([len(np.unique(column)) for column in covariates.T])
     finest = np.argsort(np.where(counts <= most, -counts, 0), kind="stable")[:_N_ANCHORS]
-    for anchor in ([], *finest[:, None].tolist()):
+    for anchor in (finest[:0], *finest[:, None]):
         shared = _shared(covariates, _keys(covariates[:, anchor], y))
         if np.sum(shared & (counts > 1)) > len(anchor):
             # Either y tells the parents apart and fixes these columns, or the other way round.
