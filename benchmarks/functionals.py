@@ -51,18 +51,30 @@ class Study:
         y = rng.normal(*self.law(X, treated, np.array(self.coefficients)))
         return X, treated, np.exp(y) if self.logged else y
 
+    def mixture(self, X: Array, arm: int, coefficients: Array, y: Array) -> tuple[Array, Array]:
+        """The cdf and density of y, or of log y, if all of the population X had one arm."""
+        mean, spread = (own[:, None] for own in self.law(X, np.full(len(X), arm), coefficients))
+        z = (y - mean) / spread
+        density = np.mean(np.exp(-(z**2) / 2) / spread, axis=0) / np.sqrt(2 * np.pi)
+        return special.ndtr(z).mean(axis=0), density
+
+    def quantiles(self, X: Array, arm: int, coefficients: Array) -> Array:
+        mean, spread = self.law(X, np.full(len(X), arm), coefficients)
+        y, most = np.quantile(mean, LEVELS), spread.mean() / 2
+        for _ in range(100):
+            below, density = self.mixture(X, arm, coefficients, y)
+            y -= np.clip((below - LEVELS) / density, -most, most)
+            if np.abs(below - LEVELS).max() < 1e-5:
+                return np.exp(y) if self.logged else y
+        raise RuntimeError("The true quantiles did not settle.")
+
     def effects(self, X: Array, coefficients: Array) -> Array:
-        """The quantile effects in the population X."""
-        found = []
-        for arm in (1.0, 0.0):
-            mean, spread = (own[:, None] for own in self.law(X, np.full(len(X), arm), coefficients))
-            y = np.quantile(mean, LEVELS)
-            for _ in range(7):
-                z = (y - mean) / spread
-                density = np.mean(np.exp(-(z**2) / 2) / spread, axis=0) / np.sqrt(2 * np.pi)
-                y -= (special.ndtr(z).mean(axis=0) - LEVELS) / density
-            found.append(np.exp(y) if self.logged else y)
-        return found[0] - found[1]
+        return self.quantiles(X, 1, coefficients) - self.quantiles(X, 0, coefficients)
+
+    def density_effects(self, X: Array, grid: Array) -> Array:
+        y, truth = np.log(grid) if self.logged else grid, np.array(self.coefficients)
+        gap = self.mixture(X, 1, truth, y)[1] - self.mixture(X, 0, truth, y)[1]
+        return gap / grid if self.logged else gap
 
     def likelihood_fit(self, X: Array, treated: Array, y: Array) -> tuple[Array, Array]:
         """The correctly specified model's coefficients, and a root of their covariance."""
@@ -117,32 +129,38 @@ def scored_frame(truth: Array, frame) -> dict[str, float]:
     return scored(truth.ravel(), frame["lower"].to_numpy(), frame["upper"].to_numpy())
 
 
+def arms(model: DensityForest, X: Array) -> list[ConditionalDensity]:
+    tables = (np.column_stack([X, np.full(len(X), arm)]) for arm in (1, 0))
+    return [model.predict_density(table).average() for table in tables]
+
+
 def effects_of(study: Study, model: DensityForest, X: Array, fit: tuple[Array, Array]) -> dict:
-    a, b = (
-        model.predict_density(np.column_stack([X, np.full(len(X), arm)])).average()
-        for arm in (1, 0)
-    )
-    truth = study.effects(X, np.array(study.coefficients))
+    (a, b), truth = arms(model, X), study.effects(X, np.array(study.coefficients))
     band, uniform = (contrast(a, b, LEVELS, "quantile", uniform=own) for own in (False, True))
     estimate, reach = band["difference"].to_numpy(), Z * band["std_error"].to_numpy()
     best, root = study.effects(X, fit[0]), fit[1]
     slopes = [(study.effects(X, fit[0] + 0.01 * step) - best) / 0.01 for step in root.T]
     best_reach = Z * np.linalg.norm(slopes, axis=0)
+    grid = study.quantiles(X, 0, np.array(study.coefficients))
     return {
         "band": scored_frame(truth, band),
         "uniform": scored_frame(truth, uniform)["covers"] == 1,
         "plug-in": scored(truth, estimate - reach, estimate + reach),
         "parametric": scored(truth, best - best_reach, best + best_reach),
+        "density": scored_frame(study.density_effects(X, grid), contrast(a, b, grid))["covers"],
     }
 
 
-def effects(name: str, n_rows: int, seed: int) -> list[dict]:
-    """On everyone, and on the treated."""
-    study = STUDIES[name]
-    X, treated, y = study.draw(n_rows, np.random.default_rng([seed, n_rows]))
+def effects(name: str, n_rows: int, seed: int) -> dict:
+    """On all the sample's rows, and on five new ones."""
+    study, rng = STUDIES[name], np.random.default_rng([seed, n_rows])
+    X, treated, y = study.draw(n_rows, rng)
     model = DensityForest(random_state=seed, n_jobs=1).fit(np.column_stack([X, treated]), y)
-    fit = study.likelihood_fit(X, treated, y)
-    return [effects_of(study, model, own, fit) for own in (X, X[treated == 1])]
+    few = study.draw(5, rng)[0]
+    band = contrast(*arms(model, few), LEVELS, "quantile")
+    found = effects_of(study, model, X, study.likelihood_fit(X, treated, y))
+    truth = study.effects(few, np.array(study.coefficients))
+    return found | {"five rows": scored_frame(truth, band)["covers"]}
 
 
 def inverse_bid(n_bidders: Array, densities: ConditionalDensity, bids: Array) -> Array:
@@ -162,7 +180,7 @@ def equilibrium(values: str, n_bidders: int) -> tuple[Array, Array]:
     return value, np.concatenate([value[:1], paid / wins[1:]])
 
 
-def auctions(values: str, n_bids: int, seed: int) -> list[dict]:
+def auctions(values: str, n_bids: int, seed: int) -> dict:
     """Auctions of 2 to 4 bidders, scored at 20 tracts and at the deciles of their bids."""
     rng, ranks = np.random.default_rng([seed, n_bids]), np.linspace(0, 1, 4001)
     tables = np.array([equilibrium(values, count) for count in (2, 3, 4)])
@@ -192,7 +210,7 @@ def auctions(values: str, n_bids: int, seed: int) -> list[dict]:
     lower, upper = (uniform[end].to_numpy().reshape(grid.shape) for end in ("lower", "upper"))
     relative = [band[end].to_numpy() / truth.ravel() for end in ("lower", "upper")]
     is_held = (lower <= truth) & (truth <= upper)
-    return [{"band": scored(np.ones(1), *relative), "uniform": is_held.all(axis=1).mean()}]
+    return {"band": scored(np.ones(1), *relative), "uniform": is_held.all(axis=1).mean()}
 
 
 def memory(n_rows: int) -> dict[str, float]:
@@ -221,30 +239,25 @@ def cached(function: Callable, *arguments: object) -> object:
     return found["result"]
 
 
-def mean_of(runs: list[list[dict]], *keys: str, with_error: bool = False) -> str:
-    """Over replications, with the Monte Carlo standard error."""
-
-    def pick(found: dict) -> float:
-        return found[keys[0]] if len(keys) == 1 else found[keys[0]][keys[1]]
-
-    values = np.array([np.mean([pick(found) for found in run]) for run in runs])
-    error = f" ± {values.std(ddof=1) / len(values) ** 0.5:.3f}" if with_error else ""
-    return f"{values.mean():.3f}{error}"
+def summarised(runs: list[dict]) -> dict[str, str]:
+    """Means over the fits; for the band's coverage, with its Monte Carlo standard error."""
+    cells = {"fits": str(len(runs))}
+    for name, first in runs[0].items():
+        for part in first if isinstance(first, dict) else [""]:
+            values = np.array([run[name][part] if part else run[name] for run in runs], float)
+            cells[f"{name} {part or 'covers'}"] = f"{values.mean():.3f}"
+    error = np.std([run["band"]["covers"] for run in runs], ddof=1) / len(runs) ** 0.5
+    return cells | {"band covers": f"{cells['band covers']} ± {error:.3f}"}
 
 
 def coverage_table(function: Callable, names: list[str], sizes: dict[int, int]) -> str:
-    others = ["plug-in", "parametric"] if function is effects else []
-    header = ["design", "rows", "fits", "covers", "uniform", "width"]
-    header += [f"{other} {what}" for other in others for what in ("covers", "width")]
     lines = []
     for n_rows, count in sizes.items():
         runs = {name: [cached(function, name, n_rows, s) for s in range(count)] for name in names}
         for name, own in (runs | {"all": list(chain(*runs.values()))}).items():
-            line = [name, f"{n_rows:,}", str(len(own))]
-            line += [mean_of(own, "band", "covers", with_error=True), mean_of(own, "uniform")]
-            line += [mean_of(own, "band", "width")]
-            lines.append(line + [mean_of(own, o, w) for o in others for w in ("covers", "width")])
-    return markdown(function.__name__.capitalize(), header, lines)
+            lines.append({"design": name, "rows": f"{n_rows:,}"} | summarised(own))
+    cells = [list(line.values()) for line in lines]
+    return markdown(function.__name__.capitalize(), list(lines[0]), cells)
 
 
 def main() -> None:

@@ -156,10 +156,7 @@ class ConditionalDensity(Prediction):
         of = request.of
         band = Band.read(level, uniform, symmetric, of, bias)
         found = functionals.assess([request], band)
-        if self._population is not None:
-            functionals.warn_of_overlap([self])
-        else:
-            self._resampling.warn_if_isolated(self._query, band)
+        functionals.warn_if_unsupported([self], band)
         names = [_COLUMNS.get(of, of), "std_error", "lower", "upper"]
         place = {} if of == "mean" else {"level" if of == "quantile" else "y": request.points}
         return long_frame(place | dict(zip(names, found, strict=True)))

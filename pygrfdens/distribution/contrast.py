@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pygrfdens._runtime.arguments import flag, probability
 from pygrfdens._runtime.language import spelled
 from pygrfdens.distribution import functionals
 from pygrfdens.distribution.prediction import Prediction, long_frame
@@ -37,10 +36,10 @@ def contrast(
     all that moves both y and the column that was changed.
     """
     sides = paired(a, b)
-    band = Band(probability("level", level), flag("uniform", uniform), False, functionals.FUNCTION)
+    band = Band.read(level, uniform, False, functionals.FUNCTION, "auto")
     requests = functionals.on_one_grid(sides, grid, of)
     found = functionals.assess(requests, band)
-    functionals.warn_of_overlap(sides)
+    functionals.warn_if_unsupported(sides, band)
     points = requests[0].points + (np.nan if requests[0].of == "mean" else 0.0)
     names = ("y", "difference", "std_error", "lower", "upper")
     return long_frame(dict(zip(names, [points, *found], strict=True))).fill_nan(None)
@@ -68,7 +67,7 @@ def paired(a: Any, b: Any) -> list[ConditionalDensity]:
         raise ValueError(
             f"{spelled('a', '`a`')} has {len(a)} rows and {spelled('b', '`b`')} has {len(b)}. "
             "Give equally many, or one to compare with each of the others, or compare two "
-            f"populations {spelled('by their average()', 'by average()')}."
+            "populations, each an average()."
         )
     count = len(b) if len(a) == 1 else len(a)
     return [side if len(side) == count else side[np.zeros(count, np.int64)] for side in (a, b)]

@@ -16,6 +16,7 @@ from pygrfdens.distribution.prediction import long_frame, require_size
 from pygrfdens.inference import terms
 from pygrfdens.inference.bands import Band
 from pygrfdens.inference.overlap import Overlap
+from pygrfdens.model.donors import incomplete_rows
 
 if TYPE_CHECKING:
     import polars as pl
@@ -113,7 +114,7 @@ def assess(requests: list[Request], band: Band | None) -> Floats:
     out = np.empty((4 if band else 1, *shape))
     if not out.size:
         return out
-    if is_plain and not own._resampling.model.needs_refits:
+    if is_plain and not (own._resampling.model.needs_refits or incomplete_rows(own._query).any()):
         first.measure(own._densities)  # a fault shows on the estimate itself, if it can
         out = own._errors(first.measure, first.points, band, at_once=True)
         # A function with steps has no slope for the delta method, but refits do see it move.
@@ -128,10 +129,17 @@ def assess(requests: list[Request], band: Band | None) -> Floats:
     return out
 
 
-def warn_of_overlap(sides: list[ConditionalDensity]) -> None:
+def warn_if_unsupported(sides: list[ConditionalDensity], band: Band) -> None:
+    """At most one kind of warning, that the training rows cannot vouch for a band."""
+    rows = [own for own in sides if own._population is None]
+    is_compared = len(sides) == 2 or not rows
+    if not (is_compared and len(sides[0]) and _warned_of_overlap(sides)):
+        for own in rows:
+            own._resampling.warn_if_isolated(own._query, band)
+
+
+def _warned_of_overlap(sides: list[ConditionalDensity]) -> bool:
     """Of each population, and of rows in the columns in which they differ from the other side's."""
-    if not len(sides[0]):
-        return
     one, other = sides[0]._query.covariates, sides[-1]._query.covariates
     differs = ((one != other) & ~(np.isnan(one) & np.isnan(other))).any(axis=0)
     for name, own in zip("ab", sides, strict=False):
@@ -149,4 +157,5 @@ def warn_of_overlap(sides: list[ConditionalDensity]) -> None:
                 "there is an extrapolation, whose error no band can show. Keep to rows for which "
                 "such values occur."
             )
-            return
+            return True
+    return False

@@ -87,6 +87,10 @@ def balance(training: WeightedRows, population: WeightedRows, n_levels: Ints) ->
     """
     splines = Splines.of(training.covariates, n_levels)
     features, means = splines.at(training.covariates), population.mean(splines.at)
+    # No weights can match a gap that training never had. It stands for any value, as in the model.
+    usual = training.weights @ features / training.weights.sum()
+    unmatched = np.bincount(splines.columns, means * (usual == 0))
+    means = means * (usual > 0) + usual * unmatched[splines.columns]
     n_rows = effective_size(population.weights)
     tilted = _mildly_tilted(features, training.weights, means, n_rows)
     scores = _Scores.of(splines, training.covariates, n_levels)

@@ -14,7 +14,7 @@ from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.model.protocols import Law
 
 _ROWS_PER_TASK, _POINTS_PER_TASK, _RULES_PER_TASK = 1024, 128, 256
-_PILOT_ROWS = 256
+_PILOT_ROWS = 512
 _MAX_REMEMBERED, _MAX_REMEMBERED_POINTS = 64, 20_000
 _MAX_STEPS = 200
 
@@ -168,9 +168,24 @@ class Mixture:
             at, reach = at[~(is_met | is_jump)], reach[~(is_met | is_jump)]
         return points
 
+    def _pilot(self) -> tuple[Ints, Floats]:
+        """A few parts and their weights, drawn to favour those that make the mixture's tails."""
+        if len(self.weights) <= _PILOT_ROWS:
+            return np.arange(len(self.weights)), self.weights
+        if "pilot" not in self._known:
+            tasks = chunks(len(self.parts), _ROWS_PER_TASK)
+            ends = np.concatenate(list(self.threads.map(_outer_quantiles, self.parts, tasks)))
+            beyond = np.ones(len(ends))
+            for order in np.argsort(ends * [1, -1], axis=0, kind="stable").T:
+                beyond[order] = np.minimum(beyond[order], np.cumsum(self.weights[order]))
+            rows, shares = thin(self.weights / beyond**0.75, _PILOT_ROWS)
+            shares = shares * beyond[rows] ** 0.75
+            self._known["pilot"] = rows, shares / shares.sum()
+        return self._known["pilot"]
+
     def _rough_quantiles(self, n_cells: int, ratio: float) -> Floats:
         """From a few parts. Towards the ends, each cell's mass is `ratio` times the next's."""
-        rows, shares = thin(self.weights, _PILOT_ROWS)
+        rows, shares = self._pilot()
         values, mass = _pooled(self.parts[rows], shares)
         order = np.argsort(values, kind="stable")
         order = order[mass[order] > 0]
@@ -214,6 +229,11 @@ def _weighted_sum(job: tuple[Mixture, str, Floats], block: tuple[slice, slice]) 
     if method.startswith("log"):
         return special.logsumexp(found + np.log(weights), axis=0)
     return np.sum(found * weights, axis=0)
+
+
+def _outer_quantiles(parts: Law, rows: slice) -> Floats:
+    own = parts[rows]
+    return own.quantile(np.tile([0.01, 0.99], (len(own), 1)))
 
 
 def _pooled(parts: Law, weights: Floats) -> tuple[Floats, Floats]:

@@ -152,3 +152,24 @@ def test_memory_does_not_grow_with_rows_times_points(fitted):
 def test_wrong_weights_are_refused(fitted, weights, message):
     with pytest.raises(ValueError, match=message):
         fitted[0].predict_density(fitted[1][:3]).average(weights)
+
+
+def test_a_few_far_rows_keep_their_place_in_the_tail(quick):
+    rng = np.random.default_rng(0)
+    X = rng.random((300, 1))
+    model = quick(support=(lambda X: 50 * X[:, 0], lambda X: 50 * X[:, 0] + 1), n_estimators=20)
+    model.fit(X, 50 * X[:, 0] + rng.beta(2, 2, 300))
+    population = np.where(np.arange(6000) % 2000 == 7, 0.9, 0.1 * rng.random(6000))[:, None]
+    band = model.predict_density(population).average().confidence_band([0.9997], of="quantile")
+    assert 45 < band["quantile"][0] < 46
+    assert 0.005 < band["std_error"][0] < 0.2
+
+
+def test_unknown_covariates_are_integrated_out_of_a_population(fitted):
+    model, X, y = fitted
+    rows = model.predict_density(np.where(np.arange(400)[:, None] % 2, X, [[np.nan, 0.5]]))
+    band = rows.average().confidence_band(of="mean")
+    expected = (y.mean() + y[1::2].mean()) / 2
+    assert (band["lower"][0] + band["upper"][0]) / 2 == pytest.approx(expected, abs=0.04)
+    found = rows[:4].std_error([1.0], of=lambda own, grid: own.cdf(grid))
+    assert found[::2] == pytest.approx(rows[:4:2].std_error([1.0], of="cdf"))
