@@ -26,6 +26,7 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import compiler, config, serialize, sigutils
+from numba.core.runtime import rtsys
 
 from pygrfdens._runtime.fingerprint import describe
 
@@ -73,7 +74,8 @@ class KernelCache:
         return parent is not None and any(parent.glob(f"{self._stem}-*.kernel"))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Loading needs numba's allocator, but not the rest of the compiler, which is slow to import.
+        rtsys.initialize(context)
         if (compiled := self._load(signature, context)) is not None:
             return compiled
         if _unannounced.acquire(blocking=False) and sys.stderr is not None:

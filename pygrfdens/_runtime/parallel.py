@@ -10,6 +10,7 @@ from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecu
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import joblib
@@ -21,6 +22,8 @@ Result = TypeVar("Result")
 _PROGRESS_DELAY = 2.0
 _REMOTE_IN_FLIGHT = 1024
 _ATTEMPTS = 3
+# Each submission costs the caller milliseconds, so a client gets its tasks in this many bundles.
+_BUNDLES_PER_THREAD, _LEAST_BUNDLES = 4, 12
 
 
 class _Remote:
@@ -56,7 +59,14 @@ class _Remote:
             # A task that was sent just as its data vanished is never cancelled, nor run.
             return self._client is not None and handle.status != "finished"
 
-        return _in_order(self._executor, function, handle, tasks, _REMOTE_IN_FLIGHT, is_lost)
+        n_bundles = len(tasks)
+        if self._client is not None and n_bundles > _LEAST_BUNDLES:
+            n_threads = sum(self._client.nthreads().values())
+            n_bundles = max(_BUNDLES_PER_THREAD * n_threads, _LEAST_BUNDLES)
+        bundles = [tasks[part] for part in chunks(len(tasks), -(-len(tasks) // n_bundles))]
+        each = partial(_each, function)
+        for results in _in_order(self._executor, each, handle, bundles, _REMOTE_IN_FLIGHT, is_lost):
+            yield from results
 
     def _share(self, data: Any) -> Any:
         if self._client is None:
@@ -78,6 +88,10 @@ class _Parcel:
 
     def __init__(self, contents: Any) -> None:
         self.contents = contents
+
+
+def _each(function: Callable[[Any, Any], Result], shared: Any, tasks: Any) -> list[Result]:
+    return [function(shared, task) for task in tasks]
 
 
 def _call(function: Callable[[Any, Any], Result], shared: Any, task: _Parcel) -> Result:
@@ -151,10 +165,14 @@ class Runner:
         shared: Any,
         tasks: Sequence[Any],
         label: str | None = None,
+        slow: bool = False,
     ) -> Iterator[Result]:
-        """Yield `function(shared, task)` for each task; a `label` allows a progress bar."""
+        """Yield `function(shared, task)` for each task; a `label` allows a progress bar.
+
+        A single task is not worth sending to a cluster, unless it is `slow`.
+        """
         with self.bar(label if len(tasks) > 1 else None, len(tasks)) as advance:
-            for result in self._results(function, shared, tasks):
+            for result in self._results(function, shared, tasks, slow):
                 advance()
                 yield result
 
@@ -171,10 +189,10 @@ class Runner:
             yield bar.update
 
     def _results(
-        self, function: Callable[[Any, Any], Result], shared: Any, tasks: Sequence[Any]
+        self, function: Callable[[Any, Any], Result], shared: Any, tasks: Sequence[Any], slow: bool
     ) -> Iterator[Result]:
         remote = None if self.local else _remote.get()
-        if remote is not None and len(tasks) > 1:
+        if remote is not None and len(tasks) > (0 if slow else 1):
             yield from remote.map(function, shared, tasks)
         elif len(tasks) <= 1 or self.n_threads == 1:
             yield from (function(shared, task) for task in tasks)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -11,13 +12,18 @@ import numpy as np
 from pygrfdens._runtime.types import Ints
 
 
+@cache
+def _field_names(kind: Any) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(kind))
+
+
 @dataclass(frozen=True)
 class Rows:
     """Slices and joins every array field, and nested `Rows`, along the first axis."""
 
     def _by_row(self) -> dict[str, Any]:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {name: v for name, v in values.items() if isinstance(v, np.ndarray | Rows | tuple)}
+        values = ((name, getattr(self, name)) for name in _field_names(self.__class__))
+        return {name: v for name, v in values if isinstance(v, (np.ndarray, Rows, tuple))}
 
     def __len__(self) -> int:
         return len(next(v for v in self._by_row().values() if not isinstance(v, tuple)))

@@ -95,7 +95,7 @@ def fit_gaussian_process(whole: Task, runner: Runner) -> GaussianProcess:
     else:
         judges = [np.arange(len(rows)) < min(BLOCK_ROWS, len(rows) // 4)]
     job = (points, target, judges, task.seed)
-    plain, rotated, gains = zip(*runner.map(_tune, job, range(len(judges))), strict=True)
+    plain, rotated, gains = zip(*runner.map(_tune, job, range(len(judges)), slow=True), strict=True)
     chosen = rotated if np.mean(gains) > _ROTATION_GAIN else plain
     return _condition(whole, encoding, list(chosen), runner, _EXACT_ROWS)
 
@@ -139,7 +139,7 @@ def _condition(
     if len(rows) > max(most, _INDUCING_POINTS):
         rows = generator(task.seed, Stream.SMOOTH).permutation(rows)[:_INDUCING_POINTS]
     job = (replace(task, covariates=points), rows, int(whole.folds.max()) + 1)
-    surfaces = tuple(runner.map(_solve, job, covariances))
+    surfaces = tuple(runner.map(_solve, job, covariances, slow=True))
     process = GaussianProcess(encoding, points[rows], task.folds[rows], surfaces, offset, spread)
     if len(surfaces) == 1:
         return process

@@ -144,7 +144,7 @@ def test_a_process_pool_gives_the_same_bits(quick, line):
 
     class Counting(ProcessPoolExecutor):
         def submit(self, call, function, *arguments):
-            submitted.append(function)
+            submitted.append(function.args[0].__name__)
             return super().submit(call, function, *arguments)
 
     with Counting(1, multiprocessing.get_context("spawn")) as pool:
@@ -154,6 +154,27 @@ def test_a_process_pool_gives_the_same_bits(quick, line):
         assert len(set(submitted)) >= 3  # trees, predictions and errors
     # The pool is shut down, so this works only if the block has let go of it.
     assert_identical(results(model, X), expected)
+
+
+@pytest.mark.filterwarnings("ignore::pygrfdens.DensityWarning")
+def test_tuning_and_lone_slow_tasks_go_to_the_executor(line):
+    settings, submitted = {"center": False, "random_state": 0, "n_jobs": 1}, []
+
+    class Counting(ThreadPoolExecutor):
+        def submit(self, call, function, *arguments):
+            submitted.append(function.args[0].__name__)
+            return super().submit(call, function, *arguments)
+
+    X, y = line(300)
+    with Counting(1) as pool, use_executor(pool):
+        # A forest of one tree is a single task, so any growing that is sent is a pilot's.
+        model = DensityForest(n_estimators=1, **settings).fit(X, y)
+        assert set(submitted) == {"_grow_task", "_out_of_bag", "_score"}
+        assert list(parallel.Runner().map(pow, 2, [3])) == [8]
+        assert list(parallel.Runner().map(max, 2, [3], slow=True)) == [3]
+    assert {"pow", "max"} & set(submitted) == {"max"}
+    alone = DensityForest(n_estimators=1, **settings).fit(X, y)
+    assert_array_equal(model.predict(X), alone.predict(X))
 
 
 def test_tasks_that_wait_for_lost_data_are_given_up(quick, line):
@@ -166,6 +187,7 @@ def test_tasks_that_wait_for_lost_data_are_given_up(quick, line):
             return False
 
     client = Mock()
+    client.nthreads.return_value = {"worker": 1}
     client.scatter.return_value = [Mock(status="lost")]
     client.get_executor.return_value.submit.side_effect = lambda *_: Stuck()
     with use_executor(client), pytest.raises(RuntimeError, match="executor cancelled our tasks"):
