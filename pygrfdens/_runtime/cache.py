@@ -74,7 +74,7 @@ class KernelCache:
         return parent is not None and any(parent.glob(f"{self._stem}-*.kernel"))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        # Loading needs numba's allocator, but not the rest of the compiler, which is slow to import.
+        # Loading needs numba's allocator, but not the compiler, which is slow to import.
         rtsys.initialize(context)
         if (compiled := self._load(signature, context)) is not None:
             return compiled

@@ -66,7 +66,8 @@ def test_data_is_sent_once(client, quick, line, monkeypatch):
 
     monkeypatch.setattr(parallel._Parcel, "__getstate__", count, raising=False)
     with use_executor(client):
-        model = quick(n_estimators=200, min_samples_leaf=100).fit(X, y)
+        # With bounds there is one map, and so no pilot.
+        model = quick(n_estimators=200, min_samples_leaf=100, support=(-5, 8)).fit(X, y)
         for _ in range(3):
             model.predict(X[:1000])
     # Large parcels: the table to grow trees from, and the model to predict with.
