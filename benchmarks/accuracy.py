@@ -17,13 +17,14 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from peers import FlexCode, ForestKernel, NGBoost, Peer
+from peers import CatBoost, FlexCode, ForestKernel, NGBoost, Peer
 from reporting import cell, markdown, read_result, write_result
 from scores import score_rows
 from tables import fingerprint, folds, load_table, table_names
 
 PEERS: dict[str, Callable[[], Peer]] = {
     "ngboost": NGBoost,
+    "catboost": CatBoost,
     "forest-kde": ForestKernel,
     "flexcode": FlexCode,
 }

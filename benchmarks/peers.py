@@ -127,6 +127,26 @@ class NGBoost(Peer):
         return stats.norm(normal["loc"][:, None], normal["scale"][:, None])
 
 
+class CatBoost(Peer):
+    """CatBoost's normal law, `RMSEWithUncertainty`, with default trees and early stopping."""
+
+    def _fit(self, X: np.ndarray, z: np.ndarray, train: np.ndarray, held: np.ndarray) -> None:
+        from catboost import CatBoostRegressor
+
+        self.model = CatBoostRegressor(
+            loss_function="RMSEWithUncertainty",
+            thread_count=1,
+            random_seed=0,
+            verbose=False,
+            allow_writing_files=False,
+        )
+        self.model.fit(X[train], z[train], eval_set=(X[held], z[held]), early_stopping_rounds=50)
+
+    def _law(self, X: np.ndarray) -> Any:
+        mean, variance = self.model.predict(X, "RMSEWithUncertainty", thread_count=1).T
+        return stats.norm(mean[:, None], np.sqrt(variance)[:, None])
+
+
 class ForestKernel(Peer):
     """A Gaussian kernel on the neighbour weights of a scikit-learn forest of 100 trees.
 

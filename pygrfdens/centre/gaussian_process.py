@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from pygrfdens._runtime.parallel import Runner, chunks
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Flags, Floats, Ints
-from pygrfdens.centre.algebra import apply_inverse, gram, inverse_root, solve
-from pygrfdens.centre.covariance import JITTER, Covariance, across
+from pygrfdens.centre.covariance import Covariance, across
 from pygrfdens.centre.crossfit import Estimate, Task
 from pygrfdens.centre.encoding import Encoding
 from pygrfdens.centre.evidence import BLOCK_ROWS, Evidence, surprise
+from pygrfdens.centre.posterior import exact_loads, inducing_loads
 
 _EXACT_ROWS, _INDUCING_POINTS, _MAX_ROWS = 4000, 768, 40_000
 # On fewer rows, a covariance that was tuned on a row would flatter its held-out error.
@@ -23,7 +23,12 @@ _SPLIT_ROWS = 2000
 _STEPS, _ROTATION_STEPS = 24, 16
 _ROTATION_GAIN = 0.01
 _LEAST_UNITS_TO_THIN = 150
-_CELLS = 2**18
+_CELLS = 2**16
+
+
+class _Limits(NamedTuple):
+    rows: int  # to learn from
+    exact: int  # to solve without inducing points
 
 
 @dataclass(frozen=True)
@@ -61,7 +66,9 @@ class GaussianProcess:
         draw = generator(task.seed, Stream.SMOOTH, 1)
         covariance = self.surfaces[draw.integers(len(self.surfaces))].covariance
         rougher = replace(covariance, variances=covariance.variances / [1, 1, 1, roughness])
-        return _condition(task, self.encoding, [rougher], runner, len(self.basis))
+        # Refits on so many rows of a half-sample vary as much as fits on _MAX_ROWS do.
+        most = round(1 / (1 / _MAX_ROWS + 0.5 / len(task.target)))
+        return _condition(task, self.encoding, [rougher], runner, _Limits(most, len(self.basis)))
 
     @cached_property
     def _embedded(self) -> list[tuple[Floats, Floats]]:
@@ -73,7 +80,7 @@ class GaussianProcess:
         """The mean, the log of the noise, and how much the nearest known row leaves unknown."""
         surface, (basis, prior) = self.surfaces[index], self._embedded[index]
         covariance, out = surface.covariance, np.empty((len(points), 3))
-        for part in chunks(len(points), _CELLS // len(prior) // 4):
+        for part in chunks(len(points), _CELLS // len(prior)):
             rows = covariance.embed(points[part])
             between, noise = covariance.between(rows, basis), covariance.noise(rows)
             out[part, 0] = np.sum(between * surface.loads[folds[part]], axis=1)
@@ -97,7 +104,7 @@ def fit_gaussian_process(whole: Task, runner: Runner) -> GaussianProcess:
     job = (points, target, judges, task.seed)
     plain, rotated, gains = zip(*runner.map(_tune, job, range(len(judges)), slow=True), strict=True)
     chosen = rotated if np.mean(gains) > _ROTATION_GAIN else plain
-    return _condition(whole, encoding, list(chosen), runner, _EXACT_ROWS)
+    return _condition(whole, encoding, list(chosen), runner, _Limits(_MAX_ROWS, _EXACT_ROWS))
 
 
 def _rounded(target: Floats) -> Floats:
@@ -131,15 +138,17 @@ def _tune(
 
 
 def _condition(
-    whole: Task, encoding: Encoding, covariances: list[Covariance], runner: Runner, most: int
+    whole: Task, encoding: Encoding, covariances: list[Covariance], runner: Runner, limits: _Limits
 ) -> GaussianProcess:
-    """Exactly on up to `most` rows, and else through inducing points."""
-    task, offset, spread = whole.standardised(_MAX_ROWS)
-    points, rows = encoding.points(task.covariates), np.arange(len(task.target))
-    if len(rows) > max(most, _INDUCING_POINTS):
+    task, offset, spread = whole.standardised(limits.rows)
+    points, n_folds = encoding.points(task.covariates), int(whole.folds.max()) + 1
+    task, rows = replace(task, covariates=points), np.arange(len(points))
+    if len(rows) > max(limits.exact, _INDUCING_POINTS):
         rows = generator(task.seed, Stream.SMOOTH).permutation(rows)[:_INDUCING_POINTS]
-    job = (replace(task, covariates=points), rows, int(whole.folds.max()) + 1)
-    surfaces = tuple(runner.map(_solve, job, covariances, slow=True))
+        loads = [inducing_loads(task, n_folds, own, rows, runner) for own in covariances]
+    else:
+        loads = list(runner.map(exact_loads, (task, n_folds), covariances, slow=True))
+    surfaces = tuple(map(Surface, covariances, loads))
     process = GaussianProcess(encoding, points[rows], task.folds[rows], surfaces, offset, spread)
     if len(surfaces) == 1:
         return process
@@ -148,41 +157,3 @@ def _condition(
     error = np.median(np.abs(np.where(task.folds % 2, second, first) - task.target))
     gap = np.median(np.abs(first - second)) / max(error, 1e-300)
     return replace(process, narrowing=float(np.sqrt(1 - min(gap, 1.0) ** 2 / 4)))
-
-
-def _solve(job: tuple[Task, Ints, int], covariance: Covariance) -> Surface:
-    task, basis, n_folds = job
-    rows = covariance.embed(task.covariates)
-    floor = JITTER * covariance.prior(rows)
-    noise = np.maximum(covariance.noise(rows) / np.maximum(task.weights, 1e-12), floor)
-    members: list[Ints] = [np.flatnonzero(task.folds == fold) for fold in range(n_folds)]
-    if len(basis) == len(rows):
-        return Surface(covariance, _exact_loads(covariance, rows, noise, task.target, members))
-    inducing, roots = across(rows[basis]), noise**-0.5
-    # The target is a last column, so that one product gives both sides of the normal equations.
-    grams = np.zeros((n_folds + 1, len(basis) + 1, len(basis) + 1))
-    for fold, own in enumerate(members):
-        for part in chunks(len(own), _CELLS // len(basis)):
-            design = covariance.between(rows[own[part]], inducing)
-            grams[fold] += gram(np.vstack([design.T, task.target[own[part]]]) * roots[own[part]])
-    total = grams.sum(axis=0)
-    total[:-1, :-1] += covariance.between(rows[basis], inducing)
-    total[np.diag_indices(len(basis))] += floor[basis] + 1e-14 * total.trace()
-    loads = [solve(total[:-1, :-1] - own[:-1, :-1], total[-1, :-1] - own[-1, :-1]) for own in grams]
-    return Surface(covariance, np.array(loads))
-
-
-def _exact_loads(
-    covariance: Covariance, rows: Floats, noise: Floats, target: Floats, members: list[Ints]
-) -> Floats:
-    """Taking a fold out changes the solution by a block of the one inverse."""
-    total = covariance.between(rows, across(rows))
-    total[np.diag_indices(len(noise))] += noise
-    root = inverse_root(total)
-    loads = np.tile(apply_inverse(root, target), (len(members) + 1, 1))
-    for fold, own in enumerate(members):
-        block = root[own]
-        errors = solve(gram(block), loads[-1, own])
-        loads[fold] -= np.einsum("ij,j->i", root, np.einsum("i,ij->j", errors, block))
-        loads[fold, own] = 0.0
-    return loads

@@ -1,0 +1,149 @@
+"""Compare the default DensityForest with published scores of tabular foundation models.
+
+    python benchmarks/foundation.py FOLDER
+    python benchmarks/foundation.py FOLDER --rows 5000
+    python benchmarks/foundation.py FOLDER --variants default no-process
+
+The protocol is that of Izbicki and Rodrigues (2026, arXiv:2603.26611). FOLDER holds their tables,
+shuffled, as NAME.csv.gz with the response last, and `published.csv` with the columns dataset, n,
+metric, method and value. Results are cached for each table and variant.
+"""
+
+import argparse
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+import polars as pl
+from reporting import cell, markdown, read_result, write_result
+from scipy import stats
+from sklearn.model_selection import train_test_split
+from sklearn.preprocessing import StandardScaler
+
+from pygrfdens import DensityForest, DensityWarning
+
+FOUNDATION_MODELS = ["TabPFN-2.5", "RealTabPFN-2.5", "TabICL-Quantiles"]
+# These have discrete responses, and belong to point_masses.py.
+LATTICES = ["Abalone", "Pol"]
+N_SPLITS, N_POINTS = 5, 200
+# So that one easy table cannot pay for the rest.
+GREATEST_LEAD = 0.1
+# Each variant takes one part out, by replacing a name in pygrfdens.
+VARIANTS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "no-process": {"centre.stack._LEAST_CURVATURE": np.inf},
+    "no-rotation": {"centre.evidence._MOST_ROTATED": 0},
+    "no-doubts": {"centre.scale._gamma_weights": lambda columns, _: np.eye(columns.shape[1])[0]},
+    "no-network": {"centre.mixture._NETWORK_GAIN": np.inf},
+    "no-neighbours": {"centre.mixture._NEIGHBOURS_GAIN": np.inf},
+}
+
+
+@contextmanager
+def variant(name: str) -> Iterator[None]:
+    with ExitStack() as stack, warnings.catch_warnings():
+        warnings.simplefilter("ignore", DensityWarning)
+        for target, value in VARIANTS[name].items():
+            stack.enter_context(mock.patch(f"pygrfdens.{target}", value))
+        yield
+
+
+def score_split(X: np.ndarray, y: np.ndarray, seed: int) -> list[float]:
+    """Log likelihood and CRPS on the protocol's grid, and the fit's CPU seconds."""
+    X_train, X_test, y_train, y_test = train_test_split(X, y, test_size=0.25, random_state=seed)
+    scaler, start = StandardScaler().fit(X_train), time.process_time()
+    model = DensityForest(random_state=0, n_jobs=1).fit(scaler.transform(X_train), y_train)
+    seconds = time.process_time() - start
+    ends = np.array([y_train.min(), y_train.max()]) + 0.05 * np.ptp(y_train) * np.array([-1, 1])
+    grid = np.linspace(*ends, N_POINTS)
+    width = grid[1] - grid[0]
+    # A point's density is the mean over its cell, which gives a point mass its due.
+    walls = ends[0] + width * (np.arange(N_POINTS + 1) - 0.5)
+    below = model.predict_density(scaler.transform(X_test)).cdf(walls)
+    below = (below - below[:, :1]) / np.maximum(below[:, -1:] - below[:, :1], 1e-300)
+    heights = np.diff(below) / width
+    found = np.array([np.interp(own, grid, row) for own, row in zip(y_test, heights, strict=True)])
+    crps = np.trapezoid((below[:, 1:] - (grid >= y_test[:, None])) ** 2, grid)
+    return [np.log(found.clip(1e-10)).mean(), crps.mean(), seconds]
+
+
+def score_table(path: Path, n_rows: int) -> list[float]:
+    table = pl.read_csv(path, infer_schema_length=None).head(n_rows)
+    X, y = table[:, :-1], table[:, -1].cast(float).to_numpy()
+    texts = [own.to_dummies() for own in X if own.dtype == pl.String]
+    X = np.hstack([part.to_numpy() for part in (X.select(pl.exclude(pl.String)), *texts)]) * 1.0
+    return np.mean([score_split(X, y, seed) for seed in range(N_SPLITS)], axis=0).tolist()
+
+
+def two_modes_divergence(seed: int, n_rows: int = 2000) -> float:
+    """KL from two equal normal modes of sd 0.5, one of which falls with x₁ as the other rises."""
+    rng = np.random.default_rng(seed)
+    X = rng.random((4 * n_rows, 5))
+    modes = stats.norm([-3 * X[:, 0], 3 * X[:, 1]], 0.5)
+    y = np.choose(rng.integers(2, size=len(X)), modes.rvs(random_state=rng))
+    model = DensityForest(random_state=0, n_jobs=1).fit(X[:n_rows], y[:n_rows])
+    truth = np.log(modes.pdf(y).mean(axis=0))[n_rows:]
+    return float(truth.mean() - model.score(X[n_rows:], y[n_rows:]))
+
+
+def measure(name: str, paths: list[Path], n_rows: int, fresh: bool) -> dict[str, Any]:
+    jobs: dict[str, Any] = {path.name: (score_table, path, n_rows) for path in paths}
+    jobs["modes"] = (lambda: float(np.mean([two_modes_divergence(seed) for seed in range(3)])),)
+    results = {}
+    for table, (function, *arguments) in jobs.items():
+        key = f"foundation/{name}/{table}" + f"-{n_rows}" * bool(arguments)
+        if fresh or read_result(key) is None:
+            with variant(name):
+                write_result(key, function(*arguments))
+        results[table.removesuffix(".csv.gz")] = read_result(key)
+    return results
+
+
+def report(results: dict[str, dict[str, Any]], published: pl.DataFrame, tables: list[str]) -> str:
+    def values(table: str, metric: str) -> pl.Series:
+        return published.filter(dataset=table, metric=metric)["value"]
+
+    rows = []
+    for name, found in results.items():
+        gaps = [found[table][0] - values(table, "log_lik").max() for table in tables]
+        gaps.append(np.minimum(gaps, GREATEST_LEAD).mean())
+        rows.append([name, *(cell(gap, "+.3f") for gap in gaps), cell(found["modes"], ".3f")])
+    header = ["variant", *tables, "mean", "KL, two modes"]
+    text = markdown("Log likelihood less the best foundation model's", header, rows)
+    if found := results.get("default"):
+        rows = [
+            ["CRPS ÷ theirs", *(cell(found[t][1] / values(t, "crps").min(), ".2f") for t in tables)],
+            ["CPU seconds a fit", *(cell(found[table][2], ".1f") for table in tables)],
+        ]
+        text += "\n" + markdown("The default", ["", *tables], rows)
+    return text
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--rows", type=int, default=1000)
+    parser.add_argument("--variants", nargs="+", choices=VARIANTS, default=["default"])
+    parser.add_argument("--fresh", action="store_true", help="redo the selected results")
+    options = parser.parse_args()
+    published = pl.read_csv(options.folder / "published.csv").filter(
+        pl.col("method").is_in(FOUNDATION_MODELS), n=options.rows
+    )
+    tables = sorted(set(published["dataset"]) - set(LATTICES))
+    if not tables:
+        parser.error(f"published.csv has no figures at {options.rows} rows.")
+    paths = [options.folder / f"{table}.csv.gz" for table in tables]
+    two_modes_divergence(0, 400)  # compiles, before any clock starts
+    results = {name: measure(name, paths, options.rows, options.fresh) for name in options.variants}
+    print(report(results, published, tables))
+
+
+if __name__ == "__main__":
+    main()
