@@ -117,7 +117,10 @@ def report(results: dict[str, dict[str, Any]], published: pl.DataFrame, tables: 
     text = markdown("Log likelihood less the best foundation model's", header, rows)
     if found := results.get("default"):
         rows = [
-            ["CRPS ÷ theirs", *(cell(found[t][1] / values(t, "crps").min(), ".2f") for t in tables)],
+            [
+                "CRPS ÷ theirs",
+                *(cell(found[t][1] / values(t, "crps").min(), ".2f") for t in tables),
+            ],
             ["CPU seconds a fit", *(cell(found[table][2], ".1f") for table in tables)],
         ]
         text += "\n" + markdown("The default", ["", *tables], rows)

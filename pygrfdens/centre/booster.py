@@ -13,14 +13,14 @@ from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.centre.boosting import TREES_PER_STEP, BoostingJob, Progress, advance
 from pygrfdens.centre.crossfit import SMALL_TABLE, Estimate, Task
 from pygrfdens.centre.features import Additive, Scaling, level_codes
-from pygrfdens.centre.losses import GAMMA, HUBER, LOGISTIC, Loss
+from pygrfdens.centre.losses import GAMMA, HUBER, LOGISTIC
 from pygrfdens.centre.trees import BoostingSettings, Nodes, add_trees
 
 _MAX_STEPS = 100
 _PATIENCE = 3
 # About the nats a row that each step must earn.
 _LEAST_GAIN = 2e-4
-_FEW_STEPS = 8
+_FEW_STEPS, _STEPS_TO_CATCH_UP = 8, 8
 _LEAST_UNITS_TO_PROBE, _MOST_PROBES = 200, 1000
 _SHALLOW_RATE = 0.12
 _MAX_ROWS = 120_000
@@ -85,12 +85,16 @@ class Booster:
         return _boost(task, runner, self.settings, n_steps)[1]
 
 
-def fit_booster(task: Task, runner: Runner) -> Booster:
-    """Boost for as long as it helps."""
-    n_rows = min(int(np.count_nonzero(task.weights)), _MAX_ROWS)
-    settings = _settings(n_rows, task.loss)
-    loss, booster = _boost(task, runner, settings)
-    if task.loss.code != GAMMA.code and booster.n_steps <= _FEW_STEPS:
+def first_steps(task: Task, runner: Runner) -> Booster:
+    """Enough to tell whether there is much for trees to find."""
+    return _boost(task, runner, _settings(task), 1)[1]
+
+
+def fit_booster(task: Task, runner: Runner, rival: float = np.inf) -> Booster:
+    """Boost for as long as it helps, and may still catch up with a `rival`'s mean loss."""
+    settings = _settings(task)
+    loss, booster = _boost(task, runner, settings, rival=rival)
+    if task.loss.code != GAMMA.code and booster.n_steps <= _FEW_STEPS and np.isinf(rival):
         # Deep trees that stop so soon have found mostly noise, which shallow ones resist.
         rate = _SHALLOW_RATE if task.loss.code == HUBER.code else settings.rate
         shallow_loss, shallow = _boost(task, runner, settings._replace(depth=3, rate=rate))
@@ -98,7 +102,8 @@ def fit_booster(task: Task, runner: Runner) -> Booster:
     return booster
 
 
-def _settings(n_rows: int, loss: Loss) -> BoostingSettings:
+def _settings(task: Task) -> BoostingSettings:
+    n_rows, loss = min(int(np.count_nonzero(task.weights)), _MAX_ROWS), task.loss
     is_small = n_rows < SMALL_TABLE
     if loss.code == GAMMA.code:
         return BoostingSettings(depth=4, min_leaf=20.0, rate=0.05 if is_small else 0.1)
@@ -110,14 +115,18 @@ def _settings(n_rows: int, loss: Loss) -> BoostingSettings:
 
 
 def _boost(
-    whole: Task, runner: Runner, settings: BoostingSettings, n_steps: int | None = None
+    whole: Task,
+    runner: Runner,
+    settings: BoostingSettings,
+    n_steps: int | None = None,
+    rival: float = np.inf,
 ) -> tuple[float, Booster]:
     """The held-out loss and the booster, after `n_steps` or else the best number of steps."""
     task, offset, spread = whole.standardised(_MAX_ROWS)
     scaling, probes = Scaling.fit(task.covariates, task.n_levels, task.margin), _probes(task)
     job = BoostingJob(task, scaling, settings, probes)
     n_folds = int(whole.folds.max()) + 1
-    loss, members = _boost_together(job, n_folds, runner, n_steps)
+    loss, members = _boost_together(job, n_folds, runner, n_steps, rival * len(probes))
     booster = Booster(task.n_levels, scaling, members, settings, offset, spread)
     if probes.any():
         probed = (task.covariates[probes], task.target[probes], task.folds[probes])
@@ -126,7 +135,7 @@ def _boost(
 
 
 def _boost_together(
-    job: BoostingJob, n_folds: int, runner: Runner, n_steps: int | None
+    job: BoostingJob, n_folds: int, runner: Runner, n_steps: int | None, rival: float
 ) -> tuple[float, tuple[Member, ...]]:
     """The held-out loss at the step to keep, and the members as they were then."""
     states = [Progress(fold) for fold in range(n_folds)]
@@ -146,6 +155,7 @@ def _boost_together(
                 step += 1
                 tick()
                 due = _LEAST_GAIN * job.task.loss.per_nat(losses[best], len(job.probes))
+                due = max(due, (losses[best] - rival) / _STEPS_TO_CATCH_UP)
                 if n_steps is None and losses[step] < losses[best] - due * (step - best):
                     best = step
     return losses[best], tuple(

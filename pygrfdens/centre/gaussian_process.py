@@ -18,8 +18,6 @@ from pygrfdens.centre.evidence import BLOCK_ROWS, Evidence, surprise
 from pygrfdens.centre.posterior import exact_loads, inducing_loads
 
 _EXACT_ROWS, _INDUCING_POINTS, _MAX_ROWS = 4000, 768, 40_000
-# On fewer rows, a covariance that was tuned on a row would flatter its held-out error.
-_SPLIT_ROWS = 2000
 _STEPS, _ROTATION_STEPS = 24, 16
 _ROTATION_GAIN = 0.01
 _LEAST_UNITS_TO_THIN = 150
@@ -97,7 +95,8 @@ def fit_gaussian_process(whole: Task, runner: Runner) -> GaussianProcess:
     encoding = Encoding.fit(task.covariates, task.n_levels)
     rows = _tuning_rows(task)
     points, target = encoding.points(task.covariates[rows]), _rounded(task.target[rows])
-    if len(task.target) < _SPLIT_ROWS:
+    if len(task.target) <= _EXACT_ROWS:
+        # On so few rows, a covariance that was tuned on a row would flatter its held-out error.
         judges = [task.folds[rows] % 2 == half for half in range(2)]
     else:
         judges = [np.arange(len(rows)) < min(BLOCK_ROWS, len(rows) // 4)]

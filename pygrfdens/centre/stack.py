@@ -10,7 +10,7 @@ import numpy as np
 from pygrfdens._runtime.parallel import Runner, shares
 from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.centre.algebra import dots, solve
-from pygrfdens.centre.booster import fit_booster
+from pygrfdens.centre.booster import Booster, first_steps, fit_booster
 from pygrfdens.centre.crossfit import Estimate, Learner, Task
 from pygrfdens.centre.gaussian_process import fit_gaussian_process
 
@@ -19,6 +19,7 @@ _LEAST_SMOOTH_UNITS = 40
 # In nats a row: what the trees must find beyond a line, and what a further learner must add.
 _LEAST_CURVATURE, _LEAST_GAIN = 0.004, 0.003
 _LEAST_WEIGHT = 0.05
+_LONG_TABLE, _CLEAR_CURVATURE = 15_000, 0.02
 
 
 @dataclass(frozen=True)
@@ -69,21 +70,40 @@ def _estimate(job: tuple[Learner, Task], rows: slice) -> Estimate:
 
 def fit_stack(task: Task, runner: Runner) -> tuple[Stack, Estimate]:
     """The stack, and its held-out estimates. A slower learner is tried only where it may help."""
-    booster = fit_booster(task, runner)
-    learners: list[Learner] = [booster]
-    parts = [held_out(booster, task, runner)]
-    stack, estimate = Stack.of(booster), parts[0]
+    smooth: tuple[Learner, Estimate] | None = None
+    rival = np.inf
+    if len(task.target) >= _LONG_TABLE:
+        # Here the trees cost most, so they should know when the race is lost.
+        first = first_steps(task, runner)
+        smooth = _smooth(task, first, held_out(first, task, runner), _CLEAR_CURVATURE, runner)
+    if smooth:
+        offset, spread, target = task.loss.standardise(task.target)
+        losses = task.loss.values(target, (smooth[1].values - offset) / spread)
+        rival = float(np.average(losses, weights=task.weights))
+    booster = fit_booster(task, runner, rival)
+    boosted = held_out(booster, task, runner)
+    smooth = smooth or _smooth(task, booster, boosted, _LEAST_CURVATURE, runner)
+    if not smooth:
+        return Stack.of(booster), boosted
+    stack, estimate = _weigh(task, [booster, smooth[0]], [boosted, smooth[1]])
+    # Every learner kept is paid for again in each refit and prediction.
+    for learner, alone in ((booster, boosted), smooth):
+        if _gain(task, alone.values, estimate.values) < _LEAST_GAIN:
+            return Stack.of(learner), alone
+    return stack, estimate
+
+
+def _smooth(
+    task: Task, booster: Booster, boosted: Estimate, least: float, runner: Runner
+) -> tuple[Learner, Estimate] | None:
+    """The Gaussian process, if the trees gain the `least` on the line that they start from."""
     has_covariates = len(booster.scaling.columns) > 0 or task.n_levels.any()
     if not (booster.n_steps and has_covariates) or len(np.unique(task.units)) < _LEAST_SMOOTH_UNITS:
-        return stack, estimate
-    line = held_out(booster.without_trees(), task, runner).values
-    if _gain(task, line, estimate.values) > _LEAST_CURVATURE:
-        learners.append(fit_gaussian_process(task, runner))
-        parts.append(held_out(learners[-1], task, runner))
-        wider, wider_estimate = _weigh(task, learners, parts)
-        if _gain(task, estimate.values, wider_estimate.values) > _LEAST_GAIN:
-            stack, estimate = wider, wider_estimate
-    return stack, estimate
+        return None
+    if _gain(task, held_out(booster.without_trees(), task, runner).values, boosted.values) < least:
+        return None
+    process = fit_gaussian_process(task, runner)
+    return process, held_out(process, task, runner)
 
 
 def _gain(task: Task, before: Floats, after: Floats) -> float:

@@ -52,6 +52,23 @@ def test_a_line_does_not_pay_for_the_smooth_learner(task_of, monkeypatch):
         assert [type(own) for own in fitted.learners] == [Booster]
 
 
+def test_on_a_long_table_the_trees_give_up_a_lost_race(task_of, monkeypatch):
+    truth = np.sin(4 * X.sum(axis=1))
+    task, steps, errors = task_of(X, truth + 0.1 * NOISE), [], []
+
+    def watched(*arguments):
+        booster = fit_booster(*arguments)
+        steps.append(booster.n_steps)
+        return booster
+
+    monkeypatch.setattr(stack, "fit_booster", watched)
+    for long_table in (N + 1, N):
+        monkeypatch.setattr(stack, "_LONG_TABLE", long_table)
+        errors.append(distance(fit_stack(task, SERIAL)[1].values, truth))
+    assert steps[1] < steps[0] / 2
+    assert errors[1] < 1.1 * errors[0]
+
+
 def test_constant_covariates_give_a_constant_centre(task_of):
     for seed in range(10):
         y = np.random.default_rng(seed).standard_normal(100).clip(0)
