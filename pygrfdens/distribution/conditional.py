@@ -18,6 +18,7 @@ from pygrfdens.distribution.contrast import contrast, paired
 from pygrfdens.distribution.crps import crps
 from pygrfdens.distribution.functionals import FUNCTION, Request
 from pygrfdens.distribution.grid import COST, default_grid, extent, likely_values
+from pygrfdens.distribution.limits import possible_limits
 from pygrfdens.distribution.prediction import Prediction, long_frame, read_numbers, require_size
 from pygrfdens.inference import errors
 from pygrfdens.inference.bands import Band
@@ -156,6 +157,8 @@ class ConditionalDensity(Prediction):
         of = request.of
         band = Band.read(level, uniform, symmetric, of, bias)
         found = functionals.assess([request], band)
+        if of in ("quantile", "mean") and not band.symmetric:
+            found[2:] = possible_limits(self._densities, found[2:], on_values=of == "quantile")
         functionals.warn_if_unsupported([self], band)
         names = [_COLUMNS.get(of, of), "std_error", "lower", "upper"]
         place = {} if of == "mean" else {"level" if of == "quantile" else "y": request.points}

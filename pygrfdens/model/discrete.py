@@ -67,7 +67,8 @@ class DiscreteModel:
         return DiscreteLaw(hurdle, counts, share, self.lattice, self.intervals), n_stranded
 
     def bias_corrected(self) -> DiscreteModel:
-        return replace(self, hurdle=self.hurdle.bias_corrected())
+        """Without the regression, whose straight line is the heaviest smoothing of all."""
+        return DiscreteModel(self.lattice, self.intervals, self.hurdle.bias_corrected())
 
     def can_refit(self, rows: Ints) -> bool:
         return self.hurdle.can_refit(rows)

@@ -25,8 +25,9 @@ from pygrfdens.tuning.choices import WorkingResponse, fit_model
 from pygrfdens.tuning.search import ValidationSet
 
 LEAST_OTHER_ROWS, LEAST_OTHER_UNITS = 5, 4
-# An end of a lattice with this share of the rows gets a probability of its own.
-_PILE_SHARE, _PILE_COUNT = 0.1, 10
+# An end of a lattice with this share of the rows gets a probability of its own. Unless it
+# outnumbers its neighbour, it needs ample rows, as it no longer learns from the other cells.
+_PILE_SHARE, _PILE_COUNT, _AMPLE_COUNT = 0.1, 10, 50
 _VALIDATION_ROWS = 4000
 _COUNT_SHARES = np.linspace(0, 0.95, 20)
 
@@ -82,7 +83,9 @@ def _piles(sample: Sample, ends: Floats) -> Floats:
     cells, piles = sample.working[:, 0], list[float]()
     is_binary = ends[1] - ends[0] == 1
     for end in sorted(ends, key=lambda end: np.sum(cells == end)):
-        is_crowded = np.sum(cells == end) >= max(_PILE_SHARE * len(cells), _PILE_COUNT)
+        count, neighbour = (np.sum(np.abs(cells - end) == gap) for gap in (0, 1))
+        least = _PILE_COUNT if count > neighbour else _AMPLE_COUNT
+        is_crowded = count >= max(_PILE_SHARE * len(cells), least)
         if (is_crowded or is_binary) and leaves_enough(sample, ~np.isin(cells, [*piles, end])):
             piles.append(end)
     return np.sort(piles)

@@ -87,6 +87,9 @@ def test_errors_and_the_file(model, tmp_path):
     assert 0.03 < np.mean(laws.std_error(of="mean") / laws.mean()) < 0.2
     band = laws[0].confidence_band(of="pmf")
     assert band["y"][:3].to_list() == [0, 1, 2] and band["pmf"].sum() > 0.99
+    medians = laws.confidence_band([0.1, 0.5], of="quantile")["lower", "quantile", "upper"]
+    assert medians["lower"].min() == 0 and not np.any(medians.to_numpy() % 1)
+    assert np.all(np.diff(medians.to_numpy()) >= 0)
     model.save(tmp_path / "model")
     copy = pygrfdens.load(tmp_path / "model").predict_density(NEW)
     np.testing.assert_array_equal(copy.pmf(np.arange(9)), laws.pmf(np.arange(9)))

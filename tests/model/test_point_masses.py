@@ -105,6 +105,8 @@ def test_a_probability_has_an_error_and_a_band(laws):
     # Near p = ½ a logit of 900 rows errs by about 0.03.
     assert 0.015 < on.std_error[np.abs(on.pmf - 0.5) < 0.2].mean() < 0.07
     assert laws.confidence_band(of="pmf")["y"][:2].to_list() == [0, 3]
+    quantiles = laws.confidence_band([0.1, 0.9], of="quantile")
+    assert (quantiles["lower"].min(), quantiles["upper"].max()) == (0, 3)
 
 
 def test_forest_weights_cover_the_rows_on_the_piles(model):
