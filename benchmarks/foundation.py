@@ -53,11 +53,12 @@ def variant(name: str) -> Iterator[None]:
         yield
 
 
-def score_split(X: np.ndarray, y: np.ndarray, seed: int) -> list[float]:
+def score_split(X: np.ndarray, y: np.ndarray, seed: int, point_masses: str) -> list[float]:
     """Log likelihood and CRPS on the protocol's grid, and the fit's CPU seconds."""
     X_train, X_test, y_train, y_test = train_test_split(X, y, test_size=0.25, random_state=seed)
     scaler, start = StandardScaler().fit(X_train), time.process_time()
-    model = DensityForest(random_state=0, n_jobs=1).fit(scaler.transform(X_train), y_train)
+    model = DensityForest(point_masses=point_masses, random_state=0, n_jobs=1)
+    model.fit(scaler.transform(X_train), y_train)
     seconds = time.process_time() - start
     ends = np.array([y_train.min(), y_train.max()]) + 0.05 * np.ptp(y_train) * np.array([-1, 1])
     grid = np.linspace(*ends, N_POINTS)
@@ -72,12 +73,13 @@ def score_split(X: np.ndarray, y: np.ndarray, seed: int) -> list[float]:
     return [np.log(found.clip(1e-10)).mean(), crps.mean(), seconds]
 
 
-def score_table(path: Path, n_rows: int) -> list[float]:
+def score_table(path: Path, n_rows: int, point_masses: str = "auto") -> list[float]:
     table = pl.read_csv(path, infer_schema_length=None).head(n_rows)
     X, y = table[:, :-1], table[:, -1].cast(float).to_numpy()
     texts = [own.to_dummies() for own in X if own.dtype == pl.String]
     X = np.hstack([part.to_numpy() for part in (X.select(pl.exclude(pl.String)), *texts)]) * 1.0
-    return np.mean([score_split(X, y, seed) for seed in range(N_SPLITS)], axis=0).tolist()
+    scores = [score_split(X, y, seed, point_masses) for seed in range(N_SPLITS)]
+    return np.mean(scores, axis=0).tolist()
 
 
 def two_modes_divergence(seed: int, n_rows: int = 2000) -> float:
