@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from enum import EnumMeta
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -23,7 +23,7 @@ def describe(value: Any, seen: set[int]) -> Iterator[object]:
         yield value.dtype.str, value.shape, value.strides, value.tobytes()
     elif isinstance(value, numba.types.BaseTuple):
         # numba's own name for a named tuple leaves out its fields.
-        yield from describe((getattr(value, "instance_class", None), *value), seen)
+        yield from describe((getattr(value, "instance_class", None), *cast(Any, value)), seen)
     elif isinstance(value, tuple | set | frozenset):
         yield type(value).__name__, getattr(value, "_fields", len(value))
         for item in value if isinstance(value, tuple) else sorted(value, key=repr):

@@ -22,7 +22,8 @@ class Rows:
     """Slices and joins every array field, and nested `Rows`, along the first axis."""
 
     def _by_row(self) -> dict[str, Any]:
-        values = ((name, getattr(self, name)) for name in _field_names(self.__class__))
+        kind: Any = type(self)
+        values = ((name, getattr(self, name)) for name in _field_names(kind))
         return {name: v for name, v in values if isinstance(v, (np.ndarray, Rows, tuple))}
 
     def __len__(self) -> int:

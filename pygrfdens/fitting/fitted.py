@@ -22,12 +22,11 @@ from pygrfdens.fitting.copies import keep_copies_together
 from pygrfdens.fitting.masses import fit_responses
 from pygrfdens.fitting.settings import Settings, read_settings
 from pygrfdens.fitting.unseen import unseen_labels, without_idle_levels
-from pygrfdens.forest.rehearsal import GROWING
+from pygrfdens.forest.rehearsal import GROWING, PREDICTING
 from pygrfdens.model.model import Model
 from pygrfdens.model.protocols import ConditionalModel
 from pygrfdens.model.sample import Query, Sample
 from pygrfdens.response.support import Support
-from pygrfdens.series.rehearsal import SOLVING
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +111,7 @@ def fit(
     used, axes = data.used, range(len(data.response_names))
     units, n_copies = _units(given, data)
     settings = read_settings(given, data.schema, len(axes), len(units), int(units.max()) + 1)
-    compile_ahead(runner, [SOLVING] if settings.asked.split_on_theta else [GROWING, SOLVING])
+    compile_ahead(runner, [PREDICTING] if settings.asked.split_on_theta else [GROWING, PREDICTING])
     sample = _sample(data, units, settings)
     with runner.keeping_threads():
         model, supports, limits = fit_responses(Problem(X, data, sample, settings), runner)

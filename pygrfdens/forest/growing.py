@@ -143,19 +143,25 @@ def _empty_rows(table: SortedSample, n_units: int) -> _Rows:
     )
 
 
-def _grow_task(job: tuple, batch: slice) -> Trees:
-    table, outcomes, limits, rule, subsampling, draws, most_rows, spare = job
-    n_trees = batch.stop - batch.start
-    most_nodes = n_trees * (2 * (most_rows // limits.min_leaf) + 1)
-    trees = Trees(
+def empty_trees(n_trees: int, most_rows: int, min_leaf: int, n_levels: int, n_units: int) -> Trees:
+    most_nodes = n_trees * (2 * (most_rows // min_leaf) + 1)
+    return Trees(
         np.empty(most_nodes, dtype=np.int32),
         np.empty(most_nodes),
         np.empty(most_nodes, dtype=np.int32),
         np.empty(n_trees * most_rows, dtype=np.int32),
         np.zeros(n_trees + 1, dtype=np.int64),
         np.zeros(n_trees + 1, dtype=np.int64),
-        np.empty((n_trees, table.level_starts[-1]), dtype=np.float32),
-        np.zeros((n_trees, (subsampling.n_units + 7) // 8), dtype=np.uint8),
+        np.empty((n_trees, n_levels), dtype=np.float32),
+        np.zeros((n_trees, (n_units + 7) // 8), dtype=np.uint8),
+    )
+
+
+def _grow_task(job: tuple, batch: slice) -> Trees:
+    table, outcomes, limits, rule, subsampling, draws, most_rows, spare = job
+    n_trees = batch.stop - batch.start
+    trees = empty_trees(
+        n_trees, most_rows, limits.min_leaf, table.level_starts[-1], subsampling.n_units
     )
     solver = None if rule is None else node_solver(rule, outcomes.shape[1])
     own_draws = _Draws(draws.n_drawn, *(column[batch] for column in draws[1:]))

@@ -90,7 +90,7 @@ def feature_count_law(mean_features: float, n_features: int) -> Floats:
 
 
 @inner
-def draw_features(law: Floats, node_seed: np.uint64, features: NDArray[np.int32]) -> int:
+def draw_features(law: Floats, node_seed: np.uint64, features: NDArray[np.int32]) -> np.int64:
     """Put a node's candidate features first in `features`, and return their number."""
     level, count = uniform(node_seed, np.int64(2)), np.int64(1)
     for feature in range(len(features)):

@@ -6,7 +6,7 @@ the cache. A histogram reads them in their own order.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,7 +39,7 @@ def empty_histograms(n_features: int, most_rows: int, width: int) -> Histograms:
 @inner
 def shortlist(
     node: Node, order: Ints, values: Floats, tied: Flags, candidates: Ints, space: Histograms
-) -> int:
+) -> np.int64:
     """Put first the candidates that have gaps here, then the best of the rest; count them."""
     kept, size = np.int64(0), len(node.rows)
     for k in range(len(candidates)):
@@ -50,7 +50,7 @@ def shortlist(
     rest = candidates[kept:]
     for k in range(len(rest)):
         sequence, ends, bins = order[rest[k]], space.ends[k], space.bins[k]
-        begin = np.int64(0)
+        begin: int | np.int64 = np.int64(0)
         for b in range(_BINS):
             # The first and last admissible cuts are among the ends.
             end = node.least + b * (size - 2 * node.least) // (_BINS - 2) if b < _BINS - 1 else size
@@ -71,7 +71,7 @@ def shortlist(
 
 
 @inner
-def _end_of_tie(rows: Ints, sequence: Ints, values: Floats, low: int) -> int:
+def _end_of_tie(rows: Ints, sequence: Ints, values: Floats, low: Any) -> np.int64:
     """The first cut from `low` on that parts two different values."""
     value, high = values[rows[sequence[low - 1]]], len(rows)
     while low < high:

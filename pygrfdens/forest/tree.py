@@ -83,7 +83,7 @@ class Constraints(NamedTuple):
 class Split(NamedTuple):
     column: np.int64
     n_left: np.int64  # 0 if no cut is admissible
-    missing_left: bool
+    missing_left: bool | np.bool_
 
 
 @inner
@@ -172,7 +172,9 @@ def _best_split(
 
 
 @inner
-def _apply(split: Split, half: Half, start: int, stop: int, scratch: Scratch) -> tuple[int, float]:
+def _apply(
+    split: Split, half: Half, start: int, stop: int, scratch: Scratch
+) -> tuple[np.int64, float]:
     """Send the node's rows to their sides. Returns its feature and threshold, as in `Trees`."""
     column, n_left, missing_left = split
     rows, rotated = scratch.numbers[0, start:stop], scratch.numbers[3, : stop - start]

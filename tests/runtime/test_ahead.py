@@ -11,9 +11,7 @@ import pytest
 from pygrfdens import load
 from pygrfdens._runtime import ahead, cache
 from pygrfdens._runtime.parallel import Runner
-from pygrfdens.forest.rehearsal import GROWING
-from pygrfdens.forest.traversal import add_leaf_means, find_leaves
-from pygrfdens.series.rehearsal import SOLVING
+from pygrfdens.forest.rehearsal import GROWING, PREDICTING
 
 MODULE = """
 from pygrfdens._runtime.compile import kernel
@@ -63,11 +61,11 @@ def test_when_no_process_is_started(small, monkeypatch, reason):
 
 @pytest.mark.filterwarnings("ignore::pygrfdens.DensityWarning")
 def test_rehearsals_and_later_kinds_of_use_compile_nothing_new(quick, line, wages, tmp_path):
-    kernels, (X, y) = (*GROWING.kernels, *SOLVING.kernels, find_leaves, add_leaf_means), line(80)
+    kernels, (X, y) = (*GROWING.kernels, *PREDICTING.kernels), line(80)
     quick().fit(X, y).predict_density(X[:2]).quantile([0.5])
     before = [list(kernel.signatures) for kernel in kernels]
 
-    GROWING.run(), SOLVING.run()
+    GROWING.run(), PREDICTING.run()
     X, weights = np.asfortranarray(X, np.float32), 1 + y**2
     X.flags.writeable = y.flags.writeable = weights.flags.writeable = False
     model = quick().fit(X, y, weights, clusters=np.arange(80) // 2)
