@@ -97,3 +97,13 @@ def test_a_pickle_may_be_the_first_to_import_the_package():
     )
     command = [sys.executable, "-c", program, "scaled.pickle"]
     assert subprocess.check_output(command, cwd=FOLDER, text=True).strip() == "20"
+
+
+@pytest.mark.parametrize("name", ["tuned", "centred", "paper"])
+def test_bands_account_for_bias_and_the_released_ones_can_be_had(user, name):
+    law = load(FOLDER / f"{name}.grfdens").predict_density(user.ROWS)
+    plain = law.confidence_band(user.GRID, bias=False)
+    uniform = law.confidence_band(user.GRID, uniform=True, bias=False)
+    found = {"plain band": user.limits(plain), "plain uniform band": user.limits(uniform)}
+    assert_recorded(found, name)
+    assert law.confidence_band(user.GRID).equals(plain) == (name == "paper")
