@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pygrfdens._runtime.types import Floats, Ints
+from pygrfdens.centre.algebra import dots, product
 from pygrfdens.centre.features import Scaling, level_codes
 from pygrfdens.data.skew import skewness
 
@@ -14,7 +15,9 @@ from pygrfdens.data.skew import skewness
 _LEVEL_WIDTH = 10
 # How far below the least value a logarithm may start, in units of the mean's distance from it.
 _SHIFTS = (4.0, 2.0, 1.0, 0.5, 0.25, 0.1)
-_SKEW_ROWS = 2000
+_SAMPLED_ROWS = 2000
+# So many scores are too many to search, so their principal components are offered too.
+WIDE, _N_AXES, _SWEEPS = 40, 16, 12
 
 
 @dataclass(frozen=True)
@@ -26,35 +29,58 @@ class Encoding:
     origins: Floats  # (scores,): of the logarithm, or −inf for none
     centres: Floats
     spreads: Floats
+    axes: Floats  # (scores, 0 or more): to the first coordinates, components of unit variance
 
     @classmethod
     def fit(cls, covariates: Floats, n_levels: Ints) -> Encoding:
         scaling = Scaling.fit(covariates, n_levels)
         scores = scaling.scores(covariates)
         origins = np.array([_origin(column) for column in scores.T], dtype=np.float64)
+        axes = _principal_axes(scores[:: -(-len(scores) // _SAMPLED_ROWS)])
         values = _logged(scores, origins)
         is_binary = np.all((values == values.min(axis=0)) | (values == values.max(axis=0)), axis=0)
         # A rare indicator's own spread would set its few rows far from all others.
         spreads = np.where(is_binary, np.ptp(values, axis=0) / 1.5, values.std(axis=0))
-        return cls(scaling, n_levels, origins, values.mean(axis=0), np.maximum(spreads, 1e-6))
+        return cls(scaling, n_levels, origins, values.mean(axis=0), spreads.clip(1e-6), axes)
 
     @property
     def width(self) -> int:
-        return len(self.origins) + int(np.minimum(self.n_levels, _LEVEL_WIDTH).sum())
+        return sum(self.axes.shape) + int(np.minimum(self.n_levels, _LEVEL_WIDTH).sum())
 
     def points(self, covariates: Floats) -> Floats:
-        values = _logged(self.scaling.scores(covariates), self.origins)
-        parts = [np.clip((values - self.centres) / self.spreads, -6.0, 6.0)]
+        scores = self.scaling.scores(covariates)
+        components = product(scores, self.axes)
+        values = (_logged(scores, self.origins) - self.centres) / self.spreads
+        parts = [np.clip(own, -6.0, 6.0) for own in (components, values)]
         for column in np.flatnonzero(self.n_levels):
             codes = level_codes(covariates[:, [column]], self.n_levels[[column]])
             parts.append(_corners(codes, int(self.n_levels[column])))
         return np.hstack(parts)
 
 
+def _principal_axes(scores: Floats) -> Floats:
+    """By subspace iteration. The scores' means are near 0, and are left in."""
+    if scores.shape[1] <= WIDE:
+        return np.empty((scores.shape[1], 0))
+    axes, columns = scores[:: max(len(scores) // _N_AXES, 1)][:_N_AXES], scores.T.copy()
+    for _ in range(_SWEEPS):
+        axes = _orthonormal(dots(_orthonormal(dots(axes, scores)), columns))
+    sizes = np.sqrt(np.mean(dots(axes, scores) ** 2, axis=1))
+    return axes.T / np.maximum(sizes, 1e-5 * sizes.max())
+
+
+def _orthonormal(rows: Floats) -> Floats:
+    for index, row in enumerate(rows):
+        row /= np.sqrt(np.sum(row**2)) + 1e-100
+        later = rows[index + 1 :]
+        later -= np.sum(later * row, axis=1, keepdims=True) * row
+    return rows
+
+
 def _origin(scores: Floats) -> float:
     """The logarithm that leaves least skew. It is the same whatever the covariate's units."""
     least, mean = scores.min(), scores.mean()
-    scores = scores[:: -(-len(scores) // _SKEW_ROWS)]
+    scores = scores[:: -(-len(scores) // _SAMPLED_ROWS)]
     if len(np.unique(scores)) <= 2:
         return -np.inf
     origins = [-np.inf, *(least - shift * (mean - least) for shift in _SHIFTS)]

@@ -12,9 +12,10 @@ from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.centre.adam import Adam
 from pygrfdens.centre.algebra import dots, gram, inverse_root
 from pygrfdens.centre.covariance import Covariance, across
+from pygrfdens.centre.encoding import WIDE
 
 BLOCK_ROWS = 400
-_MOST_COLUMNS, _MOST_ROTATED = 40, 16
+_MOST_ROTATED = 16
 _RATE, _SLOPE_RATE, _ROTATION_RATE = 0.35, 0.05, 0.05
 # Precisions of normal priors: on the log lengths about their mean, noise slopes and rotation.
 _LENGTH_PRIOR, _SLOPE_PRIOR, _ROTATION_PRIOR = 0.25, 20.0, 15.0
@@ -36,13 +37,16 @@ class Evidence:
     columns: Ints
 
     @classmethod
-    def screened(cls, points: Floats, target: Floats) -> Evidence:
-        """Of very many coordinates, keep those whose line or parabola best follows the target."""
+    def screened(cls, points: Floats, target: Floats, n_first: int = 0) -> Evidence:
+        """Keep the first coordinates, and those whose line or parabola best follows the target."""
         centred = points - points.mean(axis=0)
-        strength = np.zeros(points.shape[1])
+        strength = np.where(np.arange(points.shape[1]) < n_first, np.inf, 0.0)
+        # A covariate that acts only jointly with another shows in the target's size.
+        signals = np.array([target, np.abs(target)])
+        signals /= signals.std(axis=1, keepdims=True) + 1e-9
         for term in (centred, centred**2 - np.mean(centred**2, axis=0)):
-            strength += np.einsum("i,ij->j", target, term) ** 2 / (np.sum(term**2, axis=0) + 1e-9)
-        return cls(points, target, np.sort(np.argsort(-strength, kind="stable")[:_MOST_COLUMNS]))
+            strength += np.sum(dots(signals, term.T) ** 2, 0) / (np.sum(term**2, axis=0) + 1e-9)
+        return cls(points, target, np.sort(np.argsort(-strength, kind="stable")[:WIDE]))
 
     @property
     def may_rotate(self) -> bool:

@@ -24,6 +24,14 @@ _LEAST_UNITS_TO_THIN = 150
 _CELLS = 2**16
 
 
+class _Tuning(NamedTuple):
+    points: Floats
+    target: Floats
+    n_components: int
+    judges: list[Flags]  # for each covariance, the rows that it is not tuned on
+    seed: int
+
+
 class _Limits(NamedTuple):
     rows: int  # to learn from
     exact: int  # to solve without inducing points
@@ -100,7 +108,7 @@ def fit_gaussian_process(whole: Task, runner: Runner) -> GaussianProcess:
         judges = [task.folds[rows] % 2 == half for half in range(2)]
     else:
         judges = [np.arange(len(rows)) < min(BLOCK_ROWS, len(rows) // 4)]
-    job = (points, target, judges, task.seed)
+    job = _Tuning(points, target, encoding.axes.shape[1], judges, task.seed)
     plain, rotated, gains = zip(*runner.map(_tune, job, range(len(judges)), slow=True), strict=True)
     chosen = rotated if np.mean(gains) > _ROTATION_GAIN else plain
     return _condition(whole, encoding, list(chosen), runner, _Limits(_MAX_ROWS, _EXACT_ROWS))
@@ -118,14 +126,12 @@ def _tuning_rows(task: Task) -> Ints:
     return order[firsts] if len(firsts) >= _LEAST_UNITS_TO_THIN else order
 
 
-def _tune(
-    job: tuple[Floats, Floats, list[Flags], int], index: int
-) -> tuple[Covariance, Covariance, float]:
+def _tune(job: _Tuning, index: int) -> tuple[Covariance, Covariance, float]:
     """Without and with rotated axes, and the nats a row that rotating gains on the judges."""
-    points, target, judges, seed = job
+    points, target, n_components, judges, seed = job
     own, times = judges[index], 3 - len(judges)
     draw = generator(seed, Stream.SMOOTH, 2 + index)
-    evidence = Evidence.screened(points[~own], target[~own])
+    evidence = Evidence.screened(points[~own], target[~own], n_components)
     found = evidence.climb(evidence.start(), times * _STEPS, False, draw)
     plain = evidence.covariance(found)
     if not evidence.may_rotate:

@@ -14,7 +14,7 @@ from pygrfdens.centre.encoding import Encoding
 from pygrfdens.centre.neighbours import Neighbours, fit_neighbours, untied
 from pygrfdens.centre.network import Network, fit_network
 
-_MAX_ROWS, _MAX_WIDTH, _LEAST_UNITS = 50_000, 64, 200
+_MAX_ROWS, _MAX_WIDTH, _LEAST_UNITS = 50_000, 80, 200
 _TASK_ROWS = 1024
 # The bell keeps this share, for its tails.
 _LEAST_REST = 0.01

@@ -130,6 +130,14 @@ def test_it_takes_levels_gaps_and_wild_values(task_of, rng, n_levels):
     assert np.median(np.abs(found.estimate(fresh, NEW).values - truth)) < 0.2 * truth.std()
 
 
+def test_it_finds_a_few_factors_behind_many_covariates(task_of, rng):
+    factors = rng.standard_normal((2, N, 3))
+    X, fresh = factors @ rng.standard_normal((3, 150)) + 2 * rng.standard_normal((2, N, 150))
+    mean, truth = factors[..., 0] * factors[..., 1]
+    found = fit_gaussian_process(task_of(X, mean + 0.1 * NOISE), SERIAL)
+    assert distance(found.estimate(fresh, NEW).values, truth) < 0.4 * truth.std()
+
+
 def test_it_finds_two_covariates_among_hundreds(task_of, rng):
     X, fresh = rng.standard_normal((2, N, 200))
     found = fit_gaussian_process(task_of(X, X[:, 150] ** 2 + X[:, 99] + 0.1 * NOISE), SERIAL)

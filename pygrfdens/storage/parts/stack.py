@@ -16,7 +16,13 @@ from pygrfdens.storage.kinds import INTEGERS, REAL, REALS, OneOf, Record, Severa
 from pygrfdens.storage.parts import centre
 
 ENCODING = Record(
-    Encoding, scaling=centre.SCALING, n_levels=INTEGERS, origins=REALS, centres=REALS, spreads=REALS
+    Encoding,
+    scaling=centre.SCALING,
+    n_levels=INTEGERS,
+    origins=REALS,
+    centres=REALS,
+    spreads=REALS,
+    axes=REALS,
 )
 _COVARIANCE = Record(
     Covariance, columns=INTEGERS, smooth=REALS, rough=REALS, variances=REALS, noise_slopes=REALS
@@ -81,6 +87,7 @@ def check_encoding(encoding: Encoding, n_levels: Ints) -> None:
     require_array(encoding.origins, shape, "encoding origins", -np.inf, 1e6)
     require_array(encoding.centres, shape, "encoding centres", -1e6, 1e6)
     require_array(encoding.spreads, shape, "encoding spreads", 1e-9, 1e6)
+    require_array(encoding.axes, (*shape, encoding.axes.shape[-1]), "encoding axes", -1e12, 1e12)
 
 
 def _check_process(process: GaussianProcess, n_levels: Ints, n_folds: int) -> None:
