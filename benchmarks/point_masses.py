@@ -241,13 +241,14 @@ ABLATIONS = {
     "probabilities for crowded ends": ("tuning.masses._PILE_SHARE", np.inf),
     "wider cells for heaps": ("response.cells._LEAST_GAIN", np.inf),
     "the smooth learner in the odds": ("centre.odds._LEAST_SMOOTH_UNITS", np.inf),
+    "skewed covariates with and without the log": ("centre.unlogged._MOST_COPIES", 0),
 }
 
 
 def ablation(given: argparse.Namespace) -> str:
     rows = []
     for part, (target, value) in ABLATIONS.items():
-        method, tables = (forest, PILES) if "odds" in target else (discrete, COUNTS)
+        method, tables = (forest, PILES) if target.startswith("centre") else (discrete, COUNTS)
         gains = {}
         for name in filter(tables.__contains__, given.tables):
             whole = scores(method, tables[name])["loss"]

@@ -8,7 +8,7 @@ import numpy as np
 
 from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.types import Floats, Ints
-from pygrfdens.centre.counts import CountRegression, Counts, fit_counts
+from pygrfdens.centre.counts import CountRegression, Counts, NegativeBinomial, fit_counts
 from pygrfdens.model.discrete_law import DiscreteLaw
 from pygrfdens.model.donors import incomplete_rows
 from pygrfdens.model.mixed import MixedModel
@@ -60,11 +60,14 @@ class DiscreteModel:
     def predict(self, query: Query, runner: Runner) -> tuple[DiscreteLaw, int]:
         query = replace(query, limits=np.tile(self.sample.limits[:1], (len(query), 1, 1)))
         hurdle, n_stranded = self.hurdle.predict(query, runner)
-        folds = np.where(query.rows < 0, -1, self.sample.folds[query.rows])
-        counts = self.regression.predict(query.covariates, folds) if self.regression else None
+        counts = self.counts(self.regression, query) if self.regression else None
         # Only the hurdle can integrate an unknown covariate out.
         share = np.where(incomplete_rows(query), 0.0, self.count_share)[:, None]
         return DiscreteLaw(hurdle, counts, share, self.lattice, self.intervals), n_stranded
+
+    def counts(self, regression: CountRegression, query: Query) -> NegativeBinomial:
+        folds = np.where(query.rows < 0, -1, self.sample.folds[query.rows])
+        return regression.predict(self.hurdle.unlogged.added_to(query.covariates), folds)
 
     def bias_corrected(self) -> DiscreteModel:
         """Without the regression, whose straight line is the heaviest smoothing of all."""
@@ -81,7 +84,7 @@ class DiscreteModel:
         return DiscreteModel(self.lattice, self.intervals, self.hurdle.marginal(continuous))
 
     def count_regression(self, n_folds: int, seed: int) -> CountRegression:
-        sample = self.sample
+        sample, unlogged = self.sample, self.hurdle.unlogged
         counts = sample.working[:, 0] - self.lattice.ends[0]
-        rows = Counts(sample.covariates, counts, sample.weights, sample.folds)
-        return fit_counts(rows, self.continuous.n_levels, n_folds, seed)
+        rows = Counts(unlogged.added_to(sample.covariates), counts, sample.weights, sample.folds)
+        return fit_counts(rows, unlogged.n_levels(self.continuous.n_levels), n_folds, seed)

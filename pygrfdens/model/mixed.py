@@ -17,6 +17,7 @@ from pygrfdens.centre.crossfit import Estimate, Task
 from pygrfdens.centre.losses import LOGISTIC
 from pygrfdens.centre.odds import Event, refit_odds, undersmoothed
 from pygrfdens.centre.stack import Stack
+from pygrfdens.centre.unlogged import Unlogged
 from pygrfdens.model.building import Builder
 from pygrfdens.model.donors import complete, find_donors, incomplete_rows, normal_scores
 from pygrfdens.model.mixed_law import MixedLaw
@@ -54,6 +55,7 @@ class MixedModel:
     masses: PointMasses
     # For each point mass, the log odds that y is on it, given that y is on none before it.
     odds: tuple[Stack, ...]
+    unlogged: Unlogged  # further covariates of `odds`
     continuous: Model  # fitted to the rows on no point mass
 
     needs_refits = True
@@ -132,25 +134,25 @@ class MixedModel:
         part = replace(part, folds=folds)
         rest = self.continuous.refit(self._rest_among(rows), seed, roughness)
         odds = tuple(refit_odds(*own, SERIAL, roughness) for own in self._tasks(part, seed))
-        return MixedModel(part, self.masses, odds, rest)
+        return replace(self, sample=part, odds=odds, continuous=rest)
 
     def _tasks(self, sample: Sample, seed: int) -> Iterator[tuple[Stack, Event]]:
-        own = events(sample, self.continuous.n_levels, self.masses, seed)
+        own = events(sample, self.continuous.n_levels, self.masses, self.unlogged, seed)
         return zip(self.odds, own, strict=True)
 
     def marginal(self, continuous: Model) -> MixedModel:
         sample = replace(self.sample, covariates=np.zeros((len(self.sample), 1)))
-        pooled = events(sample, continuous.n_levels, self.masses, self.plan.seed)
+        nothing = Unlogged(np.empty(0, dtype=np.int64))
+        pooled = events(sample, continuous.n_levels, self.masses, nothing, self.plan.seed)
         odds = tuple(Stack.of(_Constant(event.pooled_log_odds)) for event in pooled)
-        return MixedModel(sample, self.masses, odds, continuous)
+        return MixedModel(sample, self.masses, odds, nothing, continuous)
 
     def _shares(self, query: Query) -> Floats:
         folds = np.where(query.rows < 0, -1, self.sample.folds[query.rows])
         found, left = np.empty((len(query), len(self.masses) + 1)), np.ones(len(query))
-        for at, learner in enumerate(self.odds):
-            odds = np.clip(
-                learner.estimate(query.covariates, folds).values, -_MOST_LOG_ODDS, _MOST_LOG_ODDS
-            )
+        inputs = self.unlogged.added_to(query.covariates)
+        for at, stack in enumerate(self.odds):
+            odds = np.clip(stack.estimate(inputs, folds).values, -_MOST_LOG_ODDS, _MOST_LOG_ODDS)
             odds[self._is_outside(query.limits)[:, at] & self._obeys_bounds[at]] = -np.inf
             found[:, at], left = left * special.expit(odds), left * special.expit(-odds)
         found[:, -1] = left
@@ -197,14 +199,16 @@ def stratified_folds(units: Ints, classes: Ints, seed: int, n_folds: int) -> Int
     return (np.argsort(order) % n_folds)[units]
 
 
-def events(sample: Sample, n_levels: Ints, masses: PointMasses, seed: int) -> list[Event]:
+def events(
+    sample: Sample, n_levels: Ints, masses: PointMasses, unlogged: Unlogged, seed: int
+) -> list[Event]:
     """Each point mass against all later ones and the rest."""
-    values, found = sample.working[:, 0], []
+    values, inputs, found = sample.working[:, 0], unlogged.added_to(sample.covariates), []
     classes, scores = masses.classes(values), normal_scores(values)
     for at, value in enumerate(masses.values):
         task = Task(
-            covariates=sample.covariates,
-            n_levels=n_levels,
+            covariates=inputs,
+            n_levels=unlogged.n_levels(n_levels),
             target=(classes == at).astype(np.float64),
             weights=sample.weights * (classes >= at),
             folds=sample.folds,

@@ -11,6 +11,7 @@ from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.centre.crossfit import assign_folds
 from pygrfdens.centre.odds import fit_odds
+from pygrfdens.centre.unlogged import Unlogged
 from pygrfdens.data.skew import is_log_scaled
 from pygrfdens.model.discrete import DiscreteModel
 from pygrfdens.model.mixed import MixedModel, events, stratified_folds
@@ -51,8 +52,10 @@ def fit_mixed(sample: Sample, masses: PointMasses, continuous: Model, runner: Ru
     classes, seed = masses.classes(sample.working[:, 0]), continuous.plan.seed
     folds = stratified_folds(sample.units, classes, seed, int(sample.folds.max()) + 1)
     sample = replace(sample, folds=folds)
-    odds = tuple(fit_odds(own, runner) for own in events(sample, continuous.n_levels, masses, seed))
-    return MixedModel(sample, masses, odds, continuous)
+    unlogged = Unlogged.fit(sample.covariates, continuous.n_levels)
+    tasks = events(sample, continuous.n_levels, masses, unlogged, seed)
+    odds = tuple(fit_odds(own, runner) for own in tasks)
+    return MixedModel(sample, masses, odds, unlogged, continuous)
 
 
 def fit_discrete(
@@ -133,7 +136,7 @@ def _with_count_regression(model: DiscreteModel, runner: Runner) -> DiscreteMode
     validation = ValidationSet.draw(sample, _VALIDATION_ROWS, seed)
     query, cells = sample.query(validation.rows), sample.working[validation.rows]
     own = np.exp(model.predict(query, runner)[0].hurdle_log_pmf(cells))[:, 0]
-    counts = regression.predict(query.covariates, sample.folds[validation.rows])
+    counts = model.counts(regression, query)
     other = np.exp(counts.log_pmf(cells - model.lattice.ends[0]))[:, 0]
     scores = [validation.mean(np.log(own + w * (other - own) + 1e-300)) for w in _COUNT_SHARES]
     share = float(_COUNT_SHARES[np.argmax(scores)])

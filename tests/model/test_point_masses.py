@@ -258,3 +258,12 @@ def test_too_few_clusters_smooth_unless_point_masses_are_asked_for():
         DensityForest(**FIXED).fit(X[:300], ZEROS, clusters=clusters)
     with pytest.raises(ValueError, match="needs at least 4 clusters, not 3"):
         DensityForest(**FIXED, point_masses=[0]).fit(X[:300], ZEROS, clusters=clusters)
+
+
+def test_log_odds_may_be_linear_in_a_skewed_covariate():
+    draw = np.random.default_rng(2)
+    rows = draw.lognormal(0, 0.7, (3000, 2))
+    truth = special.expit(4 * (rows[:, 0] - rows[:, 1] - 1))
+    y = np.where(draw.random(3000) < truth, 0, draw.random(3000))
+    found = DensityForest(**FIXED).fit(rows[:500], y[:500]).predict_density(rows).pmf([0])[:, 0]
+    assert np.abs(found - truth).mean() < 0.02

@@ -6,13 +6,14 @@ import numpy as np
 
 from pygrfdens._runtime.types import Ints
 from pygrfdens.centre.counts import CountRegression
+from pygrfdens.centre.unlogged import Unlogged
 from pygrfdens.model.discrete import DiscreteModel
 from pygrfdens.model.mixed import MixedModel
 from pygrfdens.response.cells import Intervals
 from pygrfdens.response.lattice import FARTHEST_CELL, Lattice
 from pygrfdens.response.point_masses import PointMasses
 from pygrfdens.storage.checks import require, require_array
-from pygrfdens.storage.kinds import REAL, REALS, Maybe, Record, Several
+from pygrfdens.storage.kinds import INTEGERS, REAL, REALS, Maybe, Record, Several
 from pygrfdens.storage.parts import centre, model, sample, stack
 
 MIXED = Record(
@@ -20,6 +21,7 @@ MIXED = Record(
     sample=sample.SAMPLE,
     masses=Record(PointMasses, values=REALS, reach=REALS),
     odds=Several(stack.STACK),
+    unlogged=Record(Unlogged, columns=INTEGERS),
     continuous=model.MODEL,
 )
 _REGRESSION = Record(CountRegression, log_mean=centre.BOOSTER, log_mean_range=REALS, size=REAL)
@@ -43,6 +45,9 @@ def check_mixed(mixed: MixedModel, n_levels: Ints, n_responses: int) -> None:
     require(np.diff(masses.values - masses.reach) > 0, "point masses")
     counts = np.bincount(mixed.classes, minlength=len(masses) + 1)
     require(counts.all() and counts[-1] == len(mixed.continuous.sample), "rows on point masses")
+    columns = mixed.unlogged.columns
+    require_array(columns, (columns.size,), "unlogged columns", 0, len(n_levels) - 1)
+    n_levels = mixed.unlogged.n_levels(n_levels)
     for learner in mixed.odds:
         stack.check(learner, None, n_levels, int(mixed.sample.folds.max()) + 1)
         require(type(learner.learners[0]) is centre.BOOSTER.cls, "odds")
@@ -65,6 +70,7 @@ def check_discrete(discrete: DiscreteModel, n_levels: Ints, n_responses: int) ->
     require(0 <= discrete.count_share < 1, "share of the regression")
     require((regression is None) == (discrete.count_share == 0), "share of the regression")
     if regression is not None:
+        n_levels = discrete.hurdle.unlogged.n_levels(n_levels)
         centre.check(regression.log_mean, n_levels, int(discrete.sample.folds.max()) + 1)
         require(regression.size > 0 and np.isfinite(lattice.ends[0]), "counts")
         require_array(regression.log_mean_range, (2,), "counts", -700, 700)
