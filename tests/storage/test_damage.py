@@ -238,3 +238,35 @@ def test_a_resealed_change_is_refused_or_harmless(whole, path, table, data):
         else:
             assert np.all(np.isfinite(heights) & (heights >= 0))
             assert model.forest_weights(table[:5]).shape == (5, 80)
+
+
+@pytest.fixture(scope="module")
+def counted(quick, path):
+    draw = np.random.default_rng(0)
+    X = draw.lognormal(size=(120, 2))
+    quick(point_masses="all", n_estimators=60).fit(X, draw.poisson(1, 120)).save(path)
+    return path.read_bytes()
+
+
+def test_the_docs_name_every_key_of_point_masses(counted):
+    test_the_docs_name_every_key(counted)
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("lattice/values", np.flip),
+        ("lattice/ends", lambda ends: ends + 0.5),
+        ("intervals/positions", np.zeros_like),
+        ("hurdle/masses/values", lambda values: values + 0.5),
+        ("hurdle/masses/reach", lambda reach: reach - 1),
+        ("hurdle/unlogged/columns", lambda columns: columns + 2),
+        ("hurdle/sample/working", lambda cells: cells * 0),
+        ("regression/log_mean_range", lambda ends: ends * np.nan),
+    ],
+)
+def test_damaged_point_masses_are_refused(counted, path, name, change):
+    manifest, arrays = unpack(counted)
+    arrays[f"model/{name}"] = change(arrays[f"model/{name}"])
+    seal(path, manifest, arrays)
+    assert_refused(path)
