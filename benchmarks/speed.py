@@ -116,11 +116,16 @@ SECTIONS = {
         [SECONDS, CPU, GROWTH],
     ),
     "executor": Section(
-        "A default fit on two Dask workers (the caller's process also runs the scheduler)",
+        "A default fit on two Dask workers",
         "executor",
         ["default"],
         [{"n": 100_000}],
-        [SECONDS, CPU, field("worker_share", "share of CPU on the workers", ".2f")],
+        [
+            SECONDS,
+            CPU,
+            field("worker_share", "share of CPU on the workers", ".2f"),
+            field("scheduler_share", "on Dask's scheduler", ".2f"),
+        ],
     ),
     "fit": Section(
         "Fit (RFCDE has one thread and bootstraps all rows, so its trees are larger)",

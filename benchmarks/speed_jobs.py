@@ -216,20 +216,22 @@ def executor(method: str, n: int) -> Result:
     local = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None, **local) as cluster,
-        Client(cluster) as client,
+        Client(cluster.scheduler_address) as client,
         use_executor(client),
     ):
 
         def clocks() -> np.ndarray:
             workers = sum(client.run(time.process_time).values())
-            return np.array([time.perf_counter(), time.process_time(), workers])
+            scheduler = client.run_on_scheduler(time.thread_time)
+            return np.array([time.perf_counter(), time.process_time(), workers, scheduler])
 
         grow(method, *friedman(1000), 0)
         data, before = friedman(n), clocks()
         grow(method, *data, 0)
-        wall, caller, workers = clocks() - before
+        wall, caller, workers, scheduler = clocks() - before
     total = caller + workers
-    return {"seconds": wall, "cpu_seconds": total, "worker_share": workers / total}
+    shares = {"worker_share": workers / total, "scheduler_share": scheduler / total}
+    return {"seconds": wall, "cpu_seconds": total, **shares}
 
 
 def start(method: str, n: int) -> Result:
