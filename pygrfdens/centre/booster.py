@@ -78,8 +78,8 @@ class Booster:
         bare = tuple(Member(member.additive, Nodes.join([])) for member in self.members)
         return replace(self, members=bare)
 
-    def refit(self, task: Task, runner: Runner, roughness: float = 1.0) -> Booster:
-        return self.refit_for(round(roughness * self.n_steps), task, runner)
+    def refit(self, task: Task, runner: Runner) -> Booster:
+        return self.refit_for(self.n_steps, task, runner)
 
     def refit_for(self, n_steps: int, task: Task, runner: Runner) -> Booster:
         return _boost(task, runner, self.settings, n_steps)[1]

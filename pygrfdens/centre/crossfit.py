@@ -75,6 +75,6 @@ class Learner(Protocol):
         """By the member that did not see each row's fold. Fold −1 marks a new row."""
         ...
 
-    def refit(self, task: Task, runner: Runner, roughness: float = 1.0) -> Self:
-        """Fitted afresh with every tuned choice kept. A `roughness` over 1 smooths less."""
+    def refit(self, task: Task, runner: Runner) -> Self:
+        """Fitted afresh with every tuned choice kept."""
         ...

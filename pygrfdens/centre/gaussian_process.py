@@ -67,14 +67,21 @@ class GaussianProcess:
         total /= np.where(folds < 0, count, 1)[:, None]
         return Estimate(self.offset + self.spread * total[:, 0], total[:, 1:])
 
-    def refit(self, task: Task, runner: Runner, roughness: float = 1.0) -> GaussianProcess:
+    def refit(self, task: Task, runner: Runner) -> GaussianProcess:
         """Each refit draws one of the covariances, so that refits show their noise too."""
         draw = generator(task.seed, Stream.SMOOTH, 1)
         covariance = self.surfaces[draw.integers(len(self.surfaces))].covariance
-        rougher = replace(covariance, variances=covariance.variances / [1, 1, 1, roughness])
         # Refits on so many rows of a half-sample vary as much as fits on _MAX_ROWS do.
         most = round(1 / (1 / _MAX_ROWS + 0.5 / len(task.target)))
-        return _condition(task, self.encoding, [rougher], runner, _Limits(most, len(self.basis)))
+        return _condition(task, self.encoding, [covariance], runner, _Limits(most, len(self.basis)))
+
+    def with_noise(self, factor: float) -> GaussianProcess:
+        """To refit from: a `factor` under 1 makes the refit smooth less."""
+        surfaces = []
+        for own in self.surfaces:
+            variances = own.covariance.variances * [1, 1, 1, factor]
+            surfaces.append(replace(own, covariance=replace(own.covariance, variances=variances)))
+        return replace(self, surfaces=tuple(surfaces))
 
     @cached_property
     def _embedded(self) -> list[tuple[Floats, Floats]]:

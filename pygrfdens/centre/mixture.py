@@ -53,12 +53,12 @@ class Mixture:
         tasks = shares(len(task.folds), _TASK_ROWS, 4)
         return Components.join(list(runner.map(_components, (self, task), tasks)))
 
-    def refit(self, task: Task, runner: Runner, roughness: float) -> Mixture:
+    def refit(self, task: Task, runner: Runner) -> Mixture:
         task = self.standard(task)
         return replace(
             self,
-            network=self.network and self.network.refit(task, runner, roughness),
-            neighbours=self.neighbours and self.neighbours.refit(task, roughness),
+            network=self.network and self.network.refit(task, runner),
+            neighbours=self.neighbours and self.neighbours.refit(task),
         )
 
     def standard(self, task: Task) -> Task:

@@ -40,9 +40,8 @@ class Neighbours:
         """The weights sum to little where no row is near."""
         return self._bumps(*self._nearest(points, folds))
 
-    def refit(self, task: Task, roughness: float) -> Neighbours:
-        kept = _on_rows(task, self.inverse_lengths, self.sizes)
-        return replace(kept, sizes=self.sizes / [roughness, 1, 1])
+    def refit(self, task: Task) -> Neighbours:
+        return _on_rows(task, self.inverse_lengths, self.sizes)
 
     def _nearest(self, points: Floats, folds: Ints) -> tuple[Ints, Floats]:
         """Rows of other folds, (m, k), and their squared distances along each axis, (m, k, d)."""

@@ -48,9 +48,9 @@ class Network:
         )
         return Components(*(own.reshape(len(points), count * N_BUMPS) for own in arrays))
 
-    def refit(self, task: Task, runner: Runner, roughness: float) -> Network:
+    def refit(self, task: Task, runner: Runner) -> Network:
         """From the fitted weights, at a rate high enough that these rows soon take over."""
-        n_steps = round(roughness * max(self.n_steps // 3, _LEAST_REFIT_STEPS))
+        n_steps = max(self.n_steps // 3, _LEAST_REFIT_STEPS)
         states = _advance_all(task, [_state(own, task) for own in self.members], 0, n_steps, runner)
         return replace(self, members=np.array([state[3] for state in states]))
 

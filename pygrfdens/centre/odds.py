@@ -12,7 +12,7 @@ from pygrfdens._runtime.types import Flags, Floats
 from pygrfdens.centre.algebra import dots, solve
 from pygrfdens.centre.booster import Booster, fit_booster
 from pygrfdens.centre.crossfit import Task
-from pygrfdens.centre.gaussian_process import fit_gaussian_process
+from pygrfdens.centre.gaussian_process import GaussianProcess, fit_gaussian_process
 from pygrfdens.centre.losses import HUBER, LOGISTIC
 from pygrfdens.centre.stack import Stack, held_out
 
@@ -62,10 +62,10 @@ def fit_odds(event: Event, runner: Runner) -> Stack:
     return Stack((booster, process), found[1:], float(found[0]))
 
 
-def refit_odds(stack: Stack, event: Event, runner: Runner, roughness: float) -> Stack:
+def refit_odds(stack: Stack, event: Event, runner: Runner) -> Stack:
     """With the same weights."""
     pairs = zip(stack.learners, event.tasks, strict=False)
-    return replace(stack, learners=tuple(own.refit(task, runner, roughness) for own, task in pairs))
+    return replace(stack, learners=tuple(own.refit(task, runner) for own, task in pairs))
 
 
 def undersmoothed(stack: Stack, event: Event, runner: Runner) -> Stack:
@@ -73,7 +73,11 @@ def undersmoothed(stack: Stack, event: Event, runner: Runner) -> Stack:
     booster, *others = stack.learners
     assert isinstance(booster, Booster)
     longer = booster.refit_for(_ROUGHNESS * booster.n_steps + _EXTRA_STEPS, event.task, runner)
-    rougher = (own.refit(event.tasks[1], runner, _ROUGHNESS) for own in others)
+    rougher = (
+        own.with_noise(1 / _ROUGHNESS).refit(event.tasks[1], runner)
+        for own in others
+        if isinstance(own, GaussianProcess)
+    )
     return replace(stack, learners=(longer, *rougher))
 
 

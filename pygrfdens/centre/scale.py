@@ -32,11 +32,9 @@ class Scale:
         known = np.column_stack([covariates, centre.values])
         return self._combine(self.booster.predict(known, folds), centre.doubts)
 
-    def refit(
-        self, task: Task, centre: Estimate, runner: Runner, roughness: float
-    ) -> tuple[Scale, Floats]:
+    def refit(self, task: Task, centre: Estimate, runner: Runner) -> tuple[Scale, Floats]:
         task = _residual_task(task, centre)
-        booster = self.booster.refit(task, runner, roughness)
+        booster = self.booster.refit(task, runner)
         scale = replace(self, booster=booster, origins=centre.doubts.mean(axis=0))
         return scale, scale._combine(held_out(booster, task, runner).values, centre.doubts)
 

@@ -36,9 +36,9 @@ class Stack:
     def estimate(self, covariates: Floats, folds: Ints) -> Estimate:
         return self._combine([own.estimate(covariates, folds) for own in self.learners])
 
-    def refit(self, task: Task, runner: Runner, roughness: float) -> tuple[Stack, Estimate]:
+    def refit(self, task: Task, runner: Runner) -> tuple[Stack, Estimate]:
         """Fitted afresh with the same weights; and its held-out estimates."""
-        learners = tuple(own.refit(task, runner, roughness) for own in self.learners)
+        learners = tuple(own.refit(task, runner) for own in self.learners)
         parts = [held_out(own, task, runner) for own in learners]
         return replace(self, learners=learners)._finish(task, parts)
 

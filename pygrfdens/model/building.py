@@ -76,20 +76,20 @@ class Builder:
         columns = [scaled.location_scale, mixture.held_out(task, self.runner).packed()]
         return FittedMap(replace(scaled.response_map, mixture=mixture), np.hstack(columns))
 
-    def _imitate_map(self, axis: int, like: ResponseMap, seed: int, roughness: float) -> FittedMap:
+    def _imitate_map(self, axis: int, like: ResponseMap, seed: int) -> FittedMap:
         if like.centre is None:
             return self.uncentred(axis, like.logged, curved=like.reference is not None)
         task = replace(self._task(axis, seed), margin=like.margin)
-        centre, estimate = like.centre.refit(task, self.runner, roughness)
+        centre, estimate = like.centre.refit(task, self.runner)
         columns, scale = [estimate.values], None
         if like.scale:
-            scale, log_scales = like.scale.refit(task, estimate, self.runner, roughness)
+            scale, log_scales = like.scale.refit(task, estimate, self.runner)
             columns.append(log_scales)
         own = self._located(
             axis, like.logged, columns, centre=centre, scale=scale, margin=like.margin
         )
         if like.mixture:
-            return self._blended(own, like.mixture.refit(task, self.runner, roughness), task)
+            return self._blended(own, like.mixture.refit(task, self.runner), task)
         return own
 
     def _task(self, axis: int, seed: int) -> Task:
@@ -145,14 +145,10 @@ class Builder:
         forest = grow(table, basis.at(cube), subsampling, growth, self.runner)
         return Model(sample, self.n_levels, response_maps, cube, forest, plan)
 
-    def imitate(self, model: Model, seed: int, n_trees: int, roughness: float = 1.0) -> Model:
-        """`model` fitted afresh to this sample, with every choice that tuning made kept.
-
-        With a `roughness` over 1, the centre and scale smooth less than they were tuned to.
-        """
+    def imitate(self, model: Model, seed: int, n_trees: int) -> Model:
+        """`model` fitted afresh to this sample, with every choice that tuning made kept."""
         fitted_maps = [
-            self._imitate_map(axis, own, seed, roughness)
-            for axis, own in enumerate(model.response_maps)
+            self._imitate_map(axis, own, seed) for axis, own in enumerate(model.response_maps)
         ]
         n_drawn = min(model.plan.n_drawn, self.sample.n_units)
         return self.model(

@@ -76,8 +76,8 @@ class DiscreteModel:
     def can_refit(self, rows: Ints) -> bool:
         return self.hurdle.can_refit(rows)
 
-    def refit(self, rows: Ints, seed: int, roughness: float = 1.0) -> DiscreteModel:
-        part = replace(self, hurdle=self.hurdle.refit(rows, seed, roughness))
+    def refit(self, rows: Ints, seed: int) -> DiscreteModel:
+        part = replace(self, hurdle=self.hurdle.refit(rows, seed))
         return replace(part, regression=self.regression and part.count_regression(0, seed))
 
     def marginal(self, continuous: Model) -> DiscreteModel:

@@ -45,7 +45,7 @@ class _Constant:
     def estimate(self, covariates: Floats, folds: Ints) -> Estimate:
         return Estimate(np.full(len(folds), self.value), np.empty((len(folds), 0)))
 
-    def refit(self, task: Task, runner: Runner, roughness: float = 1.0) -> _Constant:
+    def refit(self, task: Task, runner: Runner) -> _Constant:
         return _Constant(Event(task, task.target).pooled_log_odds)
 
 
@@ -128,12 +128,12 @@ class MixedModel:
         rest, sample = self._rest_among(rows), self.continuous.sample
         return len(np.unique(sample.units[rest])) > 1 and self.continuous.can_refit(rest)
 
-    def refit(self, rows: Ints, seed: int, roughness: float = 1.0) -> MixedModel:
+    def refit(self, rows: Ints, seed: int) -> MixedModel:
         part = self.sample.part(rows)
         folds = stratified_folds(part.units, self.classes[rows], seed, _REFIT_FOLDS)
         part = replace(part, folds=folds)
-        rest = self.continuous.refit(self._rest_among(rows), seed, roughness)
-        odds = tuple(refit_odds(*own, SERIAL, roughness) for own in self._tasks(part, seed))
+        rest = self.continuous.refit(self._rest_among(rows), seed)
+        odds = tuple(refit_odds(*own, SERIAL) for own in self._tasks(part, seed))
         return replace(self, sample=part, odds=odds, continuous=rest)
 
     def _tasks(self, sample: Sample, seed: int) -> Iterator[tuple[Stack, Event]]:

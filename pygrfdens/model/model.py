@@ -210,7 +210,7 @@ class Model:
         sample = self.sample
         return bool(sample.inside[rows].any() and np.ptp(sample.working[rows], axis=0).all())
 
-    def refit(self, rows: Ints, seed: int, roughness: float = 1.0) -> Model:
+    def refit(self, rows: Ints, seed: int) -> Model:
         from pygrfdens.model.building import Builder  # which itself imports this module
 
         part = self.sample.part(rows)
@@ -218,7 +218,7 @@ class Model:
         n_trees = min(self.plan.n_trees, max(self.plan.n_trees // 6, 100))
         # Algorithm 2's deleted sets may not fit beside the subsample in a part of the rows.
         like = replace(self, plan=replace(self.plan, n_deleted=0, n_deleted_sets=0))
-        return Builder(part, self.n_levels, SERIAL).imitate(like, seed, n_trees, roughness)
+        return Builder(part, self.n_levels, SERIAL).imitate(like, seed, n_trees)
 
     def bias_corrected(self) -> Model:
         from pygrfdens.model.corrected import CorrectedModel  # which is a kind of this class

@@ -103,10 +103,10 @@ class ConditionalModel(Protocol):
 
     def can_refit(self, rows: Ints) -> bool: ...
 
-    def refit(self, rows: Ints, seed: int, roughness: float = 1.0) -> Self:
+    def refit(self, rows: Ints, seed: int) -> Self:
         """Fitted afresh to whole units of the sample, cheaply, with every tuned choice kept.
 
-        The result serves new rows only. A `roughness` over 1 smooths less.
+        The result serves new rows only.
         """
         ...
 

@@ -102,7 +102,8 @@ def test_inducing_points_come_close_to_the_exact_solve(task, process, monkeypatc
 
 
 def test_a_rougher_refit_follows_the_rows_more_closely(task, process):
-    tuned, rough = (process.refit(task, SERIAL, own).estimate(X, NEW).values for own in (1, 10))
+    refits = (process.with_noise(factor).refit(task, SERIAL) for factor in (1, 0.1))
+    tuned, rough = (own.estimate(X, NEW).values for own in refits)
     assert distance(rough, task.target) < distance(tuned, task.target)
 
 
