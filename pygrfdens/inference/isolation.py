@@ -24,7 +24,7 @@ class Neighbourhoods:
     ascending: Floats  # (rows, numeric): each column sorted
     ranks: Floats  # (rows, numeric)
     radius: float
-    rare_levels: dict[int, Ints]
+    rare_levels: dict[int, Floats]
 
     @classmethod
     def of(cls, covariates: Floats, n_levels: Ints) -> Neighbourhoods:

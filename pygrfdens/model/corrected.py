@@ -14,7 +14,7 @@ from pygrfdens.model.trend import Trend, shifted
 from pygrfdens.series.basis import MAX_DEGREE, Basis
 from pygrfdens.series.solve import Series
 
-_PENALTY_SHARE, _MOST_PENALTY = 1 / 3, 0.1
+_PENALTY_SHARE, _MOST_PENALTY = 1 / 3, 0.3
 # By number of responses. A joint basis gains many terms with each degree.
 _MORE_DEGREES = {1: 2, 2: 1, 3: 1}
 

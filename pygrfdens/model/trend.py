@@ -23,8 +23,9 @@ _N_TREES = 12
 # Curvature and interactions are expected to be half as strong as slopes.
 _SECOND_ORDER = 0.5
 _RIDGES = np.logspace(-3, 4, 22)
-# Half the ridge of greatest likelihood: a correction should err towards noise, which bands count.
-_RIDGE_SHARE = 0.5
+# Location and scale get half the ridge of greatest likelihood: a correction should err towards
+# noise, which bands count. A trend too faint to detect still biases the mean, so that has a cap.
+_LEADING_SHARE, _MOST_FIRST_RIDGE = 0.5, 0.35
 _SHIFT_PENALTY = 0.005
 
 
@@ -108,5 +109,7 @@ def _regress(terms: Floats, moments: Floats) -> Floats:
     products = np.linalg.solve(root, np.einsum("ij,ik->jk", moments, terms))
     loads, ridges = np.einsum("ka,jk->aj", axes, products), count * _RIDGES
     likelihoods = [np.sum(loads**2 / (spectrum + r) - np.log1p(spectrum / r), 0) for r in ridges]
-    ridge = _RIDGE_SHARE * ridges[np.argmax(likelihoods, axis=0)]
+    ridge = ridges[np.argmax(likelihoods, axis=0)]
+    ridge[:2] *= _LEADING_SHARE
+    ridge[0] = min(ridge[0], _MOST_FIRST_RIDGE * count)
     return np.einsum("ka,aj,lj->kl", axes, loads / (spectrum + ridge), root)

@@ -41,7 +41,7 @@
 #'     the response as discrete, and `"none"` or `NULL` smooths over ties.}
 #'   \item{`jackknife = "groups"`}{`"paper"` gives the standard errors of the paper's Algorithm 2,
 #'     with `n_deleted` rows in each of `n_deleted_sets` sets.}
-#'   \item{`n_jobs = NULL`}{Threads; all cores by default. Results do not depend on it.}
+#'   \item{`n_jobs = NULL`}{Threads; by default, as many as are allowed. Results are the same.}
 #'   \item{`progress = "auto"`}{Whether long work shows a bar; by default, in interactive use.}
 #' }
 #'

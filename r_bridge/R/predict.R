@@ -119,7 +119,7 @@ predict_as_lm <- function(object, newdata, interval, level, se.fit, response) {
 
 #' Confidence bands
 #'
-#' Bands for the estimated density, cdf, quantiles or mean, from the jackknife. For the range in
+#' Bands for the estimated density, cdf, quantiles or mean. For the range in
 #' which a new response will fall, use `predict(type = "interval")`.
 #'
 #' @inheritParams predict.density_forest
@@ -135,6 +135,9 @@ predict_as_lm <- function(object, newdata, interval, level, se.fit, response) {
 #' @param uniform Whether each row's band holds over the whole grid at once, or point by point.
 #' @param symmetric Whether to use the paper's estimate plus or minus a multiple of the standard
 #'   error, which can leave the possible range.
+#' @param bias Whether the band accounts for smoothing bias, so that it holds the estimate but may
+#'   be off-centre. `FALSE` gives sampling error alone, as `"auto"` does with `symmetric` or for
+#'   a fit with `paper = TRUE`.
 #' @return A data frame with a line for each row and grid value: `row` (from 1), `y` or `p`, the
 #'   estimate (named as `of`, or `estimate`), `std_error`, `lower` and `upper`. A joint density has a column for
 #'   each response in place of `y`.
@@ -148,13 +151,14 @@ predict_as_lm <- function(object, newdata, interval, level, se.fit, response) {
 #' @export
 confint.density_forest <- function(object, parm = NULL, level = 0.95, ..., newdata = parm, y = NULL,
                                    of = NULL, p = NULL, uniform = FALSE, symmetric = FALSE,
-                                   response = NULL) {
+                                   response = NULL, bias = "auto") {
   refuse_dots(...)
   check_flag(uniform)
   check_flag(symmetric)
+  if (!identical(bias, "auto")) check_flag(bias)
   newdata <- read_rows(object, newdata)
   asked <- read_quantity(object, of, y, p, response)
-  arguments <- c(list(asked$grid, level, uniform), asked$quantity, symmetric)
+  arguments <- c(list(asked$grid, level, uniform), asked$quantity, symmetric, bias)
   band <- ask(object, newdata, response, list(confidence_band = arguments))[[1]]
   if (!is.null(p)) names(band)[[2]] <- "p"
   restore_rows(label_result(band, "confidence_band", object), object, newdata)

@@ -15,7 +15,8 @@
   p = NULL,
   uniform = FALSE,
   symmetric = FALSE,
-  response = NULL
+  response = NULL,
+  bias = "auto"
 )
 }
 \arguments{
@@ -47,6 +48,10 @@ rows: \code{pdf(y)}, \code{cdf(y)}, \code{quantile(p)}, \code{mean()}, \code{var
 error, which can leave the possible range.}
 
 \item{response}{With several responses, the name or number of one whose marginal is wanted.}
+
+\item{bias}{Whether the band accounts for smoothing bias, so that it holds the estimate but may
+be off-centre. \code{FALSE} gives sampling error alone, as \code{"auto"} does with \code{symmetric} or for
+a fit with \code{paper = TRUE}.}
 }
 \value{
 A data frame with a line for each row and grid value: \code{row} (from 1), \code{y} or \code{p}, the
@@ -54,7 +59,7 @@ estimate (named as \code{of}, or \code{estimate}), \code{std_error}, \code{lower
 each response in place of \code{y}.
 }
 \description{
-Bands for the estimated density, cdf, quantiles or mean, from the jackknife. For the range in
+Bands for the estimated density, cdf, quantiles or mean. For the range in
 which a new response will fall, use \code{predict(type = "interval")}.
 }
 \examples{

@@ -109,7 +109,7 @@ each row. With several responses: one pair for all, or a list of pairs.}
 the response as discrete, and \code{"none"} or \code{NULL} smooths over ties.}
 \item{\code{jackknife = "groups"}}{\code{"paper"} gives the standard errors of the paper's Algorithm 2,
 with \code{n_deleted} rows in each of \code{n_deleted_sets} sets.}
-\item{\code{n_jobs = NULL}}{Threads; all cores by default. Results do not depend on it.}
+\item{\code{n_jobs = NULL}}{Threads; by default, as many as are allowed. Results are the same.}
 \item{\code{progress = "auto"}}{Whether long work shows a bar; by default, in interactive use.}
 }
 }

@@ -87,3 +87,13 @@ test_that("a highest-density region leaves out the valley between two modes", {
   region <- predict(geyser, list(one = 1), type = "region", level = 0.8)
   expect_identical(findInterval(c(2, 3, 4.4), c(rbind(region$lower, region$upper))), 1:3)
 })
+
+test_that("bands account for bias, unless told not to", {
+  band <- quietly(confint(fit, new, of = "mean"))
+  plain <- quietly(confint(fit, new, of = "mean", bias = FALSE))
+  expect_equal(band$std_error, plain$std_error)
+  expect_true(all(band$lower <= plain$lower & band$upper >= plain$upper))
+  expect_gt(sum(band$upper - band$lower), sum(plain$upper - plain$lower))
+  expect_error(confint(fit, new, symmetric = TRUE, bias = TRUE), "bias ?= ?TRUE")
+  expect_error(confint(fit, new, bias = "yes"), "bias")
+})
