@@ -130,12 +130,12 @@ def scored_frame(truth: Array, frame) -> dict[str, float]:
 
 
 def arms(model: DensityForest, X: Array) -> list[ConditionalDensity]:
-    tables = (np.column_stack([X, np.full(len(X), arm)]) for arm in (1, 0))
-    return [model.predict_density(table).average() for table in tables]
+    return [model.predict_density(np.column_stack([X, np.full(len(X), arm)])) for arm in (1, 0)]
 
 
 def effects_of(study: Study, model: DensityForest, X: Array, fit: tuple[Array, Array]) -> dict:
-    (a, b), truth = arms(model, X), study.effects(X, np.array(study.coefficients))
+    a, b = (own.average() for own in arms(model, X))
+    truth = study.effects(X, np.array(study.coefficients))
     band, uniform = (contrast(a, b, LEVELS, "quantile", uniform=own) for own in (False, True))
     estimate, reach = band["difference"].to_numpy(), Z * band["std_error"].to_numpy()
     best, root = study.effects(X, fit[0]), fit[1]
@@ -152,15 +152,20 @@ def effects_of(study: Study, model: DensityForest, X: Array, fit: tuple[Array, A
 
 
 def effects(name: str, n_rows: int, seed: int) -> dict:
-    """On all the sample's rows, and on five new ones."""
+    """On all the sample's rows, and on five new ones, together and one by one."""
     study, rng = STUDIES[name], np.random.default_rng([seed, n_rows])
     X, treated, y = study.draw(n_rows, rng)
     model = DensityForest(random_state=seed, n_jobs=1).fit(np.column_stack([X, treated]), y)
     few = study.draw(5, rng)[0]
-    band = contrast(*arms(model, few), LEVELS, "quantile")
+    a, b = arms(model, few)
+    together = contrast(a.average(), b.average(), LEVELS, "quantile")
     found = effects_of(study, model, X, study.likelihood_fit(X, treated, y))
-    truth = study.effects(few, np.array(study.coefficients))
-    return found | {"five rows": scored_frame(truth, band)["covers"]}
+    truth = partial(study.effects, coefficients=np.array(study.coefficients))
+    each = np.array([truth(row[None]) for row in few])
+    return found | {
+        "five rows": scored_frame(truth(few), together)["covers"],
+        "one row": scored_frame(each, contrast(a, b, LEVELS, "quantile"))["covers"],
+    }
 
 
 def inverse_bid(n_bidders: Array, densities: ConditionalDensity, bids: Array) -> Array:
@@ -272,9 +277,9 @@ def main() -> None:
         return {n_rows: asked.replications or count for n_rows, count in chosen.items()}
 
     if "effects" in asked.parts:
-        print(coverage_table(effects, list(STUDIES), sizes({1500: 12, 10_000: 4})))
+        print(coverage_table(effects, list(STUDIES), sizes({1500: 10, 10_000: 4})))
     if "auctions" in asked.parts:
-        print(coverage_table(auctions, ["uniform", "log-normal"], sizes({3000: 8})))
+        print(coverage_table(auctions, ["uniform", "log-normal"], sizes({3000: 6})))
     if "memory" in asked.parts:
         found = {n_rows: cached(memory, n_rows) for n_rows in (10_000, 100_000)}
         lines = [[f"{n:,}", f"{v['MB']:.0f}", f"{v['seconds']:.0f}"] for n, v in found.items()]

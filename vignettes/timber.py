@@ -1,15 +1,15 @@
-"""Timber auctions (the paper's section S.3), and why their bands must be clustered.
+"""Timber auctions (the paper's section S.3), from bids to bidders' values.
 
 The two bids of an auction share whatever the bidders know of the tract, so they are not two
 independent observations. These 10,328 bids are not the paper's sample of 197 auctions, and their
-money units are undocumented. Saves timber_clusters.png.
+money units are undocumented. Saves timber_clusters.png and timber_values.png.
 """
 
 import numpy as np
 import polars as pl
 from matplotlib import pyplot as plt
 
-from pygrfdens import DensityForest, QuadraticBoundary
+from pygrfdens import DensityForest, QuadraticBoundary, contrast
 from pygrfdens.datasets import load_timber
 
 bids = load_timber().select(
@@ -53,3 +53,42 @@ axes[0].set_ylim(0, 1.4 * density.pdf(grid).max())
 figure.savefig("timber_clusters.png", dpi=110)
 
 print(density.confidence_band([0.25, 0.5, 0.75], of="quantile"))
+
+
+# From bids to values (Guerre, Perrigne and Vuong). Suppose that each bidder is risk neutral, and
+# knows a value of their own that is independent of the rival's, given the tract. With G and g the
+# cdf and density of the rival's bid, a bid b is then optimal for the value b + G(b) / g(b).
+def value(densities, bid):
+    return bid + densities.cdf(bid) / densities.pdf(bid)
+
+
+def markdown(densities, levels):
+    """The share of their value that a bidder keeps, by the rank of their bid."""
+    bid = densities.quantile(levels)
+    return 1 - bid / value(densities, bid)
+
+
+# Bids are now taken relative to the appraisal, in the last years alone. Whatever both bidders see
+# of a tract and the model does not is mistaken for private information, and inflates the markdowns.
+sales = bids.with_columns(pl.col("bid") / load_timber()["appraisal"])
+sales = sales.filter(load_timber()["year"] >= 1988)
+model = DensityForest(n_basis=8, random_state=0).fit(sales, "bid", clusters="auction")
+prices = [sales["log_appraisal"].quantile(level) for level in (0.2, 0.8)]
+tracts = model.predict_density(
+    {"log_volume": [tract["log_volume"][0]] * 2, "log_appraisal": prices}
+)
+
+levels = np.linspace(0.1, 0.9, 33)
+markdowns = tracts.confidence_band([0.25, 0.5, 0.75], of=markdown)
+print("markdowns, for cheap timber (row 0) and dear (row 1):", markdowns)
+print("cheap less dear:", contrast(tracts[0], tracts[1], [0.25, 0.5, 0.75], of=markdown))
+
+labels = ["cheap timber", "dear timber"]
+figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.6), layout="constrained")
+tracts.plot(tracts.quantile(levels), labels=labels, ax=left, of=value)
+left.axline((1, 1), slope=1, color="black", lw=0.8)
+left.set(xlabel="bid ÷ appraisal", ylabel="value ÷ appraisal")
+tracts.plot(levels, uniform=True, labels=labels, ax=right, of=markdown)
+right.set(xlabel="rank of the bid", ylabel="markdown: 1 − bid ÷ value")
+right.get_legend().set_title("95% uniform bands")
+figure.savefig("timber_values.png", dpi=110)

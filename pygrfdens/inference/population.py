@@ -4,7 +4,7 @@ With weights a on the population's rows x, and balancing weights γ on the train
 
     F̃(y) = Σ a F̂(y | x) + Σ γ (1{Y ≤ y} − F̂(y | X)),
 
-where every F̂ is out of bag. Its error has two parts: the noise of the residuals, and the error of
+where F̂ is out of bag. Its error has two parts: the noise of the residuals, and the error of
 F̂ as far as γ fails to balance it. The first rules in a large population, and the second in a small.
 """
 
@@ -30,6 +30,7 @@ from pygrfdens.model.sample import Query
 
 _N_REPLICATES = 128
 _ROWS_PER_TASK = 4096
+_FEW_ROWS = 100
 
 
 def single_law(law: Any, axis: int | None) -> Law:
@@ -93,9 +94,6 @@ class Population:
     def _correction(self) -> _Correction:
         sample, (knots, below) = self.model.sample, self.mixture.table()
         training = self._laws(self.model, sample.query(np.arange(len(sample))), self.runner)
-        # The residuals speak for out-of-bag laws, which are wider than new rows' and never overfit.
-        rows = np.where(self.query.rows >= 0, self.query.rows, self.overlap.twins())
-        target = self._laws(self.model, replace(self.query, rows=rows), self.runner)
         balancing = balance(
             WeightedRows(sample.covariates, sample.weights * sample.inside),
             WeightedRows(self.query.covariates, self.mixture.weights),
@@ -104,10 +102,19 @@ class Population:
 
         smoother = Smoother.of(knots, below, effective_size(np.bincount(sample.units, balancing)))
         totals = smoother(self._residuals(training, balancing, knots))
-        shift = self._levels(target, self.mixture.weights) - below + totals.sum(axis=0)
+        shift = self._out_of_bag() - below + totals.sum(axis=0)
         noise = np.einsum("rg,gf->rf", linalg.hadamard(_N_REPLICATES)[:, 1:], totals)
         freedom = effective_size(np.bincount(self._groups, balancing) ** 2) - 1
         return _Correction(balancing, smoother, shift, noise, max(freedom, 1.0))
+
+    def _out_of_bag(self) -> Floats:
+        """Σ a F̂(y | x). The residuals speak for out-of-bag laws, which never overfit and are wider
+        than those of new rows. For a few rows, their extra noise would outweigh that."""
+        if effective_size(self.mixture.weights) < _FEW_ROWS:
+            return self.mixture.table()[1]
+        rows = np.where(self.query.rows >= 0, self.query.rows, self.overlap.twins())
+        laws = self._laws(self.model, replace(self.query, rows=rows), self.runner)
+        return self._levels(laws, self.mixture.weights)
 
     @cached_property
     def _groups(self) -> Ints:
