@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.sparse.linalg import lsqr
 
 from pygrfdens._runtime.types import Flags, Floats, Ints
@@ -15,6 +15,7 @@ from pygrfdens.model.mixture import thin
 from pygrfdens.model.protocols import ConditionalModel
 
 _MOST_MOVED = 3
+_N_FOLDS = 4
 _MOST_ROWS = 20_000
 _TOLERATED_SHARE = 0.05
 
@@ -65,13 +66,12 @@ class Overlap:
         seen = seen[is_known]
         if len(seen) < 4 or not len(others):
             return 0.0
-        training, population = self._features[0][is_known][:, others], self._features[1][:, others]
-        slopes = lsqr(training, seen - seen.mean(), damp=3.0, atol=1e-4, btol=1e-4)[0]
+        training, population = (own @ self._ramps[:, others] for own in self._features)
+        index, predicted = _cross_fitted(training[is_known], seen - seen.mean(), population)
         n_rare = len(seen) - np.unique(seen, return_counts=True)[1].max()
         n_strata = max(int(min(len(seen) ** 0.5 / 3, n_rare / 20)), 1)
-        index = training @ slopes
         cuts = np.quantile(index, np.arange(1, n_strata) / n_strata)
-        strata, own = np.searchsorted(cuts, index), np.searchsorted(cuts, population @ slopes)
+        strata, own = np.searchsorted(cuts, index), np.searchsorted(cuts, predicted)
         total = 0.0
         for stratum in np.flatnonzero(np.bincount(strata) >= 4):
             low, high = np.sort(seen[strata == stratum])[[1, -2]]
@@ -108,9 +108,34 @@ class Overlap:
         return self._splines.at(self._training), self._splines.at(self.covariates[self._thinned[0]])
 
     @cached_property
+    def _ramps(self) -> sparse.csr_array:
+        """Sums B-splines into ramps, so that a ridge makes the ends flat, and not middling."""
+        blocks = [
+            sparse.eye_array(len(knots) + 1) if count else linalg.block_diag(np.tri(len(knots)), 1)
+            for knots, count in zip(
+                self._splines.knots, self.model.continuous.n_levels, strict=True
+            )
+        ]
+        return sparse.csr_array(sparse.block_diag([sparse.coo_array(own) for own in blocks]))
+
+    @cached_property
     def _excess(self) -> Floats:
         """The population's mean of each feature, less the training rows'."""
         return self._thinned[1] @ self._features[1] - self._features[0].mean(axis=0)
+
+
+def _cross_fitted(
+    features: sparse.csr_array, target: Floats, new: sparse.csr_array
+) -> tuple[Floats, Floats]:
+    """A ridge regression's predictions for its own rows, each held out, and for new ones."""
+    folds = np.arange(len(target)) % _N_FOLDS
+    held_out, predicted = np.empty(len(target)), np.zeros(new.shape[0])
+    for fold in range(_N_FOLDS):
+        used = folds != fold
+        slopes = lsqr(features[used], target[used], damp=3.0, atol=1e-4, btol=1e-4)[0]
+        held_out[~used] = features[~used] @ slopes
+        predicted += new @ slopes / _N_FOLDS
+    return held_out, predicted
 
 
 def _keys(covariates: Floats, columns: Ints) -> Ints:

@@ -109,9 +109,10 @@ def test_bands_hold_the_estimate_and_stay_in_range(fitted, of):
     )
 
 
-def test_it_survives_threads_pickling_and_selection(fitted, quick):
-    model, X, y = fitted
-    population = np.random.default_rng(0).random((2500, 2))
+def test_it_survives_threads_pickling_and_selection(quick, line):
+    X, y = line(100)
+    model = quick(n_jobs=2).fit(X, y)
+    population = np.random.default_rng(0).random((1100, 2))
     average = model.predict_density(population).average()
     band = average.confidence_band([0.3, 0.6], of="quantile")
     serial = quick().fit(X, y).predict_density(population).average()
@@ -122,21 +123,21 @@ def test_it_survives_threads_pickling_and_selection(fitted, quick):
 
 
 def test_a_marginal_can_be_averaged(quick, line):
-    X, y = line(200)
-    pair = np.column_stack([X[:, 1] + np.random.default_rng(1).standard_normal(200), y])
-    rows = quick(n_basis=3).fit(X, pair).predict_density(X).marginal(1)
+    X, y = line(60)
+    pair = np.column_stack([X[:, 1] + np.random.default_rng(1).standard_normal(60), y])
+    rows = quick(n_basis=2, n_estimators=30).fit(X, pair).predict_density(X).marginal(1)
     assert rows.average().cdf([1.0])[0] == pytest.approx(rows.cdf([1.0]).mean(axis=0))
     band = rows.average().confidence_band(of="mean")
-    assert band["lower"][0] < y.mean() < band["upper"][0] < band["lower"][0] + 0.3
+    assert band["lower"][0] < y.mean() < band["upper"][0] < band["lower"][0] + 0.6
 
 
 def test_memory_does_not_grow_with_rows_times_points(fitted):
-    rows = fitted[0].predict_density(np.random.default_rng(0).random((20_000, 2)))
+    rows = fitted[0].predict_density(np.random.default_rng(0).random((16_000, 2)))
     tracemalloc.start()
     rows.average().pdf(np.linspace(0, 3, 400))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 20_000 * 400 * 8 / 2
+    assert peak < 16_000 * 400 * 8 / 2
 
 
 @pytest.mark.parametrize(

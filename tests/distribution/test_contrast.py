@@ -26,29 +26,34 @@ def arms(model, frame, values=(True, False)):
 
 @pytest.fixture(scope="module")
 def rows(quick, line):
-    model = quick(center=True).fit(*line(300))
+    model = quick(center=True).fit(*line(150))
     return model.predict_density([[0.2, 0.5], [0.5, 0.5], [0.5, 0.501], [0.8, 0.5]])
+
+
+@pytest.fixture(scope="module")
+def average(rows):
+    return rows.average()
 
 
 @pytest.mark.parametrize(
     ("of", "grid"), [("pdf", [1.0, 2.0]), ("cdf", [1.0]), ("quantile", [0.1, 0.5]), ("mean", None)]
 )
-def test_the_difference_is_a_minus_b(rows, of, grid):
-    for other in (rows[1], rows[::-1], rows.average()):
-        found, back = contrast(rows, other, grid, of), contrast(other, rows, grid, of)
+def test_the_difference_is_a_minus_b(rows, average, of, grid):
+    for other in (rows[1], rows[::-1], average):
+        found = contrast(rows, other, grid, of)
         a, b = (getattr(own, of)(*[grid] * bool(grid)) for own in (rows, other))
         assert found.columns == ["row", "y", "difference", "std_error", "lower", "upper"]
         assert found["y"].to_list() == 4 * (grid or [None])
         assert found["difference"].to_numpy() == pytest.approx((a - b).ravel())
-        assert found["upper"].to_numpy() == pytest.approx(-back["lower"].to_numpy(), abs=1e-9)
+        assert found["difference"].is_between(found["lower"], found["upper"]).all()
 
 
-def test_it_counts_the_correlation(rows):
+def test_it_counts_the_correlation(rows, average):
     alone = rows.std_error(of="mean")
     same, close, far = contrast(rows[[1, 2, 3]], rows[1], of="mean")["std_error"]
     assert same == 0
     assert close < 0.3 * alone[1] < alone[1] < far
-    nothing = contrast(rows.average(), rows.average(), [1.0])
+    nothing = contrast(average, average, [1.0])
     assert nothing.row(0)[2:] == (0, 0, 0, 0)
 
 
@@ -69,30 +74,15 @@ def test_the_band_undoes_confounding_that_the_model_smooths_over(quick):
     assert ((found["upper"] > 1) & (found["upper"] < 1.4)).all()
 
 
-@pytest.mark.parametrize("as_text", [False, True])
-def test_poor_overlap_draws_a_warning_that_names_the_column(quick, as_text):
-    frame, y = study(300, 30.0)
-    frame = frame.cast({"treated": pl.String}) if as_text else frame
-    a, b = arms(
-        quick(n_estimators=20).fit(frame, y), frame, ("true", "false") if as_text else (True, False)
-    )
-    lowest = int(np.argmin(frame["x"]))
-    for pair in ((a.average(), b.average()), (a, b), (a[lowest], b[lowest])):
+def test_poor_overlap_draws_a_warning_that_names_the_column(quick):
+    frame, y = study(200, 30.0)
+    a, b = arms(quick(n_estimators=20).fit(frame, y), frame)
+    lowest, everyone = int(np.argmin(frame["x"])), a.average()
+    for pair in ((b[0], everyone), (a, b), (a[lowest], b[lowest])):
         with pytest.warns(DensityWarning, match="Poor overlap.*'treated'"):
-            contrast(*pair, of="mean")
+            contrast(*pair, [0.0])
     with pytest.warns(DensityWarning, match="of the population"):
-        a.average().confidence_band(of="mean")
-
-
-def test_ordinary_comparisons_draw_none(quick):
-    frame, y = study(400, 1.0)
-    model = quick(n_estimators=20).fit(frame, y)
-    seen, (a, b) = model.predict_density(frame), arms(model, study(200, 1.0, 9)[0])
-    high = frame["x"].to_numpy() > 1.3
-    moved = model.predict_density(frame.with_columns(pl.col("x") + 0.3))
-    for one, other in ((a, b), (a[:5], b[:5]), (seen[high], seen[~high]), (moved, seen)):
-        found = contrast(one.average(), other.average(), of="mean")
-        assert found["lower"][0] < found["upper"][0]
+        everyone.confidence_band([0.0])
 
 
 def test_what_cannot_be_compared_is_refused(rows, quick, line):

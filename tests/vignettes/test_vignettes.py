@@ -1,5 +1,6 @@
 """Runs what the manual tells users to run. The R tour is run by `R CMD build`."""
 
+import math
 import re
 import runpy
 from pathlib import Path
@@ -39,8 +40,19 @@ def test_tour_finds_the_jams():
     assert 1 - densities.cdf([30])[1, 0] == pytest.approx(0.35, abs=0.1)
 
 
-def test_clustering_widens_the_timber_bands():
-    assert 1.05 < run("timber", "timber_clusters.png")["ratio"] < 1.6
+def test_clustering_widens_the_timber_bands_and_high_bidders_keep_more():
+    found = run("timber", "timber_values.png")
+    assert 1.05 < found["ratio"] < 1.6
+    low, _, high = found["markdowns"].filter(row=0).rows(named=True)
+    assert 0 < low["lower"] < low["upper"] < high["lower"] < high["upper"] < 1
+
+
+def test_the_wage_gap_has_two_parts_and_is_that_of_the_sample():
+    found = run("wage_gap", "wage_gap.png")
+    whole, composition, structure = (gap.row(8, named=True) for gap in found["gaps"].values())
+    seen = math.log(found["men"]["wage"].median() / found["women"]["wage"].median())
+    assert whole["lower"] < seen < whole["upper"]
+    assert min(composition["lower"], structure["lower"]) > 0
 
 
 def test_settings_finds_the_covariate_of_the_spread():
