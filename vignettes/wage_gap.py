@@ -30,7 +30,7 @@ def log_wage(densities, levels):
 
 
 # "Structure" is all that these covariates leave unexplained. It would measure unequal pay for
-# equal work only if they held everything else that sets wages, such as occupation and time out of work.
+# equal work only if they held everything else that sets wages, such as occupation and tenure.
 parts = {
     "whole gap": (men_as_men, women_as_women),
     "composition": (men_as_men, women_as_men),

@@ -1,10 +1,7 @@
 # What `of` asks for: its `name`, the `grid`, and the `quantity` as Python takes it.
 read_quantity <- function(object, of, y, p, response) {
   if (is.function(of)) {
-    if (is_joint(object, response)) refuse_joint(object, "A function as `of`")
-    if (!is.null(y) && !is.null(p)) abort("Give the function its grid as `y` or as `p`, not both.")
-    grid <- read_grid(object, if (is.null(p)) "density" else "quantile", y, p, response)
-    return(list(name = "estimate", grid = grid, quantity = for_python(of)))
+    return(read_function(object, of, y, p, response))
   }
   if (is.null(of)) of <- if (is.null(p)) "density" else "quantile"
   of <- sub("^probability$", "pmf", sub("^pdf$", "density", of))
@@ -14,6 +11,13 @@ read_quantity <- function(object, of, y, p, response) {
   grid <- read_grid(object, of, y, p, response)
   if (joint || of == "quantile") require_grid(grid, of)
   list(name = of, grid = grid, quantity = if (!joint) prediction_types[[of]]$method)
+}
+
+read_function <- function(object, of, y, p, response) {
+  if (is_joint(object, response)) refuse_joint(object, "A function as `of`")
+  if (!is.null(y) && !is.null(p)) abort("Give the function its grid as `y` or as `p`, not both.")
+  grid <- read_grid(object, if (is.null(p)) "density" else "quantile", y, p, response)
+  list(name = "estimate", grid = grid, quantity = for_python(of))
 }
 
 # Python calls this on R's own thread. A condition must not jump across Python's frames, so all
