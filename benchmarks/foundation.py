@@ -118,11 +118,9 @@ def report(results: dict[str, dict[str, Any]], published: pl.DataFrame, tables: 
     header = ["variant", *tables, "mean", "KL, two modes"]
     text = markdown("Log likelihood less the best foundation model's", header, rows)
     if found := results.get("default"):
+        best = {table: values(table, "crps").min() for table in tables}
         rows = [
-            [
-                "CRPS ÷ theirs",
-                *(cell(found[t][1] / values(t, "crps").min(), ".2f") for t in tables),
-            ],
+            ["CRPS ÷ theirs", *(cell(best[t] and found[t][1] / best[t], ".2f") for t in tables)],
             ["CPU seconds a fit", *(cell(found[table][2], ".1f") for table in tables)],
         ]
         text += "\n" + markdown("The default", ["", *tables], rows)
