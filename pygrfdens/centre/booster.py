@@ -64,10 +64,11 @@ class Booster:
             codes = level_codes(covariates[part], self.n_levels)
             for fold, member in enumerate(self.members):
                 rows = (folds[part] == fold) | (folds[part] < 0)
-                fitted = member.additive.predict(scores[rows], codes[rows])
-                features = member.additive.features(scores[rows], codes[rows])
-                n_trees = len(member.nodes.starts) - 1
-                add_trees(member.nodes, 0, n_trees, self.depth, features, fitted)
+                own = scores[rows], codes[rows]
+                fitted = member.additive.predict(*own)
+                if n_trees := len(member.nodes.starts) - 1:
+                    features = member.additive.features(*own, fitted)
+                    add_trees(member.nodes, 0, n_trees, self.depth, features, fitted)
                 total[part][rows] += fitted
         return self.offset + self.spread * total / np.where(folds < 0, len(self.members), 1)
 

@@ -63,7 +63,7 @@ class BoostingJob:
         )
         start = additive.predict(scores, codes) + shift
         additive = replace(additive, intercept=additive.intercept + shift)
-        features = additive.features(scores, codes)
+        features = additive.features(scores, codes, additive.predict(scores, codes))
         return _Fold(additive, start, features, target, weights, held_out_weights)
 
 

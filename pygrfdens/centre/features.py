@@ -101,9 +101,9 @@ class Additive:
     def predict(self, scores: Floats, codes: Ints) -> Floats:
         return self.intercept + _combine(scores, self.slopes) + self.effects[codes].sum(axis=1)
 
-    def features(self, scores: Floats, codes: Ints) -> NDArray[np.float32]:
+    def features(self, scores: Floats, codes: Ints, fitted: Floats) -> NDArray[np.float32]:
         """What the trees cut: scores, levels in order of effect, and this fit's prediction."""
-        columns = [scores, self.level_scores[codes], self.predict(scores, codes)[:, None]]
+        columns = [scores, self.level_scores[codes], fitted[:, None]]
         return np.ascontiguousarray(np.hstack(columns), dtype=np.float32)
 
 
