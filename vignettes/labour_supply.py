@@ -41,7 +41,7 @@ print(
 )
 print("quartiles:", hours.quantile([0.25, 0.5, 0.75]).round(), sep="\n")
 
-figure, axes = plt.subplots(1, 3, figsize=(14, 3.8), layout="constrained")
+figure, axes = plt.subplots(1, 3, figsize=(15, 4), width_ratios=[5, 5, 3], layout="constrained")
 hours.plot(labels=["no young child", "one young child"], ax=axes[0])
 model.plot_along("experience", ax=axes[1])
 model.plot_calibration(ax=axes[2])
