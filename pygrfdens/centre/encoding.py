@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pygrfdens._runtime.types import Floats, Ints
+from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.centre.algebra import dots, product
 from pygrfdens.centre.features import Scaling, level_codes
 from pygrfdens.data.skew import skewness
@@ -30,6 +30,7 @@ class Encoding:
     centres: Floats
     spreads: Floats
     axes: Floats  # (scores, 0 or more): to the first coordinates, components of unit variance
+    seen: Flags  # each level of each category: whether any training row has it
 
     @classmethod
     def fit(cls, covariates: Floats, n_levels: Ints) -> Encoding:
@@ -41,20 +42,31 @@ class Encoding:
         is_binary = np.all((values == values.min(axis=0)) | (values == values.max(axis=0)), axis=0)
         # A rare indicator's own spread would set its few rows far from all others.
         spreads = np.where(is_binary, np.ptp(values, axis=0) / 1.5, values.std(axis=0))
-        return cls(scaling, n_levels, origins, values.mean(axis=0), spreads.clip(1e-6), axes)
+        seen = [np.isin(np.arange(n), own) for n, own in zip(n_levels, covariates.T, strict=True)]
+        centres, spreads = values.mean(axis=0), spreads.clip(1e-6)
+        return cls(scaling, n_levels, origins, centres, spreads, axes, np.concatenate(seen))
+
+    @property
+    def _seen_by_category(self) -> list[Flags]:
+        return np.split(self.seen, np.cumsum(self.n_levels[self.n_levels > 0]))[:-1]
 
     @property
     def width(self) -> int:
-        return sum(self.axes.shape) + int(np.minimum(self.n_levels, _LEVEL_WIDTH).sum())
+        return sum(self.axes.shape) + sum(
+            min(int(own.sum()), _LEVEL_WIDTH) for own in self._seen_by_category
+        )
 
     def points(self, covariates: Floats) -> Floats:
         scores = self.scaling.scores(covariates)
         components = product(scores, self.axes)
         values = (_logged(scores, self.origins) - self.centres) / self.spreads
         parts = [np.clip(own, -6.0, 6.0) for own in (components, values)]
-        for column in np.flatnonzero(self.n_levels):
+        for column, seen in zip(np.flatnonzero(self.n_levels), self._seen_by_category, strict=True):
             codes = level_codes(covariates[:, [column]], self.n_levels[[column]])
-            parts.append(_corners(codes, int(self.n_levels[column])))
+            # A level that only rows of weight zero had must leave no trace.
+            count = int(seen.sum())
+            places = np.append(np.where(seen, np.cumsum(seen) - 1, count), count)
+            parts.append(_corners(places[codes], count))
         return np.hstack(parts)
 
 

@@ -12,7 +12,7 @@ from pygrfdens.centre.gaussian_process import GaussianProcess, Surface
 from pygrfdens.centre.scale import Scale
 from pygrfdens.centre.stack import Stack
 from pygrfdens.storage.checks import require, require_array
-from pygrfdens.storage.kinds import INTEGERS, REAL, REALS, OneOf, Record, Several, Stored
+from pygrfdens.storage.kinds import FLAGS, INTEGERS, REAL, REALS, OneOf, Record, Several, Stored
 from pygrfdens.storage.parts import centre
 
 ENCODING = Record(
@@ -23,6 +23,7 @@ ENCODING = Record(
     centres=REALS,
     spreads=REALS,
     axes=REALS,
+    seen=FLAGS,
 )
 _COVARIANCE = Record(
     Covariance, columns=INTEGERS, smooth=REALS, rough=REALS, variances=REALS, noise_slopes=REALS
@@ -82,6 +83,7 @@ def check(stack: Stack, scale: Scale | None, n_levels: Ints, n_folds: int) -> No
 
 def check_encoding(encoding: Encoding, n_levels: Ints) -> None:
     require(np.array_equal(encoding.n_levels, n_levels), "encoding")
+    require(encoding.seen.shape == (n_levels.sum(),), "encoding levels")
     centre.check_scaling(encoding.scaling, n_levels)
     shape = (len(encoding.scaling.columns) + len(encoding.scaling.with_gaps),)
     require_array(encoding.origins, shape, "encoding origins", -np.inf, 1e6)
