@@ -157,8 +157,9 @@ class ConditionalDensity(Prediction):
         of = request.of
         band = Band.read(level, uniform, symmetric, of, bias)
         found = functionals.assess([request], band)
-        if of in ("quantile", "mean") and not band.symmetric:
-            found[2:] = possible_limits(self._densities, found[2:], on_values=of == "quantile")
+        if of in ("quantile", "mean") and found.size and self._keeps_to_range(band):
+            ends = self.quantile([0.0, 1.0])
+            found[2:] = possible_limits(self._densities, found[2:], ends, of == "quantile")
         functionals.warn_if_unsupported([self], band)
         names = [_COLUMNS.get(of, of), "std_error", "lower", "upper"]
         place = {} if of == "mean" else {"level" if of == "quantile" else "y": request.points}
@@ -214,6 +215,11 @@ class ConditionalDensity(Prediction):
         if grid is not None:
             piles = piles.filter(pl.col("y").is_between(frame["y"].min(), frame["y"].max()))
         return stems.beside_curves(piles, ax) if len(piles) else ax
+
+    def _keeps_to_range(self, band: Band) -> bool:
+        """A continuous law's plain band is the published one, which may pass a bound of y."""
+        has_masses = len(self._resampling.model.point_masses) > 0
+        return not band.symmetric and (has_masses or self._resampling.accounts_for_bias(band))
 
     def _stems(self, grid: Any, level: float | None, uniform: bool) -> pl.DataFrame:
         """The point masses that a plot shows: row, y, pmf and any band."""

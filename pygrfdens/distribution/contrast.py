@@ -39,6 +39,8 @@ def contrast(
     band = Band.read(level, uniform, False, functionals.FUNCTION, "auto")
     requests = functionals.on_one_grid(sides, grid, of)
     found = functionals.assess(requests, band)
+    if requests[0].of in ("cdf", "pmf"):
+        found[2:] = np.clip(found[2:], -1, 1)
     functionals.warn_if_unsupported(sides, band)
     points = requests[0].points + (np.nan if requests[0].of == "mean" else 0.0)
     names = ("y", "difference", "std_error", "lower", "upper")

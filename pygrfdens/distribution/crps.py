@@ -16,7 +16,7 @@ def crps(law: Law, observed: Floats) -> Floats:
     cells in which the integrand is smooth.
     """
     out, (nodes, weights) = np.empty(observed.shape), gauss(2)
-    for rows, values, _ in law.rules():
+    for rows, values, _ in law.rules() if len(law) else ():
         # Beyond the nodes the integrand is 1, up to y.
         y = np.clip(observed[rows], values[:, :1], values[:, -1:])
         edges = np.sort(np.hstack([values, y]), axis=1)

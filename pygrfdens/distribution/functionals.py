@@ -142,6 +142,8 @@ def _warned_of_overlap(sides: list[ConditionalDensity]) -> bool:
     """Of each population, and of rows in the columns in which they differ from the other side's."""
     one, other = sides[0]._query.covariates, sides[-1]._query.covariates
     differs = ((one != other) & ~(np.isnan(one) & np.isnan(other))).any(axis=0)
+    # Rows that differ in most columns are two cases, not one case with a column changed.
+    differs &= 2 * differs.sum() <= len(differs) + 1
     for name, own in zip("ab", sides, strict=False):
         if own._population is not None:
             found = own._population.overlap.shortfall()

@@ -53,21 +53,21 @@ class Resampling:
 
     def warn_if_isolated(self, query: Query, band: Band) -> None:
         """Training rows are their own neighbours."""
-        if self._accounts_for_bias(band) and (query.rows < 0).any():
+        if self.accounts_for_bias(band) and (query.rows < 0).any():
             self._neighbourhoods.warn_if_isolated(query.covariates[query.rows < 0])
 
     @cached_property
     def _neighbourhoods(self) -> Neighbourhoods:
         return Neighbourhoods.of(self.model.sample.covariates, self.model.continuous.n_levels)
 
-    def _accounts_for_bias(self, band: Band) -> bool:
+    def accounts_for_bias(self, band: Band) -> bool:
         """The published estimator keeps the published bands, unless others are asked for."""
         plan = self.model.plan
         is_published = plan.n_deleted_sets > 0 or not (plan.penalty or self.model.needs_refits)
         return not is_published if band.bias == "auto" else bool(band.bias)
 
     def _corrected_for(self, band: Band | None, runner: Runner) -> HalfSamples | None:
-        if band is None or not self._accounts_for_bias(band):
+        if band is None or not self.accounts_for_bias(band):
             return None
         if self._corrected is None and self.model.sample.n_units >= _LEAST_UNITS:
             with suppress(TooFewRows):

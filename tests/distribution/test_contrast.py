@@ -113,3 +113,19 @@ def test_the_plot_draws_the_contrast(rows):
     )
     bare.figure.canvas.draw()
     pyplot.close("all")
+
+
+def test_a_difference_of_probabilities_stays_within_one(rows):
+    for a, b, side, end in ((0, 3, "upper", 1), (3, 0, "lower", -1)):
+        found = contrast(rows[a], rows[b], [1.5], "cdf", level=0.9999)
+        assert abs(found["difference"][0]) < 1
+        assert found[side][0] == end
+
+
+def test_two_observed_cases_draw_no_warning_of_overlap(quick):
+    frame, y = study(40, 1.0)
+    frame = frame.with_columns(maker=pl.Series([f"m{row // 2 % 15}" for row in range(40)]))
+    frame = frame.with_columns(size=frame["x"] ** 3)
+    seen = quick(n_estimators=20).fit(frame, y).predict_density(frame)
+    for row in range(0, 36, 3):
+        assert contrast(seen[row], seen[row + 3], of="mean")["std_error"][0] > 0

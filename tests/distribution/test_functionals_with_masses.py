@@ -54,3 +54,8 @@ def test_a_probability_gets_about_a_binomial_band(fitted):
     found = contrast(rows[:1], average, of="pmf")
     assert found["difference"][0] == pytest.approx(rows.pmf([0])[0, 0] - band["pmf"])
     assert found["lower"][0] < found["difference"][0] < found["upper"][0]
+
+
+def test_no_rows_have_no_scores(fitted):
+    for densities in (fitted[0], fitted[0][:5].average()):
+        assert densities[:0].crps(1.0).shape == (0,)

@@ -89,3 +89,17 @@ def test_a_function_sees_the_kind_of_frame_it_was_written_for(quick, kind):
     model = quick(support=(0, cap)).fit(frame, Y)
     for new in ({"x": 0.5}, pd.DataFrame({"x": [0.5]}), pa.table({"x": [0.5]})):
         assert model.predict_density(new).quantile([1]) == 3
+
+
+@pytest.mark.parametrize("support", [(1, 4), EXACT], ids=["numbers", "functions"])
+def test_the_band_of_a_quantile_stops_at_the_bounds(quick, support):
+    model = quick(support=support, center=True).fit(X[:60], Y[:60])
+    for densities in (model.predict_density(NEW), model.predict_density(NEW).average()):
+        ends, levels = densities.quantile([0, 1]), [1e-2, 1 - 1e-3]
+        band, plain = (
+            densities.confidence_band(levels, 0.9999, of="quantile", bias=bias)
+            for bias in ("auto", False)
+        )
+        assert plain["lower"][0] < ends[0, 0]
+        assert_array_equal(band["lower"][::2], ends[:, 0])
+        assert (band["upper"][1::2].to_numpy() <= ends[:, 1]).all()
