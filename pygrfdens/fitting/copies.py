@@ -40,19 +40,20 @@ def find_copies(covariates: Floats, response: Floats) -> Ints:
     return _firsts(found)
 
 
-def keep_copies_together(units: Ints, covariates: Floats, response: Floats) -> tuple[Ints, int]:
-    """`units`, joined wherever they share copies, and the number of rows that are copies."""
+def keep_copies_together(units: Ints, covariates: Floats, response: Floats) -> tuple[Ints, Flags]:
+    """`units`, joined wherever they share copies, and the rows that copy an earlier one."""
     originals = find_copies(covariates, response)
-    if n_copies := int(np.sum(originals != np.arange(len(units)))):
+    is_copy = originals != np.arange(len(units))
+    if n_copies := int(is_copy.sum()):
         merged = np.unique(_firsts(_connected(units, originals)), return_inverse=True)[1]
         if merged.max() + 1 >= min(units.max() + 1, _LEAST_UNITS):
-            return merged, n_copies
+            return merged, is_copy
         warn(
             f"{n_copies} rows are copies of others, but in different clusters, and joining those "
             "would leave too few. Intervals will be too narrow. Drop the copies, or give each "
             "the cluster of its original."
         )
-    return units, 0
+    return units, np.zeros_like(is_copy)
 
 
 def _beyond_chance(covariates: Floats, response: Floats, least_share: float) -> Ints:

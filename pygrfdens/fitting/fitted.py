@@ -109,30 +109,30 @@ def fit(
     X = materialise(X)
     data = read_training(X, y, sample_weight, clusters)
     used, axes = data.used, range(len(data.response_names))
-    units, n_copies = _units(given, data)
+    units, is_copy = _units(given, data)
     settings = read_settings(given, data.schema, len(axes), len(units), int(units.max()) + 1)
     compile_ahead(runner, [PREDICTING] if settings.asked.split_on_theta else [GROWING, PREDICTING])
     sample = _sample(data, units, settings)
     with runner.keeping_threads():
-        model, supports, limits = fit_responses(Problem(X, data, sample, settings), runner)
+        model, supports, limits = fit_responses(Problem(X, data, sample, settings), is_copy, runner)
     if not len(model.point_masses):
         _warn_if_unsplit(model.continuous)
     idle = Query(data.covariates[~used], limits[~used], np.full(int(np.sum(~used)), -1))
     response = data.response[used]
-    library = library_of(X)
+    library, n_copies = library_of(X), int(is_copy.sum())
     return Fitted(
         data.schema, supports, settings.box, model, response, used, idle, library, n_copies
     )
 
 
-def _units(given: dict[str, Any], data: TrainingData) -> tuple[Ints, int]:
-    """What is resampled whole, and how many rows are copies of others."""
+def _units(given: dict[str, Any], data: TrainingData) -> tuple[Ints, Flags]:
+    """What is resampled whole, and which rows are copies of others."""
     used = data.used
     units = np.arange(used.sum()) if data.clusters is None else _renumber(data.clusters[used])
     tuned = ("n_basis", "penalty", "min_samples_leaf", "center")
     if not any(is_auto(given[name]) for name in tuned) and given["center"] is not True:
         # With nothing tuned or cross-fitted, this is the published estimator.
-        return units, 0
+        return units, np.zeros(len(units), dtype=np.bool_)
     rows = slice(None) if used.all() else used
     return keep_copies_together(units, data.covariates[rows], data.response[rows])
 

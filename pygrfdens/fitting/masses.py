@@ -10,7 +10,7 @@ import numpy as np
 from pygrfdens._runtime.arguments import is_auto
 from pygrfdens._runtime.language import literal
 from pygrfdens._runtime.parallel import Runner
-from pygrfdens._runtime.types import Floats
+from pygrfdens._runtime.types import Flags, Floats
 from pygrfdens.fitting.continuous import Problem, Solution, fit_continuous
 from pygrfdens.response.boundary import QuadraticBoundary
 from pygrfdens.response.lattice import Lattice, find_lattice
@@ -27,7 +27,8 @@ from pygrfdens.tuning.masses import (
 )
 
 
-def fit_responses(problem: Problem, runner: Runner) -> Solution:
+def fit_responses(problem: Problem, is_copy: Flags, runner: Runner) -> Solution:
+    """A copy of a row is no evidence of a pile, or of where a lattice ends."""
     asked, values = problem.settings.point_masses, _values(problem)
     if asked is not None and not is_auto(asked) and problem.sample.n_units < LEAST_OTHER_UNITS:
         raise ValueError(
@@ -37,17 +38,17 @@ def fit_responses(problem: Problem, runner: Runner) -> Solution:
     if isinstance(asked, np.ndarray):
         return _listed(problem, point_masses_at(asked, values), runner)
     if asked == "all":
-        return _discrete(problem, _lattice(problem), runner)
+        return _discrete(problem, _lattice(problem, values[~is_copy]), runner)
     cure = _obstacle(problem)
     if asked == "auto" and cure is None:
-        masses = point_masses_at(find_piles(values), values)
+        masses = point_masses_at(find_piles(values[~is_copy]), values)
         if len(masses) and leaves_enough(problem.sample, masses.classes(values) == len(masses)):
             return _mixed(problem, masses, runner)
-        counts = tally(values)[1]
+        counts = tally(values[~is_copy])[1]
         if not len(masses) and not looks_discrete(counts[~heavy_ties(counts)]):
             return fit_continuous(problem, runner)  # any ties are mere rounding
     data, solution = problem.data, fit_continuous(problem, runner)
-    for name, own in zip(data.response_names, data.response[data.used].T, strict=True):
+    for name, own in zip(data.response_names, data.response[data.used][~is_copy].T, strict=True):
         warn_of_ties(own, name, cure)
     return solution
 
@@ -137,8 +138,8 @@ def _require_within_support(problem: Problem) -> None:
         support.require_within(values, limits + slack)
 
 
-def _lattice(problem: Problem) -> Lattice:
-    name, values = problem.data.response_names[0], _values(problem)
+def _lattice(problem: Problem, values: Floats) -> Lattice:
+    name = problem.data.response_names[0]
     if (lattice := find_lattice(values)) is None:
         raise ValueError(
             f"point_masses='all' needs a discrete response, but {name!r} has "

@@ -15,6 +15,8 @@ _MOST_DECIMALS = 6
 # An end is a bound if the trend of the last two counts would have put so many rows past it.
 _MISSED_ROWS = 8
 _LEAST_COUNT_OF_A_LEVEL = 3
+# A few whole numbers can share a divisor by chance. It is a step if that is rarer than this.
+_CHANCE_OF_A_STEP = 1e-3
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,9 @@ class Lattice:
 def find_lattice(response: Floats) -> Lattice | None:
     """Bounded where the sample shows a bound. None if y has no step and seldom repeats."""
     distinct, counts = tally(response)
-    step = _step(distinct)
+    step, is_whole = _step(distinct), not np.any(response % 1)
+    if is_whole and step > 1 and (1 / step) ** (counts.sum() - counts.max()) > _CHANCE_OF_A_STEP:
+        step = 1.0
     if step:
         cells = np.round((distinct - distinct[0]) / step)
         # Values that are all common, with wide gaps between them, are the levels of a scale.
@@ -70,7 +74,6 @@ def find_lattice(response: Floats) -> Lattice | None:
             step = 0.0
     elif 2 * len(distinct) > len(response):
         return None
-    is_whole = not np.any(response % 1)
     slack = 0.0 if is_whole else 1e-12 * np.abs(distinct).max()
     if not step:
         return Lattice(distinct, 0.0, slack, np.array([0.0, len(distinct) - 1]))

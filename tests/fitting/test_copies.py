@@ -63,8 +63,8 @@ def test_a_coarse_table_stacked_twice_gives_pairs():
 
 def test_clusters_that_share_a_copy_are_joined():
     (X, y), rows = fine(), np.r_[:N, :N]
-    units, n_copies = keep_copies_together(np.arange(2 * N) // 10, X[rows], y[rows])
-    assert n_copies == N
+    units, is_copy = keep_copies_together(np.arange(2 * N) // 10, X[rows], y[rows])
+    assert_array_equal(is_copy, np.arange(2 * N) >= N)
     assert_array_equal(units, rows // 10)
     with pytest.warns(DensityWarning, match="copies of others"):
         units, _ = keep_copies_together(np.arange(2 * N) // N, X[rows], y[rows])
@@ -90,3 +90,18 @@ def test_a_join_of_coarse_parents_is_found_from_its_order():
     y = np.round(X[:, :1] + 10 * rng.standard_normal((N, 1)))
     originals = find_copies(np.c_[X[rows], rng.random(3 * N)], y[rows])
     assert np.mean(originals == 3 * rows) > 0.97
+
+
+@pytest.mark.filterwarnings("error")
+def test_copies_neither_end_a_lattice_nor_make_a_pile():
+    rng, forest = np.random.default_rng(1), DensityForest(n_estimators=50, random_state=0)
+    X, counts = rng.random((30, 2)), np.arange(30) // 5
+    rows = np.repeat(np.arange(30), 4)
+    forest.set_params(point_masses="all").fit(X[rows], counts[rows])
+    assert np.isfinite(forest.score_samples(X[:1], [6])).all()
+
+    # The row with the greatest y has most of the matches of a join.
+    X = rng.random((150, 2))
+    y = np.sort(X[:, 0] + rng.standard_normal(150))
+    rows = np.r_[:150, :150, [149] * 40]
+    assert not len(forest.set_params(point_masses="auto").fit(X[rows], y[rows]).point_masses_)

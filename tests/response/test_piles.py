@@ -39,6 +39,8 @@ LATTICES = {
     "thirds": (POISSON / 3, 1 / 3, [0, np.inf]),
     "tenths in 32 bits": ((POISSON / 10).astype(np.float32).astype(float), 0.1, [0, np.inf]),
     "no two neighbours": (np.array([0, 2, 5, 9, 14.0]), 1, [0, np.inf]),
+    "even by chance": (np.array([0.0] * 38 + [2, 2, 4]), 1, [0, np.inf]),
+    "even by rule": (2 * POISSON, 2, [0, np.inf]),
     "a crowded floor and cap": (10 * np.clip(POISSON, 7, 11), 10, [70, 110]),
     "levels of a scale": (np.repeat([0, 1, 2, 3, 7, 12.0], 9), 0, [0, 12]),
 }
