@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from operator import itemgetter
 from typing import Any
 
 import numba
 from llvmlite import ir
+from numba.core import cgutils
 
 from pygrfdens._runtime.compile import inner, instruction
 
@@ -14,10 +14,9 @@ from pygrfdens._runtime.compile import inner, instruction
 AHEAD = 12
 
 
-def _address(context: Any, builder: Any, kinds: Any, arguments: Any) -> Any:
-    """Of a cell, from the types and values of a table, a row and a column."""
-    array = context.make_array(kinds[0])(context, builder, arguments[0])
-    row, column = (context.cast(builder, arguments[i], kinds[i], numba.intp) for i in (1, 2))
+def _address(context: Any, builder: Any, kind: Any, table: Any, row: Any, column: Any) -> Any:
+    """Of a cell in a table of this type."""
+    array = cgutils.create_struct_proxy(kind)(context, builder, value=table)
     start = builder.mul(row, builder.extract_value(array.shape, 1))
     return builder.gep(array.data, [builder.add(start, column)])
 
@@ -26,13 +25,13 @@ def _prefetch(typing_context: Any, table: Any, row: Any, column: Any) -> Any:
     """Start loading a cell that a later step will read."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        start = _address(context, builder, signature.args, arguments)
+        start = _address(context, builder, table, *arguments)
         address, word = builder.bitcast(start, ir.IntType(8).as_pointer()), ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
         function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
         builder.call(function, [address, word(0), word(3), word(1)])
 
-    return numba.void(table, row, column), generate
+    return numba.void(table, numba.intp, numba.intp), generate
 
 
 def _add_four(typing_context: Any, sums: Any, at: Any, table: Any, row: Any, column: Any) -> Any:
@@ -40,13 +39,13 @@ def _add_four(typing_context: Any, sums: Any, at: Any, table: Any, row: Any, col
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         four, addresses = ir.VectorType(ir.DoubleType(), 4).as_pointer(), []
-        for cell in (itemgetter(0, 1, 4), itemgetter(2, 3, 4)):
-            start = _address(context, builder, cell(signature.args), cell(arguments))
+        for kind, line in ((sums, arguments[:2]), (table, arguments[2:4])):
+            start = _address(context, builder, kind, line[0], line[1], arguments[4])
             addresses.append(builder.bitcast(start, four))
         total = builder.fadd(*(builder.load(address, align=8) for address in addresses))
         builder.store(total, addresses[0], align=8)
 
-    return numba.void(sums, at, table, row, column), generate
+    return numba.void(sums, numba.intp, table, numba.intp, numba.intp), generate
 
 
 def _add_four_slowly(sums: Any, at: int, table: Any, row: int, column: int) -> None:

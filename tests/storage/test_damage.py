@@ -4,7 +4,6 @@ import hashlib
 import io
 import json
 import re
-import sys
 import warnings
 import zipfile
 from pathlib import Path
@@ -13,9 +12,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from numba.core.dispatcher import Dispatcher
 
 from pygrfdens import QuadraticBoundary, load
+from pygrfdens._runtime.cache import CachedKernel
 
 seeded = settings(max_examples=80, derandomize=True, database=None, deadline=None)
 TREES, BOOSTER = "model/forest/trees", "model/response_maps/0/centre/learners/0"
@@ -133,10 +132,7 @@ def test_a_newer_file_asks_for_an_upgrade(path):
 
 @pytest.fixture
 def no_compiled_loops(monkeypatch):
-    for module in [own for name, own in sys.modules.items() if name.startswith("pygrfdens.")]:
-        for name, member in list(vars(module).items()):
-            if isinstance(member, Dispatcher):
-                monkeypatch.setattr(module, name, lambda *_: pytest.fail("A compiled loop ran."))
+    monkeypatch.setattr(CachedKernel, "__call__", lambda *_: pytest.fail("A compiled loop ran."))
 
 
 def header(shape):
