@@ -195,6 +195,8 @@ class ConditionalDensity(Prediction):
         if level is None and uniform:
             raise ValueError("uniform=True asks for a band, but level=None for none. Give a level.")
         if minus is not None or of != "pdf":
+            if of == "pdf" and self._is_discrete():
+                of = "pmf"
             if level is None:
                 frame = functionals.estimates(sides, grid, of)
             elif minus is None:

@@ -36,6 +36,11 @@ def contrast(
     all that moves both y and the column that was changed.
     """
     sides = paired(a, b)
+    if isinstance(of, str) and of == "pdf" and sides[0]._is_discrete():
+        raise ValueError(
+            "A discrete response has no density to compare. Compare probabilities, with "
+            + spelled("of='pmf'.", 'of = "probability".')
+        )
     band = Band.read(level, uniform, False, functionals.FUNCTION, "auto")
     requests = functionals.on_one_grid(sides, grid, of)
     found = functionals.assess(requests, band)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 # The rows' stems stand side by side, over this share of the gap between values, or of the axis.
 _SHARE_OF_GAP, _SHARE_OF_AXIS = 0.6, 0.012
+_VISIBLE = 0.01
 
 
 def alone(
@@ -39,10 +40,14 @@ def beside_curves(frame: pl.DataFrame, ax: Axes) -> Axes:
     """Add to the curves just drawn. The height of the axes stands for a probability of 1."""
     rows = frame.partition_by("row")
     colours = [line.get_color() for line in ax.lines[-len(rows) :]]
-    step = _SHARE_OF_AXIS * np.ptp(ax.get_xlim()) * (ax.get_xscale() == "linear")
+    limits = ax.get_xlim()
+    step = _SHARE_OF_AXIS * np.ptp(limits) * (ax.get_xscale() == "linear")
     for row, own in enumerate(rows):
         shift = (row - (len(rows) - 1) / 2) * step * min(1, 6 / len(rows))
         _draw(ax, own, shift, color=colours[row], transform=ax.get_xaxis_transform())
+    # Drawing widens the axis to all the data, which would undo the trimming of a long tail.
+    if frame.filter(pl.col("pmf") > _VISIBLE)["y"].is_between(*limits).all():
+        ax.set_xlim(limits, auto=None)
     ax.set_ylim(bottom=0, auto=None)
     if not ax.child_axes:
         scales = (

@@ -5,7 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 from scipy import stats
 
-from pygrfdens import DensityForest
+from pygrfdens import DensityForest, contrast
 
 RNG = np.random.default_rng(0)
 X, NEW = RNG.random((400, 2)), np.array([[0.2, 0.5], [0.8, 0.5]])
@@ -63,3 +63,20 @@ def test_heat_maps_show_probabilities(mixed, discrete, ax):
 def test_calibration_is_flat_across_the_jumps(name, request, ax):
     bars = request.getfixturevalue(name).plot_calibration(ax=ax).containers[0]
     assert stats.chisquare([40 * bar.get_height() for bar in bars]).pvalue > 0.01
+
+
+def test_stems_leave_a_long_tail_trimmed(quick, ax):
+    rng = np.random.default_rng(0)
+    X, y = rng.random((200, 1)), rng.lognormal(0, 1.5, 200) * (rng.random(200) < 0.6)
+    law = quick(point_masses=[0], transform="log").fit(X, y).predict_density([[0.5]])
+    law.plot(level=None, ax=ax).figure.draw_without_rendering()
+    assert ax.get_xlim()[0] < 0 < ax.get_xlim()[1] < law.quantile([0.97])[0, 0]
+
+
+def test_discrete_laws_are_compared_by_their_probabilities(discrete, ax):
+    a, b = discrete.predict_density(NEW)
+    with pytest.raises(ValueError, match=r"no density to compare.*of='pmf'"):
+        contrast(a, b)
+    values, heights = a.plot(level=None, minus=b, ax=ax).lines[0].get_data()
+    np.testing.assert_allclose(heights, (a.pmf(values) - b.pmf(values))[0])
+    assert np.abs(heights).max() > 0.02
