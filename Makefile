@@ -2,11 +2,16 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 WITH_PYTHON := RETICULATE_PYTHON="$(BIN)/python"
 
-.PHONY: demo test test-python test-r lint r-packages
+.PHONY: demo gallery test test-python test-r lint r-packages
 
 # The demo needs neither R nor the test tools, so it has a small environment of its own.
 demo: .venv-demo/installed
 	.venv-demo/bin/python vignettes/demo.py
+
+gallery: .venv/installed
+	cd docs/img && for name in demo tour labour_supply wage_gap timber; do \
+		MPLBACKEND=Agg "$(BIN)/python" ../../vignettes/$$name.py || exit 1; done
+	rm docs/img/tour.grfdens docs/img/timber_clusters.png
 
 test: test-python test-r
 

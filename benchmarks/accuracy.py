@@ -131,6 +131,24 @@ def report(results: dict[str, dict[str, Result]], sizes: dict[str, int]) -> str:
     return "\n".join(parts)
 
 
+def draw(results: dict[str, dict[str, Result]], path: Path) -> None:
+    """Each method's log loss and time on every table, both relative to ours."""
+    from matplotlib import pyplot as plt
+
+    ax = plt.subplots(figsize=(6.5, 4), layout="constrained")[1]
+    for peer in PEERS:
+        pairs = [(own[peer], own["ours"]) for own in results.values() if {peer, "ours"} <= set(own)]
+        times = [theirs["cpu_seconds"] / ours["cpu_seconds"] for theirs, ours in pairs]
+        losses = [theirs["log_loss"] - ours["log_loss"] for theirs, ours in pairs]
+        ax.scatter(times, losses, s=22, alpha=0.75, label=peer)
+    ax.scatter([1], [0], s=180, marker="*", color="black", label="ours", zorder=3)
+    ax.axhline(0, color="grey", lw=0.8)
+    ax.axvline(1, color="grey", lw=0.8)
+    ax.set(xscale="log", xlabel="time to fit ÷ ours", ylabel="log loss less ours, in nats")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False, columnspacing=1)
+    ax.figure.savefig(path, dpi=110)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -150,6 +168,7 @@ def main() -> None:
         help="none: only report",
     )
     parser.add_argument("--fresh", action="store_true", help="redo the selected results")
+    parser.add_argument("--figure", type=Path, help="also draw accuracy against time there")
     options = parser.parse_args()
     try:
         names = options.tables or table_names(options.folder)
@@ -180,6 +199,8 @@ def main() -> None:
         for name, key in keys.items()
     }
     print(report(results, {name: len(table) for name, table in tables.items()}))
+    if options.figure:
+        draw(results, options.figure)
 
 
 if __name__ == "__main__":

@@ -138,8 +138,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--fits", type=int, default=12, help="a design; half for the largest")
-    parser.add_argument("--first-seed", type=int, default=100)
+    parser.add_argument("--fits", type=int, default=10, help="a design; half for the largest")
+    parser.add_argument("--first-seed", type=int, default=300)
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=list(DESIGNS))
     parser.add_argument("--n-jobs", type=int)
     parser.add_argument("--growth", action="store_true")

@@ -65,6 +65,10 @@ def _friedman(x: Array) -> Array:
     return 10 * np.sin(np.pi * x[0] * x[1]) + 20 * (x[2] - 0.5) ** 2 + 10 * x[3] + 5 * x[4]
 
 
+def _nearly_linear(x: Array) -> Array:
+    return 3 * x[0] + 2 * x[1] + 0.25 * np.sin(7 * x[2]) + 0.3 * (x[3] > 0.6)
+
+
 DESIGNS = {
     "small linear": Simulation(300, 3, lambda x: _one(stats.norm(2 * x[0] - x[1], 0.7))),
     "small weak": Simulation(400, 5, lambda x: _one(stats.gamma(3, 0, np.exp(0.5 * x[0])))),
@@ -72,6 +76,7 @@ DESIGNS = {
     "sparse, t noise": Simulation(
         1000, 20, lambda x: _one(stats.t(5, x[0] + 0.5 * x[1] + np.tanh(x[2]), 1)), True
     ),
+    "faint curve": Simulation(1000, 5, lambda x: _one(stats.norm(_nearly_linear(x), 0.8))),
     "skew, interaction": Simulation(
         1500, 5, lambda x: _one(stats.gamma(4, 6 * x[0] * x[1] + x[2], 0.25 + 0.25 * x[3]))
     ),

@@ -19,6 +19,7 @@ _LEAST_SMOOTH_UNITS = 40
 # In nats a row: what the trees must find beyond a line, and what a further learner must add.
 _LEAST_CURVATURE, _LEAST_GAIN = 0.004, 0.003
 _LEAST_WEIGHT = 0.05
+_UNDERSMOOTHED_FOLDS = 4
 _LONG_TABLE, _CLEAR_CURVATURE = 15_000, 0.02
 
 
@@ -41,6 +42,18 @@ class Stack:
         learners = tuple(own.refit(task, runner) for own in self.learners)
         parts = [held_out(own, task, runner) for own in learners]
         return replace(self, learners=learners)._finish(task, parts)
+
+    def undersmoothed(self, task: Task, runner: Runner) -> Stack:
+        """Boosted over twice as long, even where tuning kept no tree, as it misses a faint curve.
+
+        No training row is predicted, so a few folds will do.
+        """
+        task = replace(task, folds=task.folds % _UNDERSMOOTHED_FOLDS)
+        learners = tuple(
+            own.refit_for(2 * own.n_steps + 1, task, runner) if isinstance(own, Booster) else own
+            for own in self.learners
+        )
+        return replace(self, learners=learners)
 
     def _combine(self, parts: Sequence[Estimate]) -> Estimate:
         values = sum(weight * own.values for weight, own in zip(self.weights, parts, strict=True))

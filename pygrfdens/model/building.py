@@ -92,6 +92,15 @@ class Builder:
             return self._blended(own, like.mixture.refit(task, self.runner), task)
         return own
 
+    def undersmoothed(self, model: Model) -> tuple[ResponseMap, ...]:
+        """The maps of `model`, which is of this sample, with centres that serve new rows only."""
+        maps = list(model.response_maps)
+        for axis, own in enumerate(maps):
+            if own.centre:
+                task = replace(self._task(axis, model.plan.seed), margin=own.margin)
+                maps[axis] = replace(own, centre=own.centre.undersmoothed(task, self.runner))
+        return tuple(maps)
+
     def _task(self, axis: int, seed: int) -> Task:
         sample = self.sample
         return Task(

@@ -1,4 +1,4 @@
-"""A model with less bias and more noise: its series undersmoothed, and its forest corrected."""
+"""A model with less bias and more noise: undersmoothed, and corrected for its forest's bias."""
 
 from __future__ import annotations
 
@@ -6,17 +6,20 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from pygrfdens._runtime.parallel import SERIAL, chunks
 from pygrfdens._runtime.types import Flags, Floats, Ints
+from pygrfdens.model.building import Builder
 from pygrfdens.model.densities import Densities
 from pygrfdens.model.model import Model
 from pygrfdens.model.sample import Incomplete, Query
 from pygrfdens.model.trend import Trend, shifted
-from pygrfdens.series.basis import MAX_DEGREE, Basis
+from pygrfdens.series.basis import MAX_DEGREE
 from pygrfdens.series.solve import Series
 
 _PENALTY_SHARE, _MOST_PENALTY = 1 / 3, 0.3
-# By number of responses. A joint basis gains many terms with each degree.
-_MORE_DEGREES = {1: 2, 2: 1, 3: 1}
+# Tukey's twicing, in part: the whole adds more noise than it takes bias.
+_RESIDUAL_SHARE = 0.4
+_FITTED_ROWS = 65_536
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,14 +28,24 @@ class CorrectedModel(Model):
 
     @classmethod
     def of(cls, model: Model) -> CorrectedModel:
+        """Whichever of the centre and the forest follows the mean gets the stronger correction."""
         sample, n_responses = model.sample, len(model.response_maps)
-        degree = min(model.plan.degree + _MORE_DEGREES[n_responses], MAX_DEGREE[n_responses])
-        penalty = min(_PENALTY_SHARE * model.plan.penalty, _MOST_PENALTY)
-        moments = Basis(n_responses, degree).at(model.cube)
-        trend = Trend.fit(model.forest, sample.covariates, model.n_levels, moments, sample.weights)
-        parts = {field.name: getattr(model, field.name) for field in fields(Model)}
-        parts["plan"] = replace(model.plan, degree=degree, penalty=penalty)
-        return cls(**parts, trend=trend)
+        # A joint basis gains many terms with each degree, and residuals have a plainer shape.
+        degree = model.plan.degree + (1 if model.is_centred or n_responses > 1 else 2)
+        plan = replace(
+            model.plan,
+            degree=min(degree, MAX_DEGREE[n_responses]),
+            penalty=min(_PENALTY_SHARE * model.plan.penalty, _MOST_PENALTY),
+        )
+        rough = replace(model, plan=plan)
+        moments = rough.basis.at(model.cube)
+        trend = Trend.fit(model, moments)
+        if model.is_centred:
+            maps = Builder(sample, model.n_levels, SERIAL).undersmoothed(model)
+            rough = replace(rough, response_maps=maps)
+        else:
+            trend = trend.plus(_RESIDUAL_SHARE * (moments - _fitted(rough)), sample.weights)
+        return cls(**{own.name: getattr(rough, own.name) for own in fields(Model)}, trend=trend)
 
     def series(self, query: Query, leaves: Ints) -> tuple[Series, Flags]:
         series, stranded = super().series(query, leaves)
@@ -48,3 +61,9 @@ class CorrectedModel(Model):
         shifts = self.trend.shift(self.forest, completions.covariates, leaves)
         shift = np.einsum("mkj,mk->mj", shifts.reshape(*shares.shape, -1), shares)
         return replace(laws, series=shifted(laws.series, shift)), n_stranded
+
+
+def _fitted(model: Model) -> Floats:
+    """An uncentred forest's moments at its own training rows."""
+    parts = (model.sample.covariates[rows] for rows in chunks(len(model.sample), _FITTED_ROWS))
+    return np.concatenate([model.moments(model.forest.leaves(own))[0] for own in parts])

@@ -7,7 +7,7 @@ regression with a fixed effect for each leaf, so a step that the trees have foun
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.forest.ensemble import Forest, in_fours
 from pygrfdens.forest.leaves import split_counts, within_leaves
+from pygrfdens.model.model import Model
 from pygrfdens.series.solve import Series, solve
 
 _MOST_COLUMNS, _MOST_INTERACTING, _MOST_LEVELS = 24, 4, 8
@@ -23,9 +24,9 @@ _N_TREES = 12
 # Curvature and interactions are expected to be half as strong as slopes.
 _SECOND_ORDER = 0.5
 _RIDGES = np.logspace(-3, 4, 22)
-# Location and scale get half the ridge of greatest likelihood: a correction should err towards
-# noise, which bands count. A trend too faint to detect still biases the mean, so that has a cap.
-_LEADING_SHARE, _MOST_FIRST_RIDGE = 0.5, 0.35
+# A trend too faint to detect still biases the mean. So the first moment gets less than the ridge of
+# greatest likelihood, which errs towards noise, and bands count that.
+_FIRST_SHARE, _MOST_FIRST_RIDGE = 0.5, 1.0
 _SHIFT_PENALTY = 0.005
 
 
@@ -74,10 +75,10 @@ class Trend:
     averaged: Floats  # (n, …): the weight, then the weight times each training row's fitted trend
 
     @classmethod
-    def fit(
-        cls, forest: Forest, covariates: Floats, n_levels: Ints, moments: Floats, weights: Floats
-    ) -> Trend:
+    def fit(cls, model: Model, moments: Floats) -> Trend:
         """`moments` holds each training row's φ(u)."""
+        forest, n_levels = model.forest, model.n_levels
+        covariates, weights = model.sample.covariates, model.sample.weights
         terms = Terms.choose(covariates, n_levels, split_counts(forest)[: len(n_levels)])
         values = terms.at(covariates)[:, 1:]
         rows, within = within_leaves(forest, np.hstack([values, moments]), weights, _N_TREES)
@@ -85,6 +86,12 @@ class Trend:
         slopes = _regress(*np.split(within, [values.shape[1]], axis=1))
         fitted = np.column_stack([np.ones(len(values)), np.einsum("ik,kj->ij", values, slopes)])
         return cls(terms, slopes, in_fours(fitted * weights[:, None]))
+
+    def plus(self, residuals: Floats, weights: Floats) -> Trend:
+        """With the forest's average of the training rows' `residuals` added to every shift."""
+        averaged = self.averaged.copy()
+        averaged[:, 1 : 1 + residuals.shape[1]] -= residuals * weights[:, None]
+        return replace(self, averaged=averaged)
 
     def shift(self, forest: Forest, covariates: Floats, leaves: Ints) -> Floats:
         """What the moments lack at these rows: shape (m, J)."""
@@ -110,6 +117,5 @@ def _regress(terms: Floats, moments: Floats) -> Floats:
     loads, ridges = np.einsum("ka,jk->aj", axes, products), count * _RIDGES
     likelihoods = [np.sum(loads**2 / (spectrum + r) - np.log1p(spectrum / r), 0) for r in ridges]
     ridge = ridges[np.argmax(likelihoods, axis=0)]
-    ridge[:2] *= _LEADING_SHARE
-    ridge[0] = min(ridge[0], _MOST_FIRST_RIDGE * count)
+    ridge[0] = min(_FIRST_SHARE * ridge[0], _MOST_FIRST_RIDGE * count)
     return np.einsum("ka,aj,lj->kl", axes, loads / (spectrum + ridge), root)
