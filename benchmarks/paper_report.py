@@ -197,24 +197,6 @@ def clusters(results: Results) -> str:
     return markdown("Repeated rows", note, header, rows)
 
 
-def defaults(results: Results) -> str:
-    rows = []
-    for study, record in results.items():
-        is_strong = study.design == "sine"
-        true = stats.norm(1.5, 0.55).pdf(STRONG_POINTS) if is_strong else truth(study, POINTS)
-        covered = covers(record["interval"], true).mean(axis=0)
-        bands = _figures(covered.mean(), covered.min(), se_ratio(record).mean())
-        error = "" if is_strong else f"{mise(study, record):.4f}"
-        name, centred = (
-            "strong signal" if is_strong else study.design,
-            record["chosen"][:, 0].mean(),
-        )
-        rows.append([name, str(study.n), error, *bands, f"{centred:.0%}"])
-    header = ["design", "n", "MISE", "mean coverage", "least", "se / sd", "fits with a centre"]
-    note = f"95% intervals at seven values of y, at the centre point. {_count(results)}"
-    return markdown("Default settings", note, header, rows)
-
-
 def joint(results: Results) -> str:
     ((study, record),) = results.items()
     rows = np.repeat(JOINT_ROWS, len(JOINT_POINTS), axis=0)

@@ -60,15 +60,7 @@ def replicate(study: Study, index: int) -> Record:
     if study.kind == "mle":
         return _baseline(TruncatedMLE(DESIGNS[study.design]).fit(X, y))
     seed = int(rng.integers(2**31))
-    return _defaults(study, X, y, seed) if study.kind == "defaults" else _forest(study, X, y, seed)
-
-
-def _defaults(study: Study, X: np.ndarray, y: np.ndarray, seed: int) -> Record:
-    model = pygrfdens.DensityForest(n_jobs=1, random_state=seed, progress=False).fit(X, y)
-    density = model.predict_density(CENTRE)
-    band = density.confidence_band(STRONG_POINTS if study.design == "sine" else POINTS)
-    chosen = [model.center_, model.n_basis_, model.min_samples_leaf_, model.penalty_]
-    return _from_band(band) | {"curve": density.pdf(CURVE)[0], "chosen": np.array(chosen)}
+    return _forest(study, X, y, seed)
 
 
 def _from_band(band: pl.DataFrame) -> Record:

@@ -11,7 +11,6 @@ parts:
   algorithm2   the bias of jackknife="paper"            (at most 100 replications)
   parent       the effect of parent_node=(0.25, 0.75)   (at most 100 replications)
   clusters     repeated rows, with and without clusters (at most 100 replications)
-  defaults     DensityForest() on D1-D3 and the strong signal (at most 100 replications)
   joint        DensityForest() on two responses         (at most 100 replications)
 """
 
@@ -34,7 +33,7 @@ from tqdm import tqdm
 
 HERE = Path(__file__).resolve().parent
 BLOCK = 25
-SHORT_PARTS, SHORT_REPLICATIONS = ("algorithm2", "parent", "clusters", "defaults", "joint"), 100
+SHORT_PARTS, SHORT_REPLICATIONS = ("algorithm2", "parent", "clusters", "joint"), 100
 
 
 def _studies(kinds: list[str], sizes: list[tuple[int, int]]) -> list[Study]:
@@ -50,7 +49,6 @@ PARTS = {
     "algorithm2": _studies(["algorithm2"], [(1000, 200)]),
     "parent": _studies(["forest", "parent"], [(1000, 200)]),
     "clusters": _studies(["clusters"], [(500, 125)]),
-    "defaults": [*_studies(["defaults"], [(1000, 0)]), Study("defaults", "sine", 2000)],
     "joint": [Study("joint", "normal", 4000)],
 }
 

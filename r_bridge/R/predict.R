@@ -139,8 +139,8 @@ predict_as_lm <- function(object, newdata, interval, level, se.fit, response) {
 #'   be off-centre. `FALSE` gives sampling error alone, as `"auto"` does with `symmetric` or for
 #'   a fit with `paper = TRUE`.
 #' @return A data frame with a line for each row and grid value: `row` (from 1), `y` or `p`, the
-#'   estimate (named as `of`, or `estimate`), `std_error`, `lower` and `upper`. A joint density has a column for
-#'   each response in place of `y`.
+#'   estimate (named as `of`, or `estimate`), `std_error`, `lower` and `upper`. A joint density
+#'   has a column for each response in place of `y`.
 #' @examples
 #' fit <- density_forest(eruptions ~ waiting, faithful, seed = 1)
 #' confint(fit, data.frame(waiting = 80), y = c(4, 4.5), uniform = TRUE)

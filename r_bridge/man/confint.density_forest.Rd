@@ -55,8 +55,8 @@ a fit with \code{paper = TRUE}.}
 }
 \value{
 A data frame with a line for each row and grid value: \code{row} (from 1), \code{y} or \code{p}, the
-estimate (named as \code{of}, or \code{estimate}), \code{std_error}, \code{lower} and \code{upper}. A joint density has a column for
-each response in place of \code{y}.
+estimate (named as \code{of}, or \code{estimate}), \code{std_error}, \code{lower} and \code{upper}. A joint density
+has a column for each response in place of \code{y}.
 }
 \description{
 Bands for the estimated density, cdf, quantiles or mean. For the range in
