@@ -44,7 +44,7 @@ class CorrectedModel(Model):
             maps = Builder(sample, model.n_levels, SERIAL).undersmoothed(model)
             rough = replace(rough, response_maps=maps)
         else:
-            trend = trend.plus(_RESIDUAL_SHARE * (moments - _fitted(rough)), sample.weights)
+            trend = trend.plus(_RESIDUAL_SHARE * (moments - _fitted(rough, trend)), sample.weights)
         return cls(**{own.name: getattr(rough, own.name) for own in fields(Model)}, trend=trend)
 
     def series(self, query: Query, leaves: Ints) -> tuple[Series, Flags]:
@@ -63,7 +63,11 @@ class CorrectedModel(Model):
         return replace(laws, series=shifted(laws.series, shift)), n_stranded
 
 
-def _fitted(model: Model) -> Floats:
-    """An uncentred forest's moments at its own training rows."""
-    parts = (model.sample.covariates[rows] for rows in chunks(len(model.sample), _FITTED_ROWS))
-    return np.concatenate([model.moments(model.forest.leaves(own))[0] for own in parts])
+def _fitted(model: Model, trend: Trend) -> Floats:
+    """An uncentred forest's moments at its own rows, with the trend, so that none counts twice."""
+    parts = []
+    for rows in chunks(len(model.sample), _FITTED_ROWS):
+        covariates = model.sample.covariates[rows]
+        leaves = model.forest.leaves(covariates)
+        parts.append(model.moments(leaves)[0] + trend.shift(model.forest, covariates, leaves))
+    return np.concatenate(parts)
