@@ -111,7 +111,7 @@ SECTIONS = {
     "growth": Section(
         "A forest's growth with the number of rows (mu tries every cut, as the paper does)",
         "growth",
-        ["screened", "mu"],
+        ["binned", "mu"],
         [{"n": n, "d": 20, "trees": 32} for n in (100_000, 1_000_000)],
         [SECONDS, CPU, GROWTH],
     ),
@@ -163,7 +163,7 @@ SECTIONS = {
     "scale": Section(
         "Fit and prediction on large tables",
         "scale",
-        ["screened"],
+        ["binned"],
         [{**HUGE, "n": 100_000}, HUGE],
         [*FIT_AND_PREDICT, GROWTH],
     ),

@@ -80,8 +80,8 @@ def grow(
     if method == "default":
         return DensityForest(n_jobs=threads, random_state=0).fit(X, y)
     settings = {"max_samples": 0.5, "mean_features": d, "n_estimators": trees, "split": method}
-    if method == "screened":
-        # Under any penalty, as by default, histograms pick the feature in large nodes.
+    if method == "binned":
+        # Under any penalty, as by default, histograms cut the large nodes.
         settings |= {"split": "mu", "penalty": 1e-3}
     return DensityForest.paper(**settings, n_jobs=threads, random_state=0, **ours).fit(X, y)
 

@@ -8,9 +8,11 @@ from __future__ import annotations
 
 import hashlib
 import pickle
+import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -20,6 +22,8 @@ import numba
 
 from pygrfdens._runtime.fingerprint import fingerprint
 
+# Seconds to wait for another process that compiles, in case it hangs.
+_PATIENCE = 120.0
 _unannounced = threading.Lock()
 
 
@@ -30,9 +34,10 @@ class CachedKernel:
         # Taken on import, since an upgrade may replace the source before the first call.
         function.__qualname__ = f"{function.__name__}.{fingerprint(function.__module__)}"
         self._stem = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
-        self._name, self._is_checked, self._n_signatures = function.__qualname__, False, 0
+        self._name, self._is_checked, self._n_compiled = function.__qualname__, False, 0
         self._uncached: Any = numba.njit(**options)(function)
         self.dispatcher = self._uncached
+        self.supplier: subprocess.Popen[bytes] | None = None
         with suppress(RuntimeError, OSError):  # no folder is writable
             self.dispatcher = numba.njit(cache=True, **options)(function)
 
@@ -47,35 +52,52 @@ class CachedKernel:
             # Kernels touch no file, so this one has not started.
             self.dispatcher = self._uncached
             return self.dispatcher(*arguments)
-        if (count := len(self.dispatcher.signatures)) != self._n_signatures:
-            self._n_signatures = count
+        if (count := len(self.dispatcher.stats.cache_misses)) != self._n_compiled:
+            self._n_compiled = count
             self._record_checksum()
         return result
 
-    def _check(self) -> None:
-        try:
-            is_ready = self.dispatcher is not self._uncached and self._keep_sound_files()
-        except OSError:
-            self.dispatcher, is_ready = self._uncached, False
-        self._is_checked = True
-        if not is_ready and _unannounced.acquire(blocking=False) and sys.stderr is not None:
-            print("pygrfdens: compiling for this machine, once (a minute or so).", file=sys.stderr)
+    def is_missing(self) -> bool:
+        """Whether it is yet to be compiled, and has a cache that another process could fill."""
+        return not (self._is_checked or self.dispatcher is self._uncached or self._is_sound())
 
-    def _keep_sound_files(self) -> bool:
-        """Whether the files match their checksum. If not, they go, with those of older source."""
-        record = self._checksum_path()
-        with suppress(OSError):
-            if record.read_bytes() == self._checksum():
-                return True
-        # For a zipped package, numba names a folder without trying it.
-        record.parent.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=record.parent).close()
-        for path in (record, *self._files()):
-            path.unlink(missing_ok=True)
+    def _check(self) -> None:
+        if not self._is_sound():
+            if _unannounced.acquire(blocking=False) and sys.stderr is not None:
+                print("pygrfdens: compiling for this machine, once.", file=sys.stderr)
+            self._wait_for_supplier()
+            if self.dispatcher is not self._uncached and not self._is_sound():
+                self._clear_files()
+        self._is_checked = True
+
+    def _wait_for_supplier(self) -> None:
+        deadline = time.monotonic() + _PATIENCE
+        while self.supplier and self.supplier.poll() is None and not self._is_sound():
+            if time.monotonic() > deadline:
+                self.supplier.kill()
+            time.sleep(0.05)
+
+    def _is_sound(self) -> bool:
+        """Whether the cache has files that match their checksum."""
+        if self.dispatcher is not self._uncached:
+            with suppress(OSError):
+                return self._checksum_path().read_bytes() == self._checksum()
         return False
 
+    def _clear_files(self) -> None:
+        """Damaged ones, and those of older source."""
+        record = self._checksum_path()
+        try:
+            # For a zipped package, numba names a folder without trying it.
+            record.parent.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=record.parent).close()
+            for path in (record, *self._files()):
+                path.unlink(missing_ok=True)
+        except OSError:
+            self.dispatcher = self._uncached
+
     def _record_checksum(self) -> None:
-        if self.dispatcher is not self._uncached and self.dispatcher.stats.cache_misses:
+        if self.dispatcher is not self._uncached:
             with suppress(OSError):
                 self._checksum_path().write_bytes(self._checksum())
 

@@ -12,7 +12,7 @@ from numba.extending import intrinsic, is_jitted, overload, register_jitable
 
 from pygrfdens._runtime.cache import CachedKernel
 
-_IS_DISABLED = not is_jitted(numba.njit(lambda: None))  # by NUMBA_DISABLE_JIT
+IS_DISABLED = not is_jitted(numba.njit(lambda: None))  # by NUMBA_DISABLE_JIT
 _OPTIONS: Any = {"nogil": True, "error_model": "numpy"}
 # Reordered sums let loops use vector registers. Unlike full fastmath they keep NaN defined.
 _VECTOR_SUMS = {"reassoc", "contract"}
@@ -23,14 +23,14 @@ def kernel(function: Callable[..., Any]) -> Any:
 
     @wraps(function)
     def run(*arguments: Any) -> Any:
-        if not _IS_DISABLED:
+        if not IS_DISABLED:
             return compiled(*arguments)
         # Integers must wrap around as quietly as in compiled code.
         with np.errstate(all="ignore"):
             return function(*arguments)
 
-    if not _IS_DISABLED:
-        compiled = CachedKernel(function, _OPTIONS)
+    if not IS_DISABLED:
+        compiled = vars(run)["compiled"] = CachedKernel(function, _OPTIONS)
         # Another kernel takes it in as it would an `inner` function.
         overload(run, jit_options=_OPTIONS, strict=False)(lambda *_: function)
     return run
@@ -49,4 +49,4 @@ def vector_inner(function: Callable[..., Any]) -> Any:
 
 def instruction(definition: Callable[..., Any], in_python: Callable[..., Any]) -> Any:
     """A numba intrinsic, or what stands for it when nothing is compiled."""
-    return in_python if _IS_DISABLED else intrinsic(definition)
+    return in_python if IS_DISABLED else intrinsic(definition)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pygrfdens._runtime.ahead import compile_ahead
 from pygrfdens._runtime.arguments import is_auto
 from pygrfdens._runtime.language import named
 from pygrfdens._runtime.parallel import Runner
@@ -21,6 +22,7 @@ from pygrfdens.fitting.copies import keep_copies_together
 from pygrfdens.fitting.masses import fit_responses
 from pygrfdens.fitting.settings import Settings, read_settings
 from pygrfdens.fitting.unseen import unseen_labels, without_idle_levels
+from pygrfdens.forest.warm_up import GROWING, PREDICTING
 from pygrfdens.model.model import Model
 from pygrfdens.model.protocols import ConditionalModel
 from pygrfdens.model.sample import Query, Sample
@@ -110,6 +112,8 @@ def fit(
     units, is_copy = _units(given, data)
     settings = read_settings(given, data.schema, len(axes), len(units), int(units.max()) + 1)
     sample = _sample(data, units, settings)
+    # The θ scheme has a growing kernel of its own.
+    compile_ahead([PREDICTING] if settings.asked.split_on_theta else [GROWING, PREDICTING], runner)
     with runner.keeping_threads():
         model, supports, limits = fit_responses(Problem(X, data, sample, settings), is_copy, runner)
     if not len(model.point_masses):

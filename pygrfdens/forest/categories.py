@@ -7,12 +7,36 @@ from __future__ import annotations
 
 import numpy as np
 
-from pygrfdens._runtime.compile import inner
+from pygrfdens._runtime.compile import inner, kernel
 from pygrfdens._runtime.types import Floats, Ints
+from pygrfdens.forest.halves import Halves
+from pygrfdens.forest.relabelling import centre
 
 # Rows' worth of pull towards the overall mean, so that rare levels land in the middle.
 _PRIOR_ROWS = 2.0
 _POWER_STEPS = 8
+
+
+@kernel
+def rank_categories(
+    halves: Halves, starts: Ints, level_starts: Ints, labels: Floats, level_ranks: Floats
+) -> None:
+    """Give each half's categorical features their ranks as values, and their orders."""
+    mean, rows = np.empty(labels.shape[1]), np.empty(len(labels), dtype=np.int32)
+    for row in range(len(rows)):
+        rows[row] = row
+    for tree in range(len(level_ranks)):
+        start, stop = starts[tree], starts[tree + 1]
+        outcomes, weights = halves.outcomes[start:stop], halves.weights[start:stop]
+        centre(outcomes, weights, rows[: stop - start], mean, labels)
+        for column in range(len(halves.order)):
+            ranks = level_ranks[tree, level_starts[column] : level_starts[column + 1]]
+            if len(ranks):
+                codes, sequence = (
+                    halves.values[column, start:stop],
+                    halves.order[column, start:stop],
+                )
+                order_levels(codes, labels, ranks, sequence)
 
 
 @inner

@@ -90,18 +90,18 @@ def feature_count_law(mean_features: float, n_features: int) -> Floats:
 
 
 @inner
-def draw_features(law: Floats, node_seed: np.uint64, features: NDArray[np.int32]) -> np.int64:
+def draw_features(law: Floats, seed: np.uint64, features: NDArray[np.int32]) -> np.int64:
     """Put a node's candidate features first in `features`, and return their number."""
-    level, count = uniform(node_seed, np.int64(2)), np.int64(1)
+    level, count = uniform(seed, np.int64(2)), np.int64(1)
     for feature in range(len(features)):
         features[feature] = feature
     for bound in law:
         count += bound <= level
-    shuffle_range(features, np.int64(0), count, np.uint64(mix(node_seed, np.int64(3))))
+    shuffle_range(features, np.int64(0), count, np.uint64(mix(seed, np.int64(3))))
     return count
 
 
 @inner
-def child_seed(parent_seed: np.uint64, side: int) -> np.uint64:
+def node_seed(parent_seed: np.uint64, side: int) -> np.uint64:
     """Seeds follow the path from the root (side 1 of the tree's seed), not the growing order."""
     return mix(parent_seed, side)

@@ -1,16 +1,17 @@
-"""Algorithm 1 for a whole tree: choose every split from the splitting half."""
+"""Algorithm 1: choose every split of a batch of trees from their splitting halves."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pygrfdens._runtime.compile import inner
+from pygrfdens._runtime.compile import inner, kernel
 from pygrfdens._runtime.types import Flags, Floats, Ints
+from pygrfdens.forest.halves import Halves, on_cache_lines
 from pygrfdens.forest.relabelling import NodeSolver, centre, precondition
-from pygrfdens.forest.sampling import child_seed, draw_features
-from pygrfdens.forest.screening import Histograms, empty_histograms, shortlist
+from pygrfdens.forest.sampling import draw_features, node_seed
 from pygrfdens.forest.splitting import (
     Node,
     best_cut,
@@ -19,56 +20,6 @@ from pygrfdens.forest.splitting import (
     renumber,
     threshold_between,
 )
-from pygrfdens.forest.traversal import Trees
-
-
-class Half(NamedTuple):
-    """A tree's splitting half. `order` is used up as the tree grows."""
-
-    values: Floats  # (d, rows), missing as +inf
-    order: Ints  # (d, rows)
-    outcomes: Floats  # (rows, a multiple of 4)
-    weights: Floats
-    labels: Floats  # scratch, shaped like `outcomes`
-
-
-def empty_half(n_features: int, most_rows: int, width: int) -> Half:
-    """Room for any tree's half. NumPy's large arrays get huge pages, and numba's do not."""
-
-    def on_cache_lines() -> Floats:
-        block = np.empty(most_rows * width + 8)
-        return block[-block.ctypes.data % 64 // 8 :][: most_rows * width].reshape(-1, width)
-
-    values, order = np.empty((n_features, most_rows)), np.empty((n_features, most_rows), np.uint32)
-    return Half(values, order, on_cache_lines(), np.empty(most_rows), on_cache_lines())
-
-
-class Scratch(NamedTuple):
-    """Working space for one tree. Rows of one array, since each array slows compiling."""
-
-    numbers: Ints  # (4, rows + 1): the rows, node by node, and three orders of one node's rows
-    reals: Floats  # (2, rows): a node's balance and gains
-    sums: Floats  # (width,)
-    candidates: Ints  # (d,)
-    histograms: Histograms
-    # The stack of nodes to split.
-    spans: Ints  # index, start and stop
-    seeds: Ints
-    thetas: Floats  # the parent's θ
-
-
-def empty_scratch(half: Half, limits: Constraints) -> Scratch:
-    (n_rows, width), capacity = half.labels.shape, len(half.labels) // limits.min_leaf + 2
-    return Scratch(
-        numbers=np.empty((4, n_rows + 1), np.uint32),
-        reals=np.empty((2, n_rows)),
-        sums=np.empty(width),
-        candidates=np.empty(len(half.order), np.int32),
-        histograms=empty_histograms(len(half.order), n_rows * (n_rows > limits.large_node), width),
-        spans=np.empty((capacity, 3), np.int64),
-        seeds=np.empty(capacity, np.uint64),
-        thetas=np.empty((capacity, width)),
-    )
 
 
 class Constraints(NamedTuple):
@@ -77,130 +28,172 @@ class Constraints(NamedTuple):
     feature_law: Floats
     tied: Flags  # features that may repeat a value
     weighted: bool
-    large_node: int  # above this many rows, histograms pick the feature
 
 
-class Split(NamedTuple):
-    column: np.int64
-    n_left: np.int64  # 0 if no cut is admissible
-    missing_left: bool | np.bool_
+class Nodes(NamedTuple):
+    """As in `Trees`, but with a row for each tree, of which `counts` entries are in use."""
+
+    feature: NDArray[np.int32]
+    threshold: Floats
+    child: NDArray[np.int32]
+    counts: Ints
+
+
+class Pending(NamedTuple):
+    """Nodes yet to be split. Each has the seed `node_seed(parent_seed, side)`."""
+
+    spans: Ints  # (k, 5): tree, node, start and stop in the halves, and side
+    parent_seeds: NDArray[np.uint64]
+
+
+def roots(starts: Ints, tree_seeds: NDArray[np.uint64], min_leaf: int) -> tuple[Nodes, Pending]:
+    """Trees that are one leaf each, with room to grow."""
+    n_trees = len(tree_seeds)
+    shape = (n_trees, 2 * (np.diff(starts).max() // min_leaf) + 1)
+    ones = np.ones(n_trees, np.int64)
+    nodes = Nodes(np.full(shape, -1, np.int32), np.zeros(shape), np.empty(shape, np.int32), ones)
+    spans = np.column_stack([np.arange(n_trees), 0 * ones, starts[:-1], starts[1:], ones])
+    return nodes, Pending(spans, tree_seeds)
+
+
+class Scratch(NamedTuple):
+    """Working space for one node. Rows of one array, since each array slows compiling."""
+
+    numbers: Ints  # (3, rows + 1): orders of the node's rows
+    reals: Floats  # (2, rows): its balance and gains
+    labels: Floats  # (rows, width)
+    sums: Floats  # (width,)
+    candidates: Ints  # (d,)
+    # The stack of nodes to split.
+    spans: Ints  # node, start and stop
+    seeds: NDArray[np.uint64]
+    thetas: Floats  # the parent's θ
+
+
+def empty_scratch(halves: Halves, most_rows: int, min_leaf: int) -> Scratch:
+    width, capacity = halves.outcomes.shape[1], most_rows // min_leaf + 2
+    return Scratch(
+        numbers=np.empty((3, most_rows + 1), np.uint32),
+        reals=np.empty((2, most_rows)),
+        labels=on_cache_lines(most_rows, width),
+        sums=np.empty(width),
+        candidates=np.empty(len(halves.order), np.int32),
+        spans=np.empty((capacity, 3), np.int64),
+        seeds=np.empty(capacity, np.uint64),
+        thetas=np.empty((capacity, width)),
+    )
 
 
 @inner
+def least_rows(size: int, min_leaf: int, min_fraction: float) -> np.int64:
+    """What each child of a node of this size must get."""
+    least = np.int64(np.ceil(min_fraction * size - 1e-9))
+    return least if least > min_leaf else np.int64(min_leaf)
+
+
+@kernel
 def choose_splits(
-    half: Half,
-    n_rows: int,
+    halves: Halves,
+    all_rows: Ints,
     limits: Constraints,
     solver: NodeSolver | None,
-    tree_seed: np.uint64,
+    pending: Pending,
     scratch: Scratch,
-    trees: Trees,
-    root: int,
-) -> int:
-    """Write the tree's nodes into `trees` from `root` on, and return how many there are."""
-    all_rows, spans, seeds, thetas = (
-        scratch.numbers[0],
-        scratch.spans,
-        scratch.seeds,
-        scratch.thetas,
+    nodes: Nodes,
+) -> None:
+    """Split the `pending` nodes down to leaves. `all_rows` lists the halves' rows, node by node."""
+    values, order, outcomes, weights = halves
+    numbers, reals, labels, sums, candidates, spans, seeds, thetas = scratch
+    destination, spill, rotated, balance, gains = (
+        numbers[0],
+        numbers[1],
+        numbers[2],
+        reals[0],
+        reals[1],
     )
-    for row in range(n_rows):
-        all_rows[row] = row
-    for column in range(thetas.shape[1]):
-        thetas[0, column] = 0.0
-    spans[0, 0], spans[0, 1], spans[0, 2] = root, 0, n_rows
-    seeds[0] = child_seed(tree_seed, np.int64(1))
-    trees.feature[root], trees.threshold[root] = -1, 0.0
-    depth, n_nodes = np.int64(n_rows >= 2 * limits.min_leaf), 1
-    while depth:
-        depth -= 1
-        index, start, stop = spans[depth, 0], spans[depth, 1], spans[depth, 2]
-        least = np.int64(np.ceil(limits.min_fraction * (stop - start) - 1e-9))
-        least = least if least > limits.min_leaf else np.int64(limits.min_leaf)
-        if stop - start < 2 * least:
-            continue
-        rows, labels, reals = all_rows[start:stop], half.labels, scratch.reals
-        centre(half.outcomes, half.weights, rows, scratch.sums, labels)
-        if solver is not None:
-            precondition(solver, scratch.sums, thetas[depth], labels, len(rows))
-        node = Node(
-            rows, labels, half.weights, limits.weighted, least, reals[0], reals[1], scratch.sums
-        )
-        split = _best_split(node, half, start, limits, seeds[depth], scratch)
-        if not split.n_left:
-            continue
-        trees.feature[index], trees.threshold[index] = _apply(split, half, start, stop, scratch)
-        trees.child[index], left = n_nodes, root + n_nodes
-        trees.feature[left] = trees.feature[left + 1] = -1
-        trees.threshold[left] = trees.threshold[left + 1] = 0.0
-        n_nodes, parent = n_nodes + 2, depth
-        depth = _push_children(scratch, parent, left, start + split.n_left, limits.min_leaf)
-        if depth > parent:
-            for column in range(len(half.order)):
-                sequence = half.order[column, start:stop]
-                partition(sequence, split.n_left, scratch.numbers[1], scratch.numbers[2])
-    return n_nodes
+    for top in range(len(pending.spans)):
+        tree, depth = pending.spans[top, 0], 1
+        seeds[0] = node_seed(pending.parent_seeds[top], pending.spans[top, 4])
+        for column in range(3):
+            spans[0, column] = pending.spans[top, 1 + column]
+        for column in range(len(sums)):
+            thetas[0, column] = 0.0
+        while depth:
+            depth -= 1
+            index, start, stop, seed = (
+                spans[depth, 0],
+                spans[depth, 1],
+                spans[depth, 2],
+                seeds[depth],
+            )
+            rows, least = (
+                all_rows[start:stop],
+                least_rows(stop - start, limits.min_leaf, limits.min_fraction),
+            )
+            if len(rows) < 2 * least:
+                continue
+            centre(outcomes, weights, rows, sums, labels)
+            if solver is not None:
+                precondition(solver, sums, thetas[depth], labels, len(rows))
+            node = Node(rows, labels, weights, limits.weighted, least, balance, gains, sums)
+            count = draw_features(limits.feature_law, seed, candidates)
+            chosen, n_left, missing_left = _best_split(
+                node, values, order, start, limits.tied, candidates[:count], rotated
+            )
+            if not n_left:
+                continue
+            sequence, line = order[chosen, start:stop], values[chosen]
+            if missing_left:
+                missing_first(rows, sequence, line, rotated)
+                sequence = rotated[: len(rows)]
+            elif not limits.tied[chosen] or line[rows[sequence[len(rows) - 1]]] < np.inf:
+                # With none seen here, a missing value follows the majority.
+                missing_left = 2 * n_left >= len(rows)
+            below, above = line[rows[sequence[n_left - 1]]], line[rows[sequence[n_left]]]
+            left, parent = nodes.counts[tree], depth
+            nodes.feature[tree, index] = chosen + len(order) * missing_left
+            nodes.threshold[tree, index] = threshold_between(below, above)
+            nodes.child[tree, index], nodes.counts[tree] = left, left + 2
+            # The children that may split take their parent's place on the stack.
+            for side in range(2):
+                first, last = (start + n_left, stop) if side else (start, start + n_left)
+                if last - first >= 2 * limits.min_leaf:
+                    spans[depth, 0], spans[depth, 1], spans[depth, 2] = left + side, first, last
+                    seeds[depth] = node_seed(seed, side)
+                    for column in range(len(sums)):
+                        thetas[depth, column] = thetas[parent, column]
+                    depth += 1
+            if depth > parent:
+                renumber(sequence, n_left, rows, destination, spill)
+                for column in range(len(order)):
+                    partition(order[column, start:stop], n_left, destination, spill)
 
 
 @inner
 def _best_split(
-    node: Node, half: Half, start: int, limits: Constraints, seed: np.uint64, scratch: Scratch
-) -> Split:
-    """The best cut of the node's candidate features, with missing values on either side."""
-    rows, size, rotated = node.rows, len(node.rows), scratch.numbers[3]
+    node: Node,
+    values: Floats,
+    order: Ints,
+    start: int,
+    tied: Flags,
+    candidates: Ints,
+    rotated: Ints,
+) -> tuple[np.int64, np.int64, bool]:
+    """The best feature, its left size or 0 if no cut is admissible, and if gaps go left."""
+    rows, size = node.rows, len(node.rows)
     for i in range(size - 1):
         node.balance[i] = size / ((i + 1.0) * (size - i - 1.0))
     gain, chosen, n_left, missing_left = -1.0, np.int64(0), np.int64(0), False
-    count = draw_features(limits.feature_law, seed, scratch.candidates)
-    if size > limits.large_node and count > 1:
-        order, candidates = half.order[:, start:], scratch.candidates[:count]
-        count = shortlist(node, order, half.values, limits.tied, candidates, scratch.histograms)
-    for candidate in range(count):
-        column = np.int64(scratch.candidates[candidate])
-        sequence, line = half.order[column, start : start + size], half.values[column]
-        tied = limits.tied[column]
-        if tied and line[rows[sequence[0]]] == line[rows[sequence[size - 1]]]:
+    for candidate in range(len(candidates)):
+        column = np.int64(candidates[candidate])
+        sequence, line = order[column, start : start + size], values[column]
+        if tied[column] and line[rows[sequence[0]]] == line[rows[sequence[size - 1]]]:
             continue
-        for side in range(1 + (tied and line[rows[sequence[size - 1]]] == np.inf)):
+        for side in range(1 + (tied[column] and line[rows[sequence[size - 1]]] == np.inf)):
             if side:
                 missing_first(rows, sequence, line, rotated)
                 sequence = rotated[:size]
-            gain, cut = best_cut(node, sequence, line, tied, gain)
+            gain, cut = best_cut(node, sequence, line, tied[column], gain)
             if cut:
                 chosen, n_left, missing_left = column, cut, side == 1
-    return Split(chosen, n_left, missing_left)
-
-
-@inner
-def _apply(
-    split: Split, half: Half, start: int, stop: int, scratch: Scratch
-) -> tuple[np.int64, float]:
-    """Send the node's rows to their sides. Returns its feature and threshold, as in `Trees`."""
-    column, n_left, missing_left = split
-    rows, rotated = scratch.numbers[0, start:stop], scratch.numbers[3, : stop - start]
-    sequence, line = half.order[column, start:stop], half.values[column]
-    if missing_left:
-        missing_first(rows, sequence, line, rotated)
-        sequence = rotated
-    elif line[rows[sequence[len(rows) - 1]]] < np.inf:
-        # With none seen here, a missing value follows the majority.
-        missing_left = 2 * n_left >= len(rows)
-    threshold = threshold_between(line[rows[sequence[n_left - 1]]], line[rows[sequence[n_left]]])
-    renumber(sequence, n_left, rows, scratch.numbers[1], scratch.numbers[2])
-    return column + len(half.order) * missing_left, threshold
-
-
-@inner
-def _push_children(scratch: Scratch, parent: int, left: int, middle: int, min_leaf: int) -> int:
-    """Put the children that may split in their parent's place on the stack; return its depth."""
-    spans, thetas, depth = scratch.spans, scratch.thetas, parent
-    start, stop, seed = spans[parent, 1], spans[parent, 2], scratch.seeds[parent]
-    for side in range(2):
-        first, last = (middle, stop) if side else (start, middle)
-        if last - first >= 2 * min_leaf:
-            spans[depth, 0], spans[depth, 1], spans[depth, 2] = left + side, first, last
-            scratch.seeds[depth] = child_seed(seed, side)
-            for column in range(thetas.shape[1]):
-                thetas[depth, column] = thetas[parent, column]
-            depth += 1
-    return depth
+    return chosen, n_left, missing_left

@@ -15,8 +15,9 @@ from pygrfdens.centre.losses import HUBER
 from pygrfdens.centre.mixture import Mixture, fit_mixture
 from pygrfdens.centre.scale import fit_scale
 from pygrfdens.centre.stack import fit_stack
-from pygrfdens.forest.growing import Growth, grow, sort_sample
+from pygrfdens.forest.growing import Growth, grow
 from pygrfdens.forest.sampling import grouped_subsampling, paper_subsampling, plain_subsampling
+from pygrfdens.forest.sorting import sort_sample
 from pygrfdens.model.model import Model
 from pygrfdens.model.plan import Plan
 from pygrfdens.model.sample import Sample
@@ -150,7 +151,7 @@ class Builder:
             subsampling = grouped_subsampling(*sizes, plan.seed)
         basis = Basis(len(response_maps), plan.split_degree)
         nodes = rule(basis, ladder(basis)[0]) if plan.split_on_theta else None
-        growth = Growth(plan.min_leaf, plan.min_fraction, plan.mean_features, nodes, plan.screened)
+        growth = Growth(plan.min_leaf, plan.min_fraction, plan.mean_features, nodes, plan.binned)
         forest = grow(table, basis.at(cube), subsampling, growth, self.runner)
         return Model(sample, self.n_levels, response_maps, cube, forest, plan)
 

@@ -15,8 +15,9 @@ from pygrfdens._runtime.parallel import SERIAL, Runner, chunks
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.forest.ensemble import Forest, in_fours
-from pygrfdens.forest.growing import Growth, SortedSample, grow, sort_sample
+from pygrfdens.forest.growing import Growth, grow
 from pygrfdens.forest.sampling import plain_subsampling
+from pygrfdens.forest.sorting import SortedSample, sort_sample
 from pygrfdens.model.sample import Incomplete, Query, Sample
 
 N_DONORS = 32

@@ -28,7 +28,7 @@ class Plan:
     seed: int
     # The responses whose log is tuning's own choice, so that nothing rules out y ≤ 0.
     unbounded_logs: tuple[int, ...] = ()
-    screened: bool = False  # whether histograms pick the feature in large nodes
+    binned: bool = False  # whether large nodes are cut between the bins of histograms
 
 
 @dataclass(frozen=True)
@@ -68,5 +68,5 @@ class UserSettings:
             n_deleted_sets=self.deletion[1],
             seed=self.seed,
             # The published estimator, which has no penalty, tries every cut of every candidate.
-            screened=not self.split_on_theta and self.penalty != 0,
+            binned=not self.split_on_theta and self.penalty != 0,
         )

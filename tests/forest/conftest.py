@@ -7,8 +7,9 @@ import pytest
 
 from pygrfdens._runtime.parallel import Runner
 from pygrfdens.forest.ensemble import Forest
-from pygrfdens.forest.growing import Growth, grow, sort_sample
+from pygrfdens.forest.growing import Growth, grow
 from pygrfdens.forest.sampling import FILLS, SPLITS, draw_roles, grouped_subsampling
+from pygrfdens.forest.sorting import sort_sample
 from pygrfdens.series.basis import Basis
 from pygrfdens.series.quadrature import rule
 

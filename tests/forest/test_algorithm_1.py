@@ -6,7 +6,7 @@ from scipy import optimize, special, stats
 
 from pygrfdens import DensityForest
 from pygrfdens.forest.relabelling import NODE_RIDGE
-from pygrfdens.forest.sampling import child_seed, draw_features
+from pygrfdens.forest.sampling import draw_features, node_seed
 
 
 def pseudo_outcomes(terms, weights, rule):
@@ -50,7 +50,7 @@ def best_split(own, rows, seed):
 def branch(own, tree, x, solved):
     """Algorithm 1: the splits on the way to x, and the rows of I₀ in its leaf."""
     splitting, filling = own.halves(tree)
-    seed, path = np.uint64(child_seed(own.forest.subsampling.tree_seeds()[tree], 1)), []
+    seed, path = np.uint64(node_seed(own.forest.subsampling.tree_seeds()[tree], 1)), []
     while len(splitting) >= 2 * own.growth.min_leaf:
         if seed not in solved:
             solved[seed] = best_split(own, splitting, seed)
@@ -60,7 +60,7 @@ def branch(own, tree, x, solved):
         side = x[feature] > threshold
         splitting = splitting[(own.X[splitting, feature] > threshold) == side]
         filling = filling[(own.X[filling, feature] > threshold) == side]
-        seed = np.uint64(child_seed(seed, int(side)))
+        seed = np.uint64(node_seed(seed, int(side)))
         path.append((feature, threshold))
     return path, filling
 

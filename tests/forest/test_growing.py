@@ -3,6 +3,8 @@ import pytest
 from scipy import stats
 
 from pygrfdens import DensityForest
+from pygrfdens._runtime.parallel import SERIAL
+from pygrfdens.forest.sorting import sort_sample
 
 
 def split_arrays(own, tree):
@@ -151,3 +153,20 @@ def test_rows_outside_the_parent_node_play_no_part(data):
     np.testing.assert_array_equal(moved, weights)
     with pytest.raises(ValueError, match="outside parent_node"):
         model.predict_density(X[~inside])
+
+
+@pytest.mark.parametrize("kind", ["plain", "ties", "gaps", "close", "zeros"])
+def test_features_are_sorted_as_by_a_stable_sort(kind):
+    rng = np.random.default_rng(0)
+    x = {
+        "plain": rng.standard_cauchy(999) * 10.0 ** rng.integers(-300, 300, 999),
+        "ties": rng.integers(-3, 4, 999) / 2,
+        "gaps": np.where(
+            rng.random(999) < 0.2, rng.choice([np.nan, -np.nan], 999), rng.random(999)
+        ),
+        "close": rng.permutation(999) * 2.0**-52 - 1.5,
+        "zeros": rng.choice([0.0, -0.0, 5e-324, -5e-324], 999),
+    }[kind]
+    table = sort_sample(x[:, None], np.zeros(1, int), np.ones(999), np.arange(999), SERIAL)
+    np.testing.assert_array_equal(table.order[0], np.argsort(x, kind="stable"))
+    assert table.tied[0] == (kind in ("ties", "gaps", "zeros"))

@@ -8,28 +8,41 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from pygrfdens import DensityForest
 from pygrfdens._runtime.parallel import SERIAL
-from pygrfdens.forest import growing
+from pygrfdens.forest import growing, large_nodes
 from pygrfdens.forest.ensemble import in_fours
+from pygrfdens.forest.sorting import sort_sample
 
 
-def screened(own, n_levels):
-    table = growing.sort_sample(own.X, np.array(n_levels), own.weights, own.units, SERIAL)
-    growth = replace(own.growth, screened=True)
+def binned(own, n_levels):
+    table = sort_sample(own.X, np.array(n_levels), own.weights, own.units, SERIAL)
+    growth = replace(own.growth, binned=True)
     forest = growing.grow(table, own.outcomes, own.forest.subsampling, growth, SERIAL)
     return replace(own, forest=forest)
 
 
+def goes_left(own, tree, rows, feature, threshold):
+    missing_left, column = divmod(feature, own.X.shape[1])
+    values, (first, last) = own.X[rows, column], own.forest.level_starts[column : column + 2]
+    if last > first:
+        values = own.forest.trees.level_ranks[tree, first + values.astype(int)]
+    return np.where(np.isnan(values), bool(missing_left), values <= threshold)
+
+
 def gain_at_the_root(own, tree):
-    """Δ̃ by its definition."""
     rows, (feature, threshold, _) = own.halves(tree)[0], own.nodes(tree)
-    weights, left = own.weights[rows], own.X[rows, feature[0] % own.X.shape[1]] <= threshold[0]
+    return gain(own, rows, goes_left(own, tree, rows, feature[0], threshold[0]))
+
+
+def gain(own, rows, left):
+    """Δ̃ by its definition."""
+    weights = own.weights[rows]
     rho = weights[:, None] * (own.outcomes[rows] - np.average(own.outcomes[rows], 0, weights))
     return sum(np.sum(rho[side].sum(axis=0) ** 2) / weights[side].sum() for side in (left, ~left))
 
 
 @pytest.mark.parametrize("kind", ["plain", "rounded", "rare", "gaps", "category", "weights"])
 def test_histograms_find_the_feature_that_matters(grown, monkeypatch, kind):
-    monkeypatch.setattr(growing, "LARGE_NODE", 400)
+    monkeypatch.setattr(large_nodes, "LARGE_NODE", 400)
     rng = np.random.default_rng(0)
     X, weights, n_levels = rng.random((2000, 5)), None, [0] * 5
     signal = X[:, 3] > (0.9 if kind == "rare" else 0.4)
@@ -45,24 +58,51 @@ def test_histograms_find_the_feature_that_matters(grown, monkeypatch, kind):
         signal = np.where(weights > 1, signal, X[:, 1] > 0.5)
     y = 0.5 * signal + 0.5 * rng.random(2000)
     exact = grown(X, y, degree=6, mean_features=50.0, weights=weights, n_levels=n_levels)
-    found = screened(exact, n_levels)
+    found = binned(exact, n_levels)
     for tree in exact.trees:
         assert found.nodes(tree)[0][0] % 5 == 3
-        assert [own[0] for own in found.nodes(tree)] == [own[0] for own in exact.nodes(tree)]
+        assert gain_at_the_root(found, tree) > 0.97 * gain_at_the_root(exact, tree)
 
 
 def test_histograms_lose_little_even_on_noise_and_leave_small_nodes_alone(grown, monkeypatch):
     rng = np.random.default_rng(1)
     exact = grown(rng.random((2000, 8)), rng.random(2000), mean_features=50.0, n_trees=40)
-    monkeypatch.setattr(growing, "LARGE_NODE", 500)
-    assert_array_equal(
-        screened(exact, [0] * 8).forest.trees.threshold, exact.forest.trees.threshold
-    )
-    monkeypatch.setattr(growing, "LARGE_NODE", 499)
-    found = screened(exact, [0] * 8)
+    monkeypatch.setattr(large_nodes, "LARGE_NODE", 500)
+    assert_array_equal(binned(exact, [0] * 8).forest.trees.threshold, exact.forest.trees.threshold)
+    monkeypatch.setattr(large_nodes, "LARGE_NODE", 499)
+    found = binned(exact, [0] * 8)
     shares = [gain_at_the_root(found, tree) / gain_at_the_root(exact, tree) for tree in exact.trees]
     assert 0.95 < np.mean(shares) < 1
     assert max(shares) < 1 + 1e-9
+
+
+@pytest.mark.parametrize("least_share", [1 / 32, 1 / 2])
+def test_every_cut_of_a_binned_tree_is_the_best_or_near_it(grown, monkeypatch, least_share):
+    """Small nodes find their exact best only if the orders were dealt out rightly."""
+    monkeypatch.setattr(large_nodes, "LARGE_NODE", 40)
+    monkeypatch.setattr(large_nodes, "_LEAST_SHARE", least_share)
+    rng = np.random.default_rng(2)
+    X, weights = rng.random((1600, 4)), rng.uniform(0.2, 2, 1600)
+    y = rng.beta(1 + 4 * X[:, 0], 1 + 4 * X[:, 1])
+    X[:, 1], X[X[:, 0] > 0.8, 2], X[:, 3] = X[:, 1].round(1), np.nan, np.nan
+    settings = {"mean_features": 50.0, "weights": weights, "n_trees": 2, "min_fraction": 0.1}
+    own = binned(grown(X, y, **settings), [0] * 4)
+    for tree in own.trees:
+        (feature, threshold, child), stack = own.nodes(tree), [(0, own.halves(tree)[0])]
+        while stack:
+            node, rows = stack.pop()
+            least = max(5, np.ceil(0.1 * len(rows) - 1e-9))
+            below = [X[rows, j] <= value for j in range(4) for value in np.unique(X[rows, j])]
+            cuts = below + [
+                left | np.isnan(X[rows, 2]) for left in (X[rows, 2] <= X[rows, 2, None])
+            ]
+            gains = [gain(own, rows, c) for c in cuts if least <= c.sum() <= len(rows) - least]
+            assert (feature[node] >= 0) == bool(gains)
+            if gains:
+                left = goes_left(own, tree, rows, feature[node], threshold[node])
+                assert least <= left.sum() <= len(rows) - least
+                assert gain(own, rows, left) > max(gains) * (0.8 if len(rows) > 40 else 1 - 1e-8)
+                stack += [(child[node], rows[left]), (child[node] + 1, rows[~left])]
 
 
 @pytest.mark.parametrize("n_queries", [1, 3, 400])
@@ -81,10 +121,10 @@ def test_large_leaves_give_the_same_sums_without_reading_their_members(grown, da
     assert_array_equal(unread, forest.total_means(leaves, outcomes))
 
 
-def test_the_published_estimator_is_never_screened(quick, monkeypatch):
+def test_the_published_estimator_is_never_binned(quick, monkeypatch):
     X, y = np.random.default_rng(0).random((600, 6)), np.random.default_rng(1).random(600)
     models = [quick(), DensityForest.paper(split="mu", n_estimators=100, random_state=0, n_jobs=1)]
     exact = [model.fit(X, y).predict(X[:20]) for model in models]
-    monkeypatch.setattr(growing, "LARGE_NODE", 20)
+    monkeypatch.setattr(large_nodes, "LARGE_NODE", 20)
     assert np.any(models[0].fit(X, y).predict(X[:20]) != exact[0])
     assert_array_equal(models[1].fit(X, y).predict(X[:20]), exact[1])

@@ -7,8 +7,9 @@ import pytest
 from scipy import stats
 
 from pygrfdens._runtime.parallel import SERIAL
-from pygrfdens.forest.growing import Growth, grow, sort_sample
+from pygrfdens.forest.growing import Growth, grow
 from pygrfdens.forest.sampling import Subsampling
+from pygrfdens.forest.sorting import sort_sample
 from pygrfdens.inference.jackknife import Groups, positive_mean
 
 pytestmark = pytest.mark.filterwarnings("ignore:No tree could split")

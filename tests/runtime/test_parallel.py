@@ -169,7 +169,7 @@ def test_tuning_and_lone_slow_tasks_go_to_the_executor(line):
     with Counting(1) as pool, use_executor(pool):
         # A forest of one tree is a single task, so any growing that is sent is a pilot's.
         model = DensityForest(n_estimators=1, **settings).fit(X, y)
-        assert set(submitted) == {"_grow_task", "_out_of_bag", "_score"}
+        assert set(submitted) == {"_grow_batch", "_out_of_bag", "_score"}
         assert list(parallel.Runner().map(pow, 2, [3])) == [8]
         assert list(parallel.Runner().map(max, 2, [3], slow=True)) == [3]
     assert {"pow", "max"} & set(submitted) == {"max"}

@@ -33,7 +33,7 @@ PLAN = Record(
     n_deleted_sets=INTEGER,
     seed=INTEGER,
     unbounded_logs=Several(INTEGER),
-    screened=FLAG,
+    screened=("binned", FLAG),
 )
 
 
