@@ -176,6 +176,17 @@ class Runner:
                 advance()
                 yield result
 
+    def delegate(self, function: Callable[..., Result], shared: Any, task: Any) -> Result:
+        """`function(shared, task, runner)`, whose many short steps stay where it runs.
+
+        That is on one worker of a cluster, where sending each step would cost more than the step.
+        """
+        remote = None if self.local else _remote.get()
+        if remote is None:
+            return function(shared, task, self.threads)
+        (result,) = remote.map(partial(function, runner=SERIAL), shared, [task])
+        return result
+
     @contextmanager
     def bar(self, label: str | None, total: int) -> Iterator[Callable[[], object]]:
         """A function to call after each of `total` steps."""

@@ -10,7 +10,8 @@ from pygrfdens._runtime.types import Floats
 def skewness(values: Floats) -> float:
     deviations = values - values.mean()
     deviations /= max(np.abs(deviations).max(), 1e-300)
-    return float(np.mean(deviations**3) / max(np.mean(deviations**2) ** 1.5, 1e-300))
+    squares = deviations**2  # a cube would call pow, which is slow for negative numbers
+    return float(np.mean(squares * deviations) / max(np.mean(squares) ** 1.5, 1e-300))
 
 
 def is_log_scaled(values: Floats) -> bool:

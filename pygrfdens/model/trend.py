@@ -56,7 +56,7 @@ class Terms:
         return cls(np.array(numeric, dtype=np.int64), tuple(knots), pairs)
 
     def at(self, covariates: Floats) -> Floats:
-        """A constant, then the terms, each with a spread near 1 or less."""
+        """The terms, each with a spread near 1 or less."""
         ranks = [
             np.nan_to_num(np.interp(covariates[:, column], *knots)) * 3**0.5
             for column, knots in zip(self.numeric, self.knots, strict=True)
@@ -64,8 +64,7 @@ class Terms:
         second = [a * b for a, b in combinations(ranks[:_MOST_INTERACTING], 2)]
         second += [own**2 for own in ranks]
         indicators = covariates[:, self.levels[:, 0]] == self.levels[:, 1]
-        ones = np.ones(len(covariates))
-        return np.column_stack([ones, *ranks, *(_SECOND_ORDER * own for own in second), indicators])
+        return np.column_stack([*ranks, *(_SECOND_ORDER * own for own in second), indicators])
 
 
 @dataclass(frozen=True)
@@ -80,7 +79,7 @@ class Trend:
         forest, n_levels = model.forest, model.n_levels
         covariates, weights = model.sample.covariates, model.sample.weights
         terms = Terms.choose(covariates, n_levels, split_counts(forest)[: len(n_levels)])
-        values = terms.at(covariates)[:, 1:]
+        values = terms.at(covariates)
         rows, within = within_leaves(forest, np.hstack([values, moments]), weights, _N_TREES)
         within = within * np.sqrt(weights[rows] / weights[rows].mean())[:, None]
         slopes = _regress(*np.split(within, [values.shape[1]], axis=1))
@@ -96,7 +95,7 @@ class Trend:
     def shift(self, forest: Forest, covariates: Floats, leaves: Ints) -> Floats:
         """What the moments lack at these rows: shape (m, J)."""
         totals = forest.total_means(leaves, self.averaged)[:, : 1 + self.slopes.shape[1]]
-        own = np.einsum("mk,kj->mj", self.terms.at(covariates)[:, 1:], self.slopes)
+        own = np.einsum("mk,kj->mj", self.terms.at(covariates), self.slopes)
         return (own * totals[:, :1] - totals[:, 1:]) / np.maximum(totals[:, :1], 1e-300)
 
 

@@ -76,11 +76,11 @@ def fit_model(
     if asked.degree is not None and asked.penalty is not None:
         return model
     if plan.n_drawn <= 0.7 * sample.n_units and plan.n_trees >= 50:
-        degree, penalty = _choose_series(model, fitted_maps, asked, runner)
+        judged = model, fitted_maps
     else:
         # Too few trees leave any one row out to judge by.
-        stand_in = pilot().model(leaf, plan.degree)
-        degree, penalty = _choose_series(stand_in, pilot().fitted_maps, asked, runner)
+        judged = pilot().model(leaf, plan.degree, runner.quiet), pilot().fitted_maps
+    degree, penalty = runner.delegate(_choose_series, judged, asked)
     return replace(model, plan=replace(plan, degree=degree, penalty=penalty))
 
 
@@ -154,8 +154,9 @@ def _choose_map(
 
 
 def _choose_series(
-    model: Model, fitted_maps: Sequence[FittedMap], asked: UserSettings, runner: Runner
+    judged: tuple[Model, Sequence[FittedMap]], asked: UserSettings, runner: Runner
 ) -> tuple[int, float]:
+    model, fitted_maps = judged
     n_responses = len(fitted_maps)
     validation = ValidationSet.draw(model.sample, 2 * _VALIDATION_ROWS[n_responses], asked.seed)
     scores = series_scores(model, [own.location_scale for own in fitted_maps], validation, runner)
@@ -188,12 +189,12 @@ class _Pilot:
         self.fitted_maps = [
             FittedMap(own.response_map, own.location_scale[rows]) for own in fitted_maps
         ]
-        self.builder = Builder(sample, whole.n_levels, whole.runner.quiet)
+        self.builder = Builder(sample, whole.n_levels, whole.runner)
         times = 2 if len(sample) > _PILOT_ROWS / 2 else 1
         self.validation = ValidationSet.draw(
             sample, times * _VALIDATION_ROWS[len(fitted_maps)], asked.seed
         )
-        self.trial = cache(self._trial)
+        self._trials: dict[int, Floats] = {}
         self.share = min(asked.n_drawn / everyone.n_units, 0.7)
         # The best leaf size grows more slowly than the sample.
         self.growth = (len(everyone) / len(sample)) ** 0.5
@@ -201,22 +202,26 @@ class _Pilot:
         self.leaves = [round(leaf * self.growth) for leaf in _LEAF_SIZES if leaf <= most]
         self.first_leaf = asked.min_leaf or min(round(_FIRST_LEAF * self.growth), self.leaves[0])
 
-    def model(self, leaf: int, degree: int) -> Model:
+    def model(self, leaf: int, degree: int, runner: Runner) -> Model:
         sample, leaf = self.builder.sample, max(round(leaf / self.growth), 1)
         plan = replace(
             self.asked.plan(sample.covariates.shape, len(self.fitted_maps), degree, leaf),
             n_trees=int(np.clip(400_000 // len(sample), 64, 400)),
             n_drawn=max(int(self.share * sample.n_units), 2),
         )
-        return self.builder.model(self.fitted_maps, plan, is_pilot=True)
+        return replace(self.builder, runner=runner).model(self.fitted_maps, plan, is_pilot=True)
 
-    def _trial(self, leaf: int) -> Floats:
+    def trial(self, leaf: int) -> Floats:
         """Out-of-bag log densities under the best penalty for this leaf size."""
+        if leaf not in self._trials:
+            self._trials[leaf] = self.builder.runner.delegate(_Pilot._try, self, leaf)
+        return self._trials[leaf]
+
+    def _try(self, leaf: int, runner: Runner) -> Floats:
         degree = self.asked.degree or _PILOT_DEGREE[len(self.fitted_maps)]
         location_scales = [own.location_scale for own in self.fitted_maps]
-        scores = series_scores(
-            self.model(leaf, degree), location_scales, self.validation, self.builder.runner
-        )
+        model = self.model(leaf, degree, runner)
+        scores = series_scores(model, location_scales, self.validation, runner)
         penalties = _PENALTIES[::2] if self.asked.penalty is None else (self.asked.penalty,)
         best = self.validation.climb(
             penalties, _FIRST_PENALTY, lambda p: scores(degree, p), _PENALTY_GAIN

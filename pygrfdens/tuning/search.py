@@ -86,15 +86,15 @@ def series_scores(
     model: Model, location_scales: Sequence[Floats], validation: ValidationSet, runner: Runner
 ) -> Callable[[int, float], Floats]:
     """The validation rows' log densities for any lower degree and penalty, from one forest."""
-    quiet, pooled = runner.quiet, model.pooled_moments
+    pooled = model.pooled_moments
     tasks = [validation.rows[part] for part in shares(len(validation.rows), model.rows_per_task, 4)]
-    out_of_bag = list(quiet.map(_out_of_bag, (model, location_scales), tasks))
+    out_of_bag = list(runner.map(_out_of_bag, (model, location_scales), tasks))
 
     @cache
     def scores(degree: int, penalty: float) -> Floats:
         basis = Basis(len(model.response_maps), degree)
         pool = Pool.fit(basis, pooled[: basis.size], penalty, model.sample.n_units)
-        return np.concatenate(list(quiet.map(_score, pool, out_of_bag)))
+        return np.concatenate(list(runner.map(_score, pool, out_of_bag)))
 
     return scores
 

@@ -4,6 +4,7 @@ from scipy import stats
 
 from pygrfdens import DensityForest
 from pygrfdens._runtime.parallel import SERIAL
+from pygrfdens.forest import growing
 from pygrfdens.forest.sorting import sort_sample
 
 
@@ -135,8 +136,10 @@ def test_rows_of_negligible_weight_attract_no_split(grown, data, weight):
     assert [split_arrays(own, tree)[0, 0] % 4 for tree in own.trees] == [2] * 8
 
 
-def test_threads_change_nothing(grown, data):
-    one, two = (grown(*data, split="theta", n_trees=40, n_jobs=n).forest for n in (1, 2))
+def test_threads_and_batches_change_nothing(grown, data, monkeypatch):
+    one = grown(*data, split="theta", n_trees=40).forest
+    monkeypatch.setattr(growing, "_LEAST_CELLS", 1)
+    two = grown(*data, split="theta", n_trees=40, n_jobs=2).forest
     for first, second in zip(one.trees, two.trees, strict=True):
         np.testing.assert_array_equal(first, second)
 

@@ -144,7 +144,8 @@ def test_a_process_pool_gives_the_same_bits(quick, line):
 
     class Counting(ProcessPoolExecutor):
         def submit(self, call, function, *arguments):
-            submitted.append(function.args[0].__name__)
+            sent = function.args[0]
+            submitted.append(getattr(sent, "func", sent).__name__)
             return super().submit(call, function, *arguments)
 
     with Counting(1, multiprocessing.get_context("spawn")) as pool:
@@ -162,19 +163,22 @@ def test_tuning_and_lone_slow_tasks_go_to_the_executor(line):
 
     class Counting(ThreadPoolExecutor):
         def submit(self, call, function, *arguments):
-            submitted.append(function.args[0].__name__)
+            sent = function.args[0]
+            submitted.append(getattr(sent, "func", sent).__name__)
             return super().submit(call, function, *arguments)
 
     X, y = line(300)
     with Counting(1) as pool, use_executor(pool):
-        # A forest of one tree is a single task, so any growing that is sent is a pilot's.
-        model = DensityForest(n_estimators=1, **settings).fit(X, y)
-        assert set(submitted) == {"_grow_batch", "_out_of_bag", "_score"}
+        model = DensityForest(n_estimators=40, **settings).fit(X, y)
+        assert set(submitted) == {"_try", "_grow_batch", "_choose_series"}
+        limits = model.predict_density(X[:1]).confidence_band([1.0])
+        assert {"_refit", "_correct"} < set(submitted)
         assert list(parallel.Runner().map(pow, 2, [3])) == [8]
         assert list(parallel.Runner().map(max, 2, [3], slow=True)) == [3]
     assert {"pow", "max"} & set(submitted) == {"max"}
-    alone = DensityForest(n_estimators=1, **settings).fit(X, y)
+    alone = DensityForest(n_estimators=40, **settings).fit(X, y)
     assert_array_equal(model.predict(X), alone.predict(X))
+    assert limits.equals(alone.predict_density(X[:1]).confidence_band([1.0]))
 
 
 def test_tasks_that_wait_for_lost_data_are_given_up(quick, line):
