@@ -7,11 +7,13 @@
 
 Default settings are timed on Friedman's function with 8 covariates. The forest alone is timed on x
 uniform and y ~ Beta(1 + 2 x1, 1 + 2 x2), with 8 basis columns and leaves of 10. All use 2 threads.
-Every measurement has a warm process of its own. Results are cached, and the report of a section
-shows all that are cached.
+Every measurement has a warm process of its own. Where a target is a ratio of times, its two sides
+take turns, and each keeps its best of three, as a shared machine's speed drifts. Results are
+cached, and the report of a section shows all that are cached.
 """
 
 import argparse
+import compileall
 import json
 import os
 import subprocess
@@ -32,7 +34,7 @@ Result = dict[str, Any]
 Results = dict[tuple[str, int], Result]
 Column = tuple[str, str, Callable[[Results, str, int], float | None]]
 
-OPTIONAL_PEERS = ("econml", "rfcde")
+OPTIONAL_PEERS = ("catboost", "econml", "rfcde")
 # What a user of the defaults waits for.
 TARGETS = ["waits", "start", "growth", "executor"]
 ONE_THREAD = "-1-thread"
@@ -45,6 +47,7 @@ class Section:
     methods: list[str]
     cases: list[Case]
     columns: list[Column]
+    rounds: int = 1
 
 
 def field(name: str, heading: str, spec: str) -> Column:
@@ -107,13 +110,15 @@ SECTIONS = {
             ratio("one row ÷ the smallest table's", over_first_case, "row_ms", "row_ms"),
             PEAK,
         ],
+        rounds=3,
     ),
     "growth": Section(
-        "A forest's growth with the number of rows (mu tries every cut, as the paper does)",
+        "A forest's growth with the number of rows (binned as by default, mu as in the paper)",
         "growth",
         ["binned", "mu"],
         [{"n": n, "d": 20, "trees": 32} for n in (100_000, 1_000_000)],
         [SECONDS, CPU, GROWTH],
+        rounds=3,
     ),
     "executor": Section(
         "A default fit on two Dask workers",
@@ -130,7 +135,7 @@ SECTIONS = {
     "fit": Section(
         "Fit (RFCDE has one thread and bootstraps all rows, so its trees are larger)",
         "fit",
-        ["scikit-learn", *OPTIONAL_PEERS, "mu", "theta", "mu" + ONE_THREAD, "theta" + ONE_THREAD],
+        ["scikit-learn", "econml", "rfcde", "mu", "theta", "mu" + ONE_THREAD, "theta" + ONE_THREAD],
         [SMALL, MEDIUM, LARGE],
         [SECONDS, CPU, SPEED, THREADS, PEAK],
     ),
@@ -194,6 +199,7 @@ SECTIONS = {
             ratio("÷ the import", over("import")),
             PEAK,
         ],
+        rounds=3,
     ),
 }
 
@@ -220,6 +226,8 @@ def measure(job: str, method: str, case: Case) -> Result:
         arguments["threads"] = 1
     if job != "start":
         return run_job(arguments)[0]
+    # An installed package has its bytecode, and a checkout may not.
+    compileall.compile_dir(Path(__file__).parents[1] / "pygrfdens", quiet=1)
     with tempfile.TemporaryDirectory() as empty:
         _, first, messages = run_job(arguments, NUMBA_CACHE_DIR=empty)
         runs = [run_job(arguments, NUMBA_CACHE_DIR=empty) for _ in range(3)]
@@ -238,32 +246,38 @@ def describe(case: Case) -> str:
     return ", ".join(f"{name}={value:,}" for name, value in case.items() if value)
 
 
+def best_of(earlier: Result | None, result: Result) -> Result:
+    return {name: min(value, (earlier or result)[name]) for name, value in result.items()}
+
+
 def run_section(name: str, methods: list[str], fresh: bool, toy: bool) -> bool:
     """Measure what is due and print the section's table. False if a measurement failed."""
     section = SECTIONS[name]
     cases = [shrink(case) for case in section.cases] if toy else section.cases
-    results: Results = {}
-    notes, succeeded = [], True
-    for position, case in enumerate(cases):
-        for method in section.methods:
-            key = f"speed{'-toy' if toy else ''}/{name}/" + "-".join(
-                [method, *map(str, case.values())]
-            )
-            result = read_result(key)
-            if method in methods and (fresh or result is None):
-                if method in (*OPTIONAL_PEERS, "catboost") and find_spec(method) is None:
-                    notes.append(f"{method} is not installed: see requirements.txt.")
-                    continue
-                print(f"{name}: {method} {describe(case)}", file=sys.stderr)
-                try:
-                    result = measure(section.job, method, case)
-                except subprocess.CalledProcessError as error:
-                    print(error.stderr, file=sys.stderr)
-                    notes.append(f"{method} {describe(case)} failed, status {error.returncode}.")
-                    result, succeeded = None, False
-                write_result(key, result)
-            if result is not None:
-                results[method, position] = result
+    folder = f"speed{'-toy' if toy else ''}/{name}/"
+    keys = {
+        (method, position): folder + "-".join([method, *map(str, case.values())])
+        for position, case in enumerate(cases)
+        for method in section.methods
+    }
+    due = [own for own in keys if own[0] in methods and (fresh or read_result(keys[own]) is None)]
+    lacking = [own for own in due if own[0] in OPTIONAL_PEERS and find_spec(own[0]) is None]
+    notes = [f"{method} is not installed: see requirements.txt." for method, _ in lacking]
+    measured: Results = {}
+    failed = []
+    for method, position in due * (1 if toy else section.rounds):
+        own, case = (method, position), cases[position]
+        if own in lacking or own in failed:
+            continue
+        print(f"{name}: {method} {describe(case)}", file=sys.stderr)
+        try:
+            measured[own] = best_of(measured.get(own), measure(section.job, method, case))
+        except subprocess.CalledProcessError as error:
+            print(error.stderr, file=sys.stderr)
+            notes.append(f"{method} {describe(case)} failed, status {error.returncode}.")
+            failed.append(own)
+        write_result(keys[own], None if own in failed else measured[own])
+    results = {own: result for own, key in keys.items() if (result := read_result(key))}
     rows = [
         [
             describe(cases[position]),
@@ -276,7 +290,7 @@ def run_section(name: str, methods: list[str], fresh: bool, toy: bool) -> bool:
     print(markdown(section.title, header, rows), flush=True)
     for note in dict.fromkeys(notes):
         print(note, end="\n\n")
-    return succeeded
+    return not failed
 
 
 def main() -> None:

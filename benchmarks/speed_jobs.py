@@ -203,7 +203,7 @@ def waits(method: str, n: int) -> Result:
 
 
 def growth(method: str, n: int, d: int, trees: int) -> Result:
-    grow(method, *sample(400, d), 40)
+    grow(method, *sample(140_000, 2), 2)  # large enough to compile the histograms
     X, y = sample(n, d)
     return best_seconds(lambda: grow(method, X, y, trees))
 

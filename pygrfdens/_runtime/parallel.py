@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
@@ -21,7 +22,7 @@ Result = TypeVar("Result")
 
 _PROGRESS_DELAY = 2.0
 _REMOTE_IN_FLIGHT = 1024
-_ATTEMPTS = 3
+_ATTEMPTS, _SECONDS_TO_NOTICE = 3, 1.0
 # Each submission costs the caller milliseconds, so a client gets its tasks in this many bundles.
 _BUNDLES_PER_THREAD, _LEAST_BUNDLES = 4, 12
 
@@ -78,7 +79,11 @@ class _Remote:
             # Data needs a worker to go to, and only a task makes an adaptive cluster start one.
             _finish(self._executor.submit(int), lambda: False)
         # Workers copy from one another. Dask's memory manager would fight a broadcast.
-        (handle,) = self._client.scatter([_Parcel(data)], hash=False)
+        try:
+            (handle,) = self._client.scatter([_Parcel(data)], hash=False)
+        except OSError as error:
+            time.sleep(_SECONDS_TO_NOTICE)  # for the scheduler to miss the worker that died
+            raise CancelledError from error
         self._sent.append((data, handle))
         return handle
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from pygrfdens._runtime.compile import kernel, vector_inner
 from pygrfdens._runtime.types import Floats
+from pygrfdens.series.newton import cholesky_solve
 
 # Rows that stay in the cache while the others pass by.
 _TILE = 32
@@ -47,11 +48,19 @@ def inverse_root(matrix: Floats) -> Floats:
 
 def solve(matrix: Floats, vector: Floats) -> Floats:
     """For a positive definite matrix, which is spoilt."""
-    return apply_inverse(inverse_root(matrix), vector)
+    found = np.array(vector, np.float64)
+    _substitute(matrix, matrix, True)
+    _solve_factored(matrix, found)
+    return found
 
 
 def apply_inverse(root: Floats, vector: Floats) -> Floats:
     return np.einsum("ij,j->i", root, np.einsum("ij,i->j", root, vector))
+
+
+@kernel
+def _solve_factored(factor: Floats, vector: Floats) -> None:
+    cholesky_solve(factor, vector)
 
 
 @kernel

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pygrfdens._runtime.draws import Draws
+from pygrfdens._runtime.intrinsics import LANES, on_cache_lines
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.centre.crossfit import Task
@@ -17,7 +18,6 @@ from pygrfdens.centre.features import Additive, Scaling, level_codes
 from pygrfdens.centre.trees import BoostingSettings, Directions, Nodes, Singles, boost
 
 TREES_PER_STEP = 16
-_DIRECTIONS = 32
 
 
 class _Fold(NamedTuple):
@@ -118,6 +118,7 @@ def _step(job: BoostingJob, fold: _Fold, state: _State) -> Nodes:
         job.settings,
         draw.integers(2**64, dtype=np.uint64),
         fitted,
+        on_cache_lines(len(fold.weights), len(gains), np.float32),
         gains,
         nodes,
     )
@@ -131,7 +132,7 @@ def _step(job: BoostingJob, fold: _Fold, state: _State) -> Nodes:
 def _directions(usefulness: Floats, draw: Draws) -> Directions:
     """Every feature alone, then more single features and pairs, favouring useful ones."""
     n_features = len(usefulness)
-    width = _DIRECTIONS * min(-(-(n_features + 8) // _DIRECTIONS), 4)
+    width = LANES * min(-(-(n_features + 8) // LANES), 4)
     odds = usefulness + 1e-12
     odds = 0.8 * odds / odds.sum() + 0.2 / n_features
     first, second = draw.choice(n_features, (2, width), p=odds)

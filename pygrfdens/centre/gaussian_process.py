@@ -21,7 +21,7 @@ _EXACT_ROWS, _INDUCING_POINTS, _MAX_ROWS = 4000, 768, 40_000
 _STEPS, _ROTATION_STEPS = 24, 16
 _ROTATION_GAIN = 0.01
 _LEAST_UNITS_TO_THIN = 150
-_CELLS = 2**16
+_CELLS = 2**17
 
 
 class _Tuning(NamedTuple):
@@ -93,15 +93,18 @@ class GaussianProcess:
         """The mean, the log of the noise, and how much the nearest known row leaves unknown."""
         surface, (basis, prior) = self.surfaces[index], self._embedded[index]
         covariance, out = surface.covariance, np.empty((len(points), 3))
-        for part in chunks(len(points), _CELLS // len(prior)):
-            rows = covariance.embed(points[part])
-            between, noise = covariance.between(rows, basis), covariance.noise(rows)
-            out[part, 0] = np.sum(between * surface.loads[folds[part]], axis=1)
-            between -= prior / 2
-            between[folds[part, None] == self.basis_folds] = -np.inf
-            unknown = np.clip(covariance.prior(rows) - 2 * between.max(axis=1), 0.0, 1e6)
-            out[part, 1] = np.sum(rows[:, 2] * covariance.noise_slopes, axis=1) / 2
-            out[part, 2] = np.log(unknown + noise) / 2
+        for fold in np.unique(folds):
+            members = np.flatnonzero(folds == fold)
+            halves = np.where(self.basis_folds == fold, np.inf, prior / 2)
+            for part in chunks(len(members), _CELLS // len(prior)):
+                own = members[part]
+                rows = covariance.embed(points[own])
+                between, noise = covariance.between(rows, basis), covariance.noise(rows)
+                out[own, 0] = np.einsum("ij,j->i", between, surface.loads[fold])
+                between -= halves
+                unknown = np.clip(covariance.prior(rows) - 2 * between.max(axis=1), 0.0, 1e6)
+                out[own, 1] = np.sum(rows[:, 2] * covariance.noise_slopes, axis=1) / 2
+                out[own, 2] = np.log(unknown + noise) / 2
         return out
 
 

@@ -7,13 +7,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from pygrfdens._runtime.intrinsics import on_cache_lines
 from pygrfdens._runtime.parallel import Runner, chunks
 from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.centre.algebra import apply_inverse, gram, inverse_root, solve
 from pygrfdens.centre.covariance import JITTER, Covariance, across
 from pygrfdens.centre.crossfit import Task
 
-_GRAM_ROWS = 512
+# Whole cache lines, but no power of two, whose rows would evict one another.
+_GRAM_ROWS = 1000
 
 
 def exact_loads(job: tuple[Task, int], covariance: Covariance) -> Floats:
@@ -37,7 +39,7 @@ def inducing_loads(
 ) -> Floats:
     """The subset of regressors: a ridge regression on the covariances with the rows `basis`."""
     rows = covariance.embed(task.covariates[basis])
-    grams = list(runner.map(_fold_gram, (task, covariance, across(rows)), range(n_folds)))
+    grams = list(runner.map(_fold_gram, (task, covariance, rows), range(n_folds)))
     total = np.sum(grams, axis=0)
     total[:-1, :-1] += covariance.between(rows, across(rows))
     total[np.diag_indices(len(rows))] += JITTER * covariance.prior(rows) + 1e-14 * total.trace()
@@ -52,13 +54,14 @@ def _noise(covariance: Covariance, rows: Floats, weights: Floats) -> Floats:
 def _fold_gram(job: tuple[Task, Covariance, Floats], fold: int) -> Floats:
     """The target is a last regressor, so that this holds both sides of the normal equations."""
     task, covariance, basis = job
-    members, total = np.flatnonzero(task.folds == fold), np.zeros((basis.shape[2] + 1,) * 2)
+    members, total = np.flatnonzero(task.folds == fold), np.zeros((len(basis) + 1,) * 2)
     for part in chunks(len(members), _GRAM_ROWS):
         own = members[part]
         rows = covariance.embed(task.covariates[own])
-        design = np.empty((len(total), len(own)))
-        design[:-1], design[-1] = covariance.between(rows, basis).T, task.target[own]
-        design /= np.sqrt(_noise(covariance, rows, task.weights[own]))
+        design = on_cache_lines(len(total), len(own))
+        scale = _noise(covariance, rows, task.weights[own]) ** -0.5
+        np.multiply(covariance.between(basis, across(rows)), scale, out=design[:-1])
+        design[-1] = task.target[own] * scale
         total += gram(design)
     return total
 

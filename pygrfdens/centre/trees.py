@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygrfdens._runtime.compile import inner, kernel
-from pygrfdens._runtime.intrinsics import prefetch
+from pygrfdens._runtime.intrinsics import LANES, sum_below
 from pygrfdens._runtime.random import mix, uniform
 from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.centre.losses import derivatives
@@ -21,7 +21,6 @@ from pygrfdens.centre.losses import derivatives
 Singles = NDArray[np.float32]
 
 _BLOCK = 256
-_CACHED_ROWS = 8192
 
 
 class Nodes(NamedTuple):
@@ -98,15 +97,15 @@ def boost(
     settings: BoostingSettings,
     seed: np.uint64,
     fitted: Floats,
+    projected: Singles,
     gains: Floats,
     nodes: Nodes,
 ) -> None:
     """Fill `nodes` with trees grown on the first len(weights) rows, and update all of `fitted`.
 
-    `gains` collects each direction's share of the improvement.
+    `gains` collects each direction's share of the improvement. `projected` is working space.
     """
     n_rows, width = len(weights), len(directions.first)
-    projected = np.empty((n_rows, width), dtype=np.float32)
     for row in range(n_rows):
         for k in range(width):
             second = directions.slope[k] * features[row, directions.second[k]]
@@ -128,35 +127,6 @@ def boost(
 
 
 @inner
-def _left_sums(
-    projected: Singles, pulls: Singles, rows: Ints, cuts: Singles, sums: Singles
-) -> None:
-    """Per direction, the gradient and weight at or under its cut. Four rows per pass."""
-    zero, last = np.float32(0.0), len(rows) - 1
-    for k in range(len(cuts)):
-        sums[0, k] = sums[1, k] = zero
-    # On a large table the wait for rows outweighs the sums, so later ones are asked for early.
-    lines, per_row = projected.reshape(-1, 16), len(cuts) // 16
-    is_large = len(projected) > _CACHED_ROWS
-    for i in range(0, len(rows), 4):
-        if is_large:
-            for ahead in range(i + 16, min(i + 20, len(rows))):
-                for line in range(per_row):
-                    prefetch(lines, rows[ahead] * per_row + line)
-        a, b = rows[i], rows[min(i + 1, last)]
-        c, d = rows[min(i + 2, last)], rows[min(i + 3, last)]
-        ga, wa = pulls[a, 0], pulls[a, 1]
-        gb, wb = (pulls[b, 0], pulls[b, 1]) if i + 1 <= last else (zero, zero)
-        gc, wc = (pulls[c, 0], pulls[c, 1]) if i + 2 <= last else (zero, zero)
-        gd, wd = (pulls[d, 0], pulls[d, 1]) if i + 3 <= last else (zero, zero)
-        for k in range(len(cuts)):
-            la, lb = np.float32(projected[a, k] <= cuts[k]), np.float32(projected[b, k] <= cuts[k])
-            lc, ld = np.float32(projected[c, k] <= cuts[k]), np.float32(projected[d, k] <= cuts[k])
-            sums[0, k] += (la * ga + lb * gb) + (lc * gc + ld * gd)
-            sums[1, k] += (la * wa + lb * wb) + (lc * wc + ld * wd)
-
-
-@inner
 def _grow(
     projected: Singles,
     pulls: Singles,
@@ -171,7 +141,9 @@ def _grow(
     """One tree, breadth first."""
     width, root, capacity = projected.shape[1], nodes.starts[tree], 2 << settings.depth
     spans, totals = np.empty((capacity, 3), dtype=np.int64), np.empty((capacity, 2))
-    cuts, sums = np.empty(width, dtype=np.float32), np.empty((2, width), dtype=np.float32)
+    # Per direction: the gradient and the weight at or under its cut, and the cut.
+    sums = np.empty((3, width), dtype=np.float32)
+    cuts = sums[2]
     spill = np.empty(len(rows) + 1, dtype=np.uint32)
     pull = weight = 0.0
     for row in rows:
@@ -200,7 +172,8 @@ def _grow(
             other = projected[own[((bits >> np.uint64(40)) * size) >> np.uint64(24)], k]
             share = (np.int64(bits >> np.uint64(24)) & 0xFFFF) * (1.5 / 0xFFFF) - 0.25
             cuts[k] = one + share * (other - one)
-        _left_sums(projected, pulls, own, cuts, sums)
+        for k in range(0, width, LANES):
+            sum_below(projected, own, pulls, sums, k)
         before = pull * pull / (weight + settings.ridge)
         best, chosen = before, -1
         for k in range(width):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygrfdens._runtime.compile import kernel
-from pygrfdens._runtime.intrinsics import AHEAD, prefetch_row
+from pygrfdens._runtime.intrinsics import AHEAD, on_cache_lines, prefetch_row
 from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.forest.sampling import FILLS, SPLITS, UNUSED, draw_roles
 from pygrfdens.forest.sorting import SortedSample
@@ -27,11 +27,6 @@ def empty_halves(n_features: int, n_rows: int, width: int) -> Halves:
     """NumPy's large arrays get huge pages, and numba's do not."""
     values, order = np.empty((n_features, n_rows)), np.empty((n_features, n_rows), np.uint32)
     return Halves(values, order, on_cache_lines(n_rows, width), np.empty(n_rows))
-
-
-def on_cache_lines(n_rows: int, width: int) -> Floats:
-    block = np.empty(n_rows * width + 8)
-    return block[-block.ctypes.data % 64 // 8 :][: n_rows * width].reshape(-1, width)
 
 
 @kernel

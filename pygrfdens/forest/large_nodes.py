@@ -10,14 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pygrfdens._runtime.intrinsics import on_cache_lines
 from pygrfdens._runtime.random import mix
 from pygrfdens._runtime.types import Floats, Ints
-from pygrfdens.forest.halves import Halves, on_cache_lines
+from pygrfdens.forest.halves import Halves
 from pygrfdens.forest.histograms import MISSING, best_bin, bin_by_quantiles, count, regroup
 from pygrfdens.forest.tree import Constraints, Nodes, Pending
 
-LARGE_NODE = 8192
-# A node under this share of the binned rows may span too few bins, so it is binned afresh.
+# Binning pays above so many rows, and then serves down to a quarter of that.
+LARGE_NODE = 32_768
+# A node under this share of the binned rows may span too few bins.
 _LEAST_SHARE = 1 / 32
 _BLOCK = 1024
 
@@ -69,7 +71,7 @@ class _Binned:
     def split(self, nodes: Nodes) -> list[_Span]:
         """Write the cuts into `nodes`, and return the parts that they make."""
         everyone: Ints = np.arange(len(self._rows), dtype=np.uint32)
-        small = max(LARGE_NODE, _LEAST_SHARE * len(everyone))
+        small = max(LARGE_NODE / 4, _LEAST_SHARE * len(everyone))
         stack, parts = [(self._top, everyone, self._histogram(everyone))], []
         while stack:
             span, members, histogram = stack.pop()

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygrfdens._runtime.compile import inner, kernel
+from pygrfdens._runtime.intrinsics import on_cache_lines
 from pygrfdens._runtime.types import Flags, Floats, Ints
-from pygrfdens.forest.halves import Halves, on_cache_lines
+from pygrfdens.forest.halves import Halves
 from pygrfdens.forest.relabelling import NodeSolver, centre, precondition
 from pygrfdens.forest.sampling import draw_features, node_seed
 from pygrfdens.forest.splitting import (

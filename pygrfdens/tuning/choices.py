@@ -75,9 +75,8 @@ def fit_model(
     model = builder.model(fitted_maps, plan)
     if asked.degree is not None and asked.penalty is not None:
         return model
-    if plan.n_drawn <= 0.7 * sample.n_units and plan.n_trees >= 50:
-        judged = model, fitted_maps
-    else:
+    judged: tuple[Model, Sequence[FittedMap]] = model, fitted_maps
+    if plan.n_drawn > 0.7 * sample.n_units or plan.n_trees < 50:
         # Too few trees leave any one row out to judge by.
         judged = pilot().model(leaf, plan.degree, runner.quiet), pilot().fitted_maps
     degree, penalty = runner.delegate(_choose_series, judged, asked)

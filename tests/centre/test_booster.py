@@ -1,8 +1,10 @@
+import numba
 import numpy as np
 import pytest
 from scipy.special import expit
 from sklearn.ensemble import GradientBoostingClassifier
 
+from pygrfdens._runtime.intrinsics import _sum_below_slowly, sum_below
 from pygrfdens._runtime.parallel import Runner
 from pygrfdens.centre.booster import fit_booster
 from pygrfdens.centre.crossfit import Task, assign_folds
@@ -122,3 +124,20 @@ def test_units_and_threads_change_nothing(rng):
     np.testing.assert_array_equal(boosted(X, target, n_jobs=2).predict(X, FOLDS), expected)
     rescaled = boosted(X, 1e-8 * (target + 5)).predict(X, FOLDS)
     np.testing.assert_allclose(1e8 * rescaled - 5, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("n_rows", [0, 1, 5, 300])
+def test_sums_below_a_cut_match_their_definition(n_rows):
+    rng = np.random.default_rng(n_rows)
+    table, amounts = rng.integers(9, size=(400, 64)).astype("f4"), rng.normal(size=(400, 2))
+    rows, amounts = rng.permutation(400)[:n_rows].astype("u4"), amounts.astype("f4")
+    out = rng.integers(9, size=(3, 64)).astype("f4")
+    expected = out.copy()
+    expected[:2, 32:] = amounts[rows].T @ (table[rows, 32:] <= out[2, 32:])
+    for function in (
+        numba.njit(lambda a, b, c, d, at: sum_below(a, b, c, d, at)),
+        _sum_below_slowly,
+    ):
+        found = out.copy()
+        function(table, rows, amounts, found, 32)
+        np.testing.assert_allclose(found, expected, atol=1e-4)

@@ -79,7 +79,7 @@ def test_histograms_lose_little_even_on_noise_and_leave_small_nodes_alone(grown,
 @pytest.mark.parametrize("least_share", [1 / 32, 1 / 2])
 def test_every_cut_of_a_binned_tree_is_the_best_or_near_it(grown, monkeypatch, least_share):
     """Small nodes find their exact best only if the orders were dealt out rightly."""
-    monkeypatch.setattr(large_nodes, "LARGE_NODE", 40)
+    monkeypatch.setattr(large_nodes, "LARGE_NODE", 160)
     monkeypatch.setattr(large_nodes, "_LEAST_SHARE", least_share)
     rng = np.random.default_rng(2)
     X, weights = rng.random((1600, 4)), rng.uniform(0.2, 2, 1600)

@@ -202,3 +202,14 @@ def test_tasks_that_wait_for_lost_data_are_given_up(quick, line):
 def test_only_executors_are_accepted():
     with pytest.raises(TypeError, match=r"executor must be a dask.* not int"), use_executor(4):
         pass
+
+
+def test_data_that_meets_a_dying_worker_is_sent_again(monkeypatch):
+    monkeypatch.setattr(parallel, "_SECONDS_TO_NOTICE", 0)
+    client, handle = Mock(), parallel._Parcel(2)
+    client.nthreads.return_value, handle.status = {"worker": 1}, "finished"
+    client.scatter.side_effect = [ConnectionResetError(), [handle]]
+    with ThreadPoolExecutor(1) as pool:
+        client.get_executor.return_value = pool
+        with use_executor(client):
+            assert list(parallel.Runner().map(pow, 2, [3, 4])) == [8, 16]
