@@ -6,6 +6,7 @@ It also runs whatever machine code it reads, so a checksum of the files is kept 
 
 from __future__ import annotations
 
+import gc
 import hashlib
 import pickle
 import subprocess
@@ -13,8 +14,8 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -34,16 +35,20 @@ class CachedKernel:
         # Taken on import, since an upgrade may replace the source before the first call.
         function.__qualname__ = f"{function.__name__}.{fingerprint(function.__module__)}"
         self._stem = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
-        self._name, self._is_checked, self._n_compiled = function.__qualname__, False, 0
+        self._name, self._is_checked = function.__qualname__, False
         self._uncached: Any = numba.njit(**options)(function)
         self.dispatcher = self._uncached
         self.supplier: subprocess.Popen[bytes] | None = None
         with suppress(RuntimeError, OSError):  # no folder is writable
             self.dispatcher = numba.njit(cache=True, **options)(function)
+        self._misses = self.dispatcher.stats.cache_misses  # numba's own, live count
 
     def __call__(self, *arguments: Any) -> Any:
         if not self._is_checked:
             self._check()
+            with _without_collecting():
+                return self(*arguments)
+        n_compiled = len(self._misses)
         try:
             result = self.dispatcher(*arguments)
         except TimeoutError:
@@ -52,8 +57,7 @@ class CachedKernel:
             # Kernels touch no file, so this one has not started.
             self.dispatcher = self._uncached
             return self.dispatcher(*arguments)
-        if (count := len(self.dispatcher.stats.cache_misses)) != self._n_compiled:
-            self._n_compiled = count
+        if len(self._misses) != n_compiled:
             self._record_checksum()
         return result
 
@@ -110,3 +114,15 @@ class CachedKernel:
     def _checksum(self) -> bytes:
         contents = [self._name.encode(), *map(Path.read_bytes, self._files())]
         return hashlib.sha256(b"".join(contents)).digest()
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Compiling makes so many objects that searching them for cycles would add a tenth to it."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

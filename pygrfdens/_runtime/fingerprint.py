@@ -6,6 +6,7 @@ import hashlib
 import os
 import re
 import sys
+from functools import cache
 from types import ModuleType
 from typing import Any
 
@@ -33,7 +34,12 @@ def _imports(module: ModuleType) -> set[str]:
     # A package's attributes depend on what else was imported, so only its source counts.
     members = () if hasattr(module, "__path__") else vars(module).values()
     modules = {member.__name__ for member in members if isinstance(member, ModuleType)}
-    return modules.union(_IMPORTED.findall(_source(module)))
+    return modules.union(_named_in(_source(module)))
+
+
+@cache
+def _named_in(source: str) -> list[str]:
+    return _IMPORTED.findall(source)
 
 
 def _source(module: Any) -> str:

@@ -48,22 +48,24 @@ def _prefetch(typing_context: Any, table: Any, row: Any, column: Any) -> Any:
     return numba.void(table, numba.intp, numba.intp), generate
 
 
-def _add_four(typing_context: Any, sums: Any, at: Any, table: Any, row: Any, column: Any) -> Any:
-    """`_add_four_slowly`, in one step."""
+def _adder(count: int) -> Any:
+    """Makes `add(sums, at, table, row, column)`, which adds so many columns in one step."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        four, addresses = ir.VectorType(ir.DoubleType(), 4).as_pointer(), []
-        for kind, line in ((sums, arguments[:2]), (table, arguments[2:4])):
-            start = _address(context, builder, kind, line[0], line[1], arguments[4])
-            addresses.append(builder.bitcast(start, four))
-        total = builder.fadd(*(builder.load(address, align=8) for address in addresses))
-        builder.store(total, addresses[0], align=8)
+    def add(typing_context: Any, sums: Any, at: Any, table: Any, row: Any, column: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+            vector, addresses = ir.VectorType(context.get_value_type(sums.dtype), count), []
+            for kind, line in ((sums, arguments[:2]), (table, arguments[2:4])):
+                start = _address(context, builder, kind, line[0], line[1], arguments[4])
+                addresses.append(builder.bitcast(start, vector.as_pointer()))
+            total = builder.fadd(*(builder.load(address, align=4) for address in addresses))
+            builder.store(total, addresses[0], align=4)
 
-    return numba.void(sums, numba.intp, table, numba.intp, numba.intp), generate
+        return numba.void(sums, numba.intp, table, numba.intp, numba.intp), generate
 
+    def add_slowly(sums: Any, at: int, table: Any, row: int, column: int) -> None:
+        sums[at, column : column + count] += table[row, column : column + count]
 
-def _add_four_slowly(sums: Any, at: int, table: Any, row: int, column: int) -> None:
-    sums[at, column : column + 4] += table[row, column : column + 4]
+    return instruction(add, add_slowly)
 
 
 def _sum_below(typing_context: Any, table: Any, rows: Any, amounts: Any, out: Any, at: Any) -> Any:
@@ -122,7 +124,7 @@ def _sum_below_slowly(table: Any, rows: Any, amounts: Any, out: Any, at: int) ->
 
 sum_below = instruction(_sum_below, _sum_below_slowly)
 _prefetch_cell = instruction(_prefetch, lambda *_: None)
-add_four = instruction(_add_four, _add_four_slowly)
+add_four, add_sixteen = _adder(4), _adder(16)
 
 
 @inner

@@ -38,17 +38,19 @@ class _Remote:
     def map(
         self, function: Callable[[Any, Any], Result], shared: Any, tasks: Sequence[Any]
     ) -> Iterator[Result]:
-        n_done = 0
+        n_done, cause = 0, None
         for _ in range(1 if self._client is None else _ATTEMPTS):
             try:
                 for result in self._attempt(function, self._share(shared), tasks[n_done:]):
                     n_done += 1
                     yield result
                 return
-            except CancelledError:
+            except CancelledError as error:
+                cause = error.__cause__
                 # Dask reruns a lost task, but cancels it if the data went down with the workers.
                 self.release()
-        raise RuntimeError("The executor cancelled our tasks. Check its workers, and try again.")
+        message = "The executor cancelled our tasks. Check its workers, and try again."
+        raise RuntimeError(message) from cause
 
     def release(self) -> None:
         self._sent.clear()
@@ -81,6 +83,8 @@ class _Remote:
         # Workers copy from one another. Dask's memory manager would fight a broadcast.
         try:
             (handle,) = self._client.scatter([_Parcel(data)], hash=False)
+        except TimeoutError:
+            raise  # the caller's alarm
         except OSError as error:
             time.sleep(_SECONDS_TO_NOTICE)  # for the scheduler to miss the worker that died
             raise CancelledError from error

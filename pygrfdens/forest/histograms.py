@@ -1,6 +1,7 @@
 """The loops of `large_nodes`: binning, counting, the best cut between bins, and regrouping.
 
-A histogram has shape (d, bins, width + 4). Its last columns hold the weight and the row count.
+A histogram is float32, of shape (d, bins, a multiple of 16). A bin holds the weighted sums of the
+outcomes, then its weight and its row count.
 """
 
 from __future__ import annotations
@@ -8,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from pygrfdens._runtime.compile import inner, kernel
-from pygrfdens._runtime.intrinsics import AHEAD, add_four, prefetch_row
+from pygrfdens._runtime.intrinsics import AHEAD, add_sixteen, prefetch_row
 from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.forest.halves import Halves
 from pygrfdens.forest.sampling import draw_features
@@ -16,6 +17,8 @@ from pygrfdens.forest.splitting import threshold_between
 from pygrfdens.forest.tree import Constraints, least_rows
 
 MISSING = 255  # the last bin
+# Among gains this close the first wins, so that rounding seldom decides a cut.
+_NEARLY = 1 - 1e-4
 
 
 @kernel
@@ -68,9 +71,9 @@ def count(
             own, sums = bins[feature], histogram[feature]
             for i in range(len(block)):
                 at[i] = own[block[i]]
-            for column in range(0, width + 4, 4):
+            for column in range(0, labels.shape[1], 16):
                 for i in range(len(block)):
-                    add_four(sums, at[i], labels, i, column)
+                    add_sixteen(sums, at[i], labels, i, column)
 
 
 @kernel
@@ -78,15 +81,15 @@ def best_bin(
     histogram: Floats, limits: Constraints, seed: np.uint64, sums: Floats, candidates: Ints
 ) -> tuple[int, int, bool]:
     """The feature with the highest Δ̃, or −1; the last bin on the left; and if gaps go left."""
-    total, left, width = sums[0], sums[1], histogram.shape[2] - 4
+    total, left, width = sums[0], sums[1], sums.shape[1] - 2
     for column in range(width + 2):
         total[column] = 0.0
         for own in range(MISSING + 1):
             total[column] += histogram[0, own, column]
     weight, size = total[width], total[width + 1]
     least = least_rows(size, limits.min_leaf, limits.min_fraction)
-    # Weights are found by subtraction; the floor keeps their rounding harmless.
-    highest, best, floor = -1.0, (-1, 0, False), 1e-12 * weight
+    # The right child's weight is found by subtraction; the floor keeps its rounding harmless.
+    highest, best, floor = -1.0, (-1, 0, False), 1e-5 * weight
     for candidate in range(draw_features(limits.feature_law, seed, candidates)):
         feature = np.int64(candidates[candidate])
         has_gaps = histogram[feature, MISSING, width + 1] > 0
@@ -94,6 +97,8 @@ def best_bin(
             for column in range(width + 2):
                 left[column] = side * histogram[feature, MISSING, column]
             for own in range(MISSING):
+                if not histogram[feature, own, width + 1]:
+                    continue
                 for column in range(width + 2):
                     left[column] += histogram[feature, own, column]
                 n_left = left[width + 1]
@@ -103,10 +108,13 @@ def best_bin(
                 for column in range(width):
                     square += (left[column] - total[column] * (left[width] / weight)) ** 2
                 gain = square / max(left[width], floor) + square / max(weight - left[width], floor)
-                if gain > highest:
+                if gain * _NEARLY > highest:
                     # With none seen here, a missing value follows the majority.
                     missing_left = side == 1 if has_gaps else 2 * n_left >= size
-                    highest, best = gain, (int(feature), own, missing_left)
+                    # A cut between present and missing holds for any value.
+                    is_all = not side and n_left + histogram[feature, MISSING, width + 1] == size
+                    last = MISSING - 1 if is_all else own
+                    highest, best = gain, (int(feature), last, missing_left)
     return best
 
 

@@ -21,6 +21,7 @@ from pygrfdens.forest.tree import Constraints, Nodes, Pending
 LARGE_NODE = 32_768
 # A node under this share of the binned rows may span too few bins.
 _LEAST_SHARE = 1 / 32
+_MOST_ROWS = 2**24  # that float32 counts exactly
 _BLOCK = 1024
 
 
@@ -45,7 +46,7 @@ def split_large_nodes(
     stack, left = [_Span(*span, seed) for span, seed in spans], []  # type: ignore[call-arg]
     while stack:
         span = stack.pop()
-        is_large = span.stop - span.start > LARGE_NODE
+        is_large = LARGE_NODE < span.stop - span.start <= _MOST_ROWS
         parts = _Binned(halves, all_rows, limits, span).split(nodes) if is_large else [span]
         if len(parts) == 1:
             left.append(span)
@@ -60,11 +61,11 @@ class _Binned:
     def __init__(self, halves: Halves, all_rows: Ints, limits: Constraints, top: _Span) -> None:
         self._halves, self._limits, self._top = halves, limits, top
         self._rows = all_rows[top.start : top.stop]
-        n_features, width = len(halves.order), halves.outcomes.shape[1] + 4
+        n_features, width = len(halves.order), halves.outcomes.shape[1] + 2
         self._bins = np.empty((n_features, len(self._rows)), np.uint8)
         self._thresholds = np.empty((n_features, MISSING))
         bin_by_quantiles(halves, limits.tied, self._rows, top.start, self._bins, self._thresholds)
-        self._labels = on_cache_lines(_BLOCK, width)
+        self._labels = on_cache_lines(_BLOCK, -(-width // 16) * 16, np.float32)
         self._labels[:] = 0.0
         self._space = np.empty((2, width)), np.empty(n_features, np.int32)
 
@@ -80,17 +81,20 @@ class _Binned:
                 parts.append((span, members))
                 continue
             smaller, larger = sorted(children, key=lambda child: len(child[1]))
-            # Where even the larger child is small, no histogram will be read.
-            own = self._histogram(smaller[1]) if len(larger[1]) > small else histogram
-            histogram -= own
-            stack += [(*larger, histogram), (*smaller, own)]
+            if len(larger[1]) <= small:
+                parts += children
+                continue
+            own = self._histogram(smaller[1])
+            # Subtracting heavy rows from light ones would leave only rounding error.
+            rest = self._histogram(larger[1]) if self._limits.weighted else histogram - own
+            stack += [(*larger, rest), (*smaller, own)]
         if len(parts) > 1:
             self._regroup(parts)
         return [span for span, _ in parts]
 
     def _histogram(self, members: Ints) -> Floats:
-        n_features, width = len(self._bins), self._labels.shape[1]
-        histogram = on_cache_lines(n_features * (MISSING + 1), width).reshape(n_features, -1, width)
+        shape = len(self._bins), MISSING + 1, self._labels.shape[1]
+        histogram = on_cache_lines(shape[0] * shape[1], shape[2], np.float32).reshape(shape)
         histogram[:] = 0.0
         count(self._halves, self._rows, self._bins, members, self._labels, histogram)
         return histogram

@@ -71,7 +71,8 @@ class Resampling:
             return None
         if self._corrected is None and self.model.sample.n_units >= _LEAST_UNITS:
             with suppress(TooFewRows):
-                fits = runner.quiet.map(_correct, None, self.half_samples(runner).fits)
+                # Kept here: a twin shares its fit's memory, and its bits depend on this BLAS.
+                fits = runner.threads.map(_correct, None, self.half_samples(runner).fits)
                 self._corrected = HalfSamples(list(fits))
         if self._corrected is None:
             warn(

@@ -64,7 +64,7 @@ def _axes(ax: Axes | None) -> Axes:
     try:
         from matplotlib import pyplot
     except ImportError:
-        raise ImportError("Plots need matplotlib: pip install 'pygrfdens[plot]'.") from None
+        raise ImportError("Plots need matplotlib: pip install matplotlib.") from None
     return pyplot.subplots(layout="constrained")[1]
 
 

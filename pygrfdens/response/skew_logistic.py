@@ -79,10 +79,8 @@ def _loss(point: Floats, values: Floats) -> tuple[float, Floats]:
     logits, root = reference.logit(residuals), np.hypot(1, residuals / reference.tail)
     pull, sine = np.tanh(logits / 2), residuals / reference.tail / root
     slope = (pull + sine / reference.tail) / root
-    gradient = [
-        -slope.mean() * np.exp(-log_spread),
-        1 - np.mean(slope * residuals),
-        pull.mean(),
-        np.mean(pull * (logits - skew - reference.tail * sine) - sine**2),
-    ]
-    return log_spread - reference.log_pdf(residuals).mean(), np.array(gradient)
+    by_tail = pull * (logits - skew - reference.tail * sine) - sine**2
+    terms = [reference.log_pdf(residuals), slope, slope * residuals, pull, by_tail]
+    log_pdf, by_offset, by_spread, *by_shape = np.mean(terms, axis=1)
+    gradient = [-by_offset * np.exp(-log_spread), 1 - by_spread, *by_shape]
+    return log_spread - log_pdf, np.array(gradient)

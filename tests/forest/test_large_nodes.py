@@ -105,6 +105,21 @@ def test_every_cut_of_a_binned_tree_is_the_best_or_near_it(grown, monkeypatch, l
                 stack += [(child[node], rows[left]), (child[node] + 1, rows[~left])]
 
 
+def test_binned_trees_do_not_depend_on_the_units_of_the_outcomes(grown, monkeypatch):
+    monkeypatch.setattr(large_nodes, "LARGE_NODE", 200)
+    rng = np.random.default_rng(3)
+    x, z = rng.random((2, 4000))
+    X, y = np.c_[x, -x, x > 0.7, z], 0.5 * (z > 0.5) + 0.5 * rng.random(4000)
+    weights = np.where(x > 0.7, 1.0, 1e-18)
+    own = grown(X, y, mean_features=50.0, weights=weights, min_leaf=60, n_trees=4)
+    first, second = (
+        binned(replace(own, outcomes=factor * own.outcomes), [0] * 4).forest.trees
+        for factor in (1, 3.7)
+    )
+    assert_array_equal(first.feature, second.feature)
+    assert_array_equal(first.threshold, second.threshold)
+
+
 @pytest.mark.parametrize("n_queries", [1, 3, 400])
 def test_large_leaves_give_the_same_sums_without_reading_their_members(grown, data, n_queries):
     X, y = data

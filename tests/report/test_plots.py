@@ -166,7 +166,7 @@ def test_refusals(model, ask, message):
 
 def test_without_matplotlib_the_error_names_the_extra(model, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(ImportError, match=r"pygrfdens\[plot\]"):
+    with pytest.raises(ImportError, match=r"pip install matplotlib"):
         model.plot_along("age")
 
 

@@ -89,3 +89,8 @@ def test_the_warm_ups_call_their_kernels_as_a_fit_does(quick, line, monkeypatch)
         run()
         assert {own.compiled for own in kernels} <= {kernel for kernel, _ in calls}
         assert calls <= real
+
+
+def test_the_real_warm_ups_run_in_a_bare_process():
+    """A failure there is silent, and only costs time."""
+    assert [ahead._start(run).wait() for run, _ in (GROWING, PREDICTING)] == [0, 0]

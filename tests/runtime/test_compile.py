@@ -1,6 +1,7 @@
 """The compile cache, and the package among other users of numba."""
 
 import ast
+import gc
 import importlib
 import os
 import pickle
@@ -263,3 +264,13 @@ def test_later_kinds_of_use_compile_nothing_new(quick, line, wages, tmp_path, mo
     quick().fit(wages, "wage").oob_density().sample(2)
     quick(n_basis=2).fit(X, np.c_[y, y**2 + X[:, 1]]).predict_density(X[:1]).marginal(0).cdf([1.0])
     assert {len(own) for own in signatures.values()} == {1}
+
+
+@pytest.mark.parametrize("is_on", [True, False])
+def test_compiling_leaves_the_garbage_collector_as_it_was(mine, is_on):
+    (gc.enable if is_on else gc.disable)()
+    try:
+        mine.run()
+        assert gc.isenabled() == is_on
+    finally:
+        gc.enable()

@@ -172,7 +172,7 @@ def test_tuning_and_lone_slow_tasks_go_to_the_executor(line):
         model = DensityForest(n_estimators=40, **settings).fit(X, y)
         assert set(submitted) == {"_try", "_grow_batch", "_choose_series"}
         limits = model.predict_density(X[:1]).confidence_band([1.0])
-        assert {"_refit", "_correct"} < set(submitted)
+        assert "_refit" in submitted
         assert list(parallel.Runner().map(pow, 2, [3])) == [8]
         assert list(parallel.Runner().map(max, 2, [3], slow=True)) == [3]
     assert {"pow", "max"} & set(submitted) == {"max"}
