@@ -5,7 +5,7 @@
     python benchmarks/accuracy.py --methods ours --tables geyser births --fresh
 
 Results are cached for each table and method, and the report shows all that are cached.
-Peers run on one thread and DensityForest on all cores, so compare CPU seconds as well.
+Peers run on one thread and DensityForest on all cores, unless OMP_NUM_THREADS=1.
 """
 
 import argparse
@@ -102,32 +102,43 @@ def log_loss_report(results: dict[str, dict[str, Result]], sizes: dict[str, int]
     text = markdown("Log loss of the test rows (lower is better)", header, rows)
     if margins:
         text += (
-            f"\nOver {len(margins)} tables our lead is {np.mean(margins):+.3f} on average "
-            f"and {np.min(margins):+.3f} at worst.\n"
+            f"\nOver {len(margins)} tables our lead is {np.mean(margins):+.3f} on average, "
+            f"{np.median(margins):+.3f} at the median and {np.min(margins):+.3f} at worst.\n"
         )
     return text
 
 
+def overview(results: dict[str, dict[str, Result]]) -> str:
+    """A line for each method: the median over the tables, and the range."""
+
+    def spread(values: list[float], spec: str) -> str:
+        return f"{np.median(values):{spec}} ({min(values):{spec}} to {max(values):{spec}})"
+
+    rows = []
+    for method in ["ours", *PEERS, *VARIANTS]:
+        pairs = [
+            (own[method], own["ours"]) for own in results.values() if {method, "ours"} <= set(own)
+        ]
+        if pairs:
+            cells = [
+                spread([own["log_loss"] - ours["log_loss"] for own, ours in pairs], "+.3f"),
+                spread([own["crps"] / ours["crps"] for own, ours in pairs], ".2f"),
+                spread([own["coverage"] for own, _ in pairs], ".3f"),
+                spread([own["cpu_seconds"] / ours["cpu_seconds"] for own, ours in pairs], ".2f"),
+            ]
+            rows.append([method, str(len(pairs)), *cells])
+    header = ["log loss less ours", "CRPS ÷ ours", "90% intervals cover", "CPU time ÷ ours"]
+    return markdown("Median over the tables, and range", ["method", "tables", *header], rows)
+
+
 def report(results: dict[str, dict[str, Result]], sizes: dict[str, int]) -> str:
-    parts = [log_loss_report(results, sizes)]
+    parts = [overview(results), log_loss_report(results, sizes)]
     for title, field, spec in MEASURES:
         rows = [
             [name, *(cell(by_method.get(method, {}).get(field), spec) for method in METHODS)]
             for name, by_method in results.items()
         ]
         parts.append(markdown(title, ["table", *METHODS], rows))
-    rows = [
-        [
-            name,
-            *(cell(found[v]["log_loss"] - found["ours"]["log_loss"], "+.3f") for v in VARIANTS),
-            cell(found["theta"]["cpu_seconds"] / found["ours"]["cpu_seconds"], ".1f"),
-        ]
-        for name, found in results.items()
-        if {"ours", *VARIANTS} <= set(found)
-    ]
-    if rows:
-        header = ["table", *VARIANTS, "theta's time ÷ the default's"]
-        parts.append(markdown("Log loss above the default's", header, rows))
     return "\n".join(parts)
 
 

@@ -18,6 +18,8 @@ from pygrfdens.data.vectors import column_names, read_clusters, read_response, r
 MIN_ROWS = 5
 # With less, the density is a spike on one row and its standard error a false zero.
 _LEAST_EFFECTIVE_ROWS = 2
+# With less, 90% intervals hold about 80%: the allowance for few rows counts rows, not weight.
+_FEW_EFFECTIVE_ROWS = 15
 
 
 @dataclass(frozen=True)
@@ -86,13 +88,7 @@ def _require_variation(
             "weight zero."
         )
     if weights is not None:
-        relative = weights / weights.max()
-        if (n_effective := relative.sum() ** 2 / np.sum(relative**2)) < _LEAST_EFFECTIVE_ROWS:
-            raise ValueError(
-                f"{named('sample_weight')} is so uneven that its {n_used} rows count as "
-                f"{n_effective:.2g}: one has {1 / relative.sum():.1%} of the total. Cap the "
-                "largest weights."
-            )
+        _check_evenness(weights[used])
     rows = f"all {n_used} rows" + ("" if used.all() else " with positive weight")
     for name, values in zip(names, response[used].T, strict=True):
         if values.min() == values.max():
@@ -105,3 +101,16 @@ def _require_variation(
             f"clusters puts {rows} in a single cluster. Give at least 2 clusters, or leave "
             "clusters out if the rows are independent."
         )
+
+
+def _check_evenness(weights: Floats) -> None:
+    relative = weights / weights.max()
+    n_effective = relative.sum() ** 2 / np.sum(relative**2)
+    finding = (
+        f"{named('sample_weight')} is so uneven that its {len(weights)} rows count as "
+        f"{n_effective:.2g}: one has {1 / relative.sum():.1%} of the total."
+    )
+    if n_effective < _LEAST_EFFECTIVE_ROWS:
+        raise ValueError(f"{finding} Cap the largest weights.")
+    if n_effective < min(_FEW_EFFECTIVE_ROWS, len(weights) / 2):
+        warn(f"{finding} Densities will be too narrow. Cap the largest weights, or give more rows.")

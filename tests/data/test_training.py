@@ -1,5 +1,7 @@
 """The response, weights and clusters."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -101,3 +103,14 @@ def test_a_response_left_among_the_covariates():
 def test_refusals(arguments, message):
     with pytest.raises(ValueError, match=message):
         read_training(**{"X": FRAME, "y": "bid"} | arguments)
+
+
+@pytest.mark.parametrize(
+    ("n_heavy", "n_light", "is_warned"), [(8, 200, True), (8, 4, False), (20, 200, False)]
+)
+def test_weights_that_leave_few_effective_rows_draw_a_warning(n_heavy, n_light, is_warned):
+    weights = np.repeat([1.0, 1e-6, 0.0], [n_heavy, n_light, 50])
+    X, y = np.random.default_rng(0).random((2, len(weights)))
+    expected = pytest.warns(DensityWarning, match="its 208 rows count as 8.*too narrow")
+    with expected if is_warned else nullcontext():
+        assert read_training(X[:, None], y, weights).used.sum() == n_heavy + n_light
