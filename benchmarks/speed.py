@@ -101,7 +101,7 @@ SECTIONS = {
         "Default settings, beside CatBoost's RMSEWithUncertainty",
         "waits",
         ["catboost", "default"],
-        [{"n": n} for n in (1000, 10_000, 100_000)],
+        [{"n": n} for n in (1000, 4000, 10_000, 100_000)],
         [
             field("seconds", "fit seconds", ".2f"),
             ratio("fit ÷ CatBoost's", over("catboost")),
