@@ -138,7 +138,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--fits", type=int, default=10, help="a design; half for the largest")
+    parser.add_argument("--fits", type=int, default=20, help="a design; half for the largest")
     parser.add_argument("--first-seed", type=int, default=300)
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=list(DESIGNS))
     parser.add_argument("--n-jobs", type=int)
