@@ -15,20 +15,13 @@ from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.forest.categories import rank_categories
 from pygrfdens.forest.ensemble import Forest, in_fours
 from pygrfdens.forest.filling import fill_leaves
-from pygrfdens.forest.halves import Halves, copy_halves, draw_halves, empty_halves
+from pygrfdens.forest.halves import copy_halves, draw_halves, empty_halves
 from pygrfdens.forest.large_nodes import split_large_nodes
 from pygrfdens.forest.relabelling import node_solver
 from pygrfdens.forest.sampling import Subsampling, feature_count_law
 from pygrfdens.forest.sorting import SortedSample
 from pygrfdens.forest.traversal import Trees
-from pygrfdens.forest.tree import (
-    Constraints,
-    Nodes,
-    Scratch,
-    choose_splits,
-    empty_scratch,
-    roots,
-)
+from pygrfdens.forest.tree import Constraints, Nodes, choose_splits, empty_scratch, roots
 from pygrfdens.series.quadrature import Rule
 
 # Table cells per task: enough to outweigh its start, and few enough for Ctrl-C to be prompt.
@@ -100,8 +93,8 @@ class _Space:
         self.rows = np.empty((2, length + 1), np.uint32)
         self.numbers = np.empty(n_rows, np.uint32)
         self.present = np.empty(n_rows // 8 + 1, np.uint8)
-        self.halves: Halves = empty_halves(n_features, length, width)
-        self.scratch: Scratch = empty_scratch(self.halves, job.most_rows, job.limits.min_leaf)
+        self.halves = empty_halves(n_features, length, width)
+        self.scratch = empty_scratch(self.halves, job.most_rows, job.limits.min_leaf)
         self.routed = np.empty((min(n_rows, _ROUTED_ROWS), 2 * n_features))
 
 
@@ -139,10 +132,8 @@ def _draw(job: _Job, batch: slice, space: _Space) -> tuple[NDArray[np.uint8], In
     own, n_trees = job.subsampling, batch.stop - batch.start
     in_bag = np.zeros((n_trees, (own.n_units + 7) // 8), np.uint8)
     starts = np.zeros((2, n_trees + 1), np.int64)
-    n_deleted, seeds = (
-        np.where(own.groups[batch] >= 0, own.n_deleted, 0),
-        job.seeds[:, batch].copy(),
-    )
+    n_deleted = np.where(own.groups[batch] >= 0, own.n_deleted, 0)
+    seeds = job.seeds[:, batch].copy()
     draw_halves(
         job.table.units, own.n_drawn, n_deleted, seeds, space.roles, in_bag, space.rows, starts
     )

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pygrfdens._runtime.intrinsics import on_cache_lines
-from pygrfdens._runtime.random import mix
 from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.forest.halves import Halves
 from pygrfdens.forest.histograms import MISSING, best_bin, bin_by_quantiles, count, regroup
+from pygrfdens.forest.sampling import node_seed
 from pygrfdens.forest.tree import Constraints, Nodes, Pending
 
 # Binning pays above so many rows, and then serves down to a quarter of that.
@@ -104,7 +104,7 @@ class _Binned:
     ) -> list[tuple[_Span, Ints]]:
         """The two children and their members, or none."""
         tree, node, start, stop, side, parent_seed = span
-        seed = np.uint64(mix(parent_seed, side))
+        seed = np.uint64(node_seed(parent_seed, side))
         feature, last, missing_left = best_bin(histogram, self._limits, seed, *self._space)
         if feature < 0:
             return []

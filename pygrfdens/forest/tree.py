@@ -105,13 +105,8 @@ def choose_splits(
     """Split the `pending` nodes down to leaves. `all_rows` lists the halves' rows, node by node."""
     values, order, outcomes, weights = halves
     numbers, reals, labels, sums, candidates, spans, seeds, thetas = scratch
-    destination, spill, rotated, balance, gains = (
-        numbers[0],
-        numbers[1],
-        numbers[2],
-        reals[0],
-        reals[1],
-    )
+    destination, spill, rotated = numbers[0], numbers[1], numbers[2]
+    balance, gains = reals[0], reals[1]
     for top in range(len(pending.spans)):
         tree, depth = pending.spans[top, 0], 1
         seeds[0] = node_seed(pending.parent_seeds[top], pending.spans[top, 4])
@@ -121,16 +116,9 @@ def choose_splits(
             thetas[0, column] = 0.0
         while depth:
             depth -= 1
-            index, start, stop, seed = (
-                spans[depth, 0],
-                spans[depth, 1],
-                spans[depth, 2],
-                seeds[depth],
-            )
-            rows, least = (
-                all_rows[start:stop],
-                least_rows(stop - start, limits.min_leaf, limits.min_fraction),
-            )
+            index, start, stop = spans[depth, 0], spans[depth, 1], spans[depth, 2]
+            rows, seed = all_rows[start:stop], seeds[depth]
+            least = least_rows(stop - start, limits.min_leaf, limits.min_fraction)
             if len(rows) < 2 * least:
                 continue
             centre(outcomes, weights, rows, sums, labels)
