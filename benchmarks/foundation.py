@@ -36,11 +36,11 @@ GREATEST_LEAD = 0.1
 # Each variant takes one part out, by replacing a name in pygrfdens.
 VARIANTS: dict[str, dict[str, Any]] = {
     "default": {},
-    "no-process": {"centre.stack._LEAST_CURVATURE": np.inf},
-    "no-rotation": {"centre.evidence._MOST_ROTATED": 0},
-    "no-doubts": {"centre.scale._gamma_weights": lambda columns, _: np.eye(columns.shape[1])[0]},
-    "no-network": {"centre.mixture._NETWORK_GAIN": np.inf},
-    "no-neighbours": {"centre.mixture._NEIGHBOURS_GAIN": np.inf},
+    "no-process": {"learners.stack._LEAST_CURVATURE": np.inf},
+    "no-rotation": {"learners.gaussian_process.evidence._MOST_ROTATED": 0},
+    "no-doubts": {"learners.scale._gamma_weights": lambda columns, _: np.eye(columns.shape[1])[0]},
+    "no-network": {"learners.mixture.ensemble._NETWORK_GAIN": np.inf},
+    "no-neighbours": {"learners.mixture.ensemble._NEIGHBOURS_GAIN": np.inf},
 }
 
 

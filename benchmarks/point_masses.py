@@ -240,8 +240,8 @@ ABLATIONS = {
     "the count regression": ("tuning.masses._COUNT_SHARES", np.zeros(1)),
     "probabilities for crowded ends": ("tuning.masses._PILE_SHARE", np.inf),
     "wider cells for heaps": ("response.cells._LEAST_GAIN", np.inf),
-    "the smooth learner in the odds": ("centre.odds._LEAST_SMOOTH_UNITS", np.inf),
-    "skewed covariates with and without the log": ("centre.unlogged._MOST_COPIES", 0),
+    "the smooth learner in the odds": ("learners.odds._LEAST_SMOOTH_UNITS", np.inf),
+    "skewed covariates with and without the log": ("learners.unlogged._MOST_COPIES", 0),
 }
 
 

@@ -93,7 +93,7 @@ def result(label: str, case: tuple[str, str, str], run: bool) -> Any:
 
 def false_copies(folder: str | None) -> str:
     from pygrfdens.data import read_training
-    from pygrfdens.fitting.copies import find_copies
+    from pygrfdens.data.copies import find_copies
 
     counts = {}
     for name in table_names(folder):

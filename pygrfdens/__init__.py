@@ -5,11 +5,11 @@ from pygrfdens._runtime.parallel import use_executor
 from pygrfdens._runtime.pickling import publish as _publish
 from pygrfdens._runtime.release import VERSION as _VERSION
 from pygrfdens._runtime.types import DensityWarning
-from pygrfdens.distribution.conditional import ConditionalDensity
-from pygrfdens.distribution.contrast import contrast
-from pygrfdens.distribution.joint import JointDensity
 from pygrfdens.estimator import DensityForest, load
-from pygrfdens.response.boundary import QuadraticBoundary
+from pygrfdens.predictions.conditional import ConditionalDensity
+from pygrfdens.predictions.contrast import contrast
+from pygrfdens.predictions.joint import JointDensity
+from pygrfdens.responses.boundary import QuadraticBoundary
 
 __version__ = _VERSION
 __all__ = [

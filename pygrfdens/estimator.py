@@ -17,16 +17,17 @@ from pygrfdens._runtime.arguments import response_axis
 from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.types import Floats
 from pygrfdens.data import materialise, read_weights
-from pygrfdens.distribution.conditional import ConditionalDensity
-from pygrfdens.distribution.joint import JointDensity
 from pygrfdens.fitting.fitted import Fitted, fit
-from pygrfdens.fitting.settings import read_runner
 from pygrfdens.inference.resampling import Resampling
-from pygrfdens.model.predicting import predict_densities
-from pygrfdens.model.sample import Query
-from pygrfdens.model.weights import forest_weights
-from pygrfdens.report import diagnostics, plotting
-from pygrfdens.report.profiles import profile
+from pygrfdens.models.predicting import predict_densities
+from pygrfdens.models.sample import Query
+from pygrfdens.models.settings import read_runner
+from pygrfdens.models.weights import forest_weights
+from pygrfdens.predictions import diagnostics
+from pygrfdens.predictions.conditional import ConditionalDensity
+from pygrfdens.predictions.joint import JointDensity
+from pygrfdens.predictions.plots import plotting
+from pygrfdens.predictions.profiles import profile
 from pygrfdens.storage import pickles
 
 if TYPE_CHECKING:

@@ -12,13 +12,13 @@ from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Floats
 from pygrfdens.data import TrainingData
 from pygrfdens.data.skew import is_log_scaled
-from pygrfdens.fitting.settings import Settings
-from pygrfdens.model.protocols import ConditionalModel
-from pygrfdens.model.sample import Sample
-from pygrfdens.response.support import Support, fit_support
-from pygrfdens.response.ties import spread_ties
-from pygrfdens.response.unit_map import working_scale
-from pygrfdens.tuning.choices import WorkingResponse, fit_model
+from pygrfdens.models.protocols import ConditionalModel
+from pygrfdens.models.sample import Sample
+from pygrfdens.models.settings import Settings
+from pygrfdens.models.tuning.choices import WorkingResponse, fit_model
+from pygrfdens.responses.support import Support, fit_support
+from pygrfdens.responses.ties import spread_ties
+from pygrfdens.responses.unit_map import working_scale
 
 
 class Problem(NamedTuple):

@@ -13,20 +13,20 @@ from pygrfdens._runtime.arguments import is_auto
 from pygrfdens._runtime.language import named
 from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.types import Flags, Floats, Ints, warn
-from pygrfdens.centre.crossfit import assign_folds
 from pygrfdens.data import Schema, TrainingData, materialise, read_response, read_training
+from pygrfdens.data.copies import keep_copies_together
 from pygrfdens.data.frames import in_library, library_of, quoted
 from pygrfdens.data.ranges import TrainingRange
 from pygrfdens.fitting.continuous import Problem
-from pygrfdens.fitting.copies import keep_copies_together
 from pygrfdens.fitting.masses import fit_responses
-from pygrfdens.fitting.settings import Settings, read_settings
-from pygrfdens.fitting.unseen import unseen_labels, without_idle_levels
 from pygrfdens.forest.warm_up import GROWING, PREDICTING
-from pygrfdens.model.model import Model
-from pygrfdens.model.protocols import ConditionalModel
-from pygrfdens.model.sample import Query, Sample
-from pygrfdens.response.support import Support
+from pygrfdens.learners.crossfit import assign_folds
+from pygrfdens.models.continuous import Model
+from pygrfdens.models.protocols import ConditionalModel
+from pygrfdens.models.sample import Query, Sample
+from pygrfdens.models.settings import Settings, read_settings
+from pygrfdens.models.unseen import unseen_labels, without_idle_levels
+from pygrfdens.responses.support import Support
 
 
 @dataclass(frozen=True, eq=False)

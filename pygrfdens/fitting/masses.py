@@ -12,12 +12,7 @@ from pygrfdens._runtime.language import literal
 from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.types import Flags, Floats
 from pygrfdens.fitting.continuous import Problem, Solution, fit_continuous
-from pygrfdens.response.boundary import QuadraticBoundary
-from pygrfdens.response.lattice import Lattice, find_lattice
-from pygrfdens.response.point_masses import PointMasses, find_piles, point_masses_at, tally
-from pygrfdens.response.support import Support
-from pygrfdens.response.ties import heavy_ties, looks_discrete, warn_of_ties
-from pygrfdens.tuning.masses import (
+from pygrfdens.models.tuning.masses import (
     LEAST_OTHER_ROWS,
     LEAST_OTHER_UNITS,
     fit_discrete,
@@ -25,6 +20,11 @@ from pygrfdens.tuning.masses import (
     leaves_enough,
     other_rows,
 )
+from pygrfdens.responses.boundary import QuadraticBoundary
+from pygrfdens.responses.lattice import Lattice, find_lattice
+from pygrfdens.responses.point_masses import PointMasses, find_piles, point_masses_at, tally
+from pygrfdens.responses.support import Support
+from pygrfdens.responses.ties import heavy_ties, looks_discrete, warn_of_ties
 
 
 def fit_responses(problem: Problem, is_copy: Flags, runner: Runner) -> Solution:

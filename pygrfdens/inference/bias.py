@@ -8,7 +8,7 @@ from typing import Any
 from pygrfdens._runtime.types import Floats
 from pygrfdens.inference.errors import Correction, Errors, Quantity, Replicates
 from pygrfdens.inference.refits import HalfSamples, Statistic, of_rows
-from pygrfdens.model.sample import Query
+from pygrfdens.models.sample import Query
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from pygrfdens._runtime.types import Floats
-from pygrfdens.model.densities import Densities
-from pygrfdens.model.protocols import Law
-from pygrfdens.model.sample import Query
+from pygrfdens.laws.series import Densities
+from pygrfdens.models.protocols import Law
+from pygrfdens.models.sample import Query
 
 _STEP = 1e-5
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from pygrfdens._runtime.types import Floats
 from pygrfdens.inference.errors import Errors, Quantity, Replicates
-from pygrfdens.model.donors import incomplete_rows
-from pygrfdens.model.sample import Query
+from pygrfdens.models.donors import incomplete_rows
+from pygrfdens.models.sample import Query
 
 
 @dataclass(frozen=True)

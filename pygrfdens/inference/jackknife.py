@@ -12,9 +12,9 @@ from scipy import sparse, special
 from pygrfdens._runtime.parallel import chunks
 from pygrfdens._runtime.types import Flags, Floats, Ints, warn
 from pygrfdens.inference.errors import Errors, Quantity
-from pygrfdens.model.densities import Densities
-from pygrfdens.model.model import Model
-from pygrfdens.model.sample import Query
+from pygrfdens.laws.series import Densities
+from pygrfdens.models.continuous import Model
+from pygrfdens.models.sample import Query
 
 _LEAST_FREEDOM, _AMPLE_FREEDOM = 4.0, 12.0
 _LEAST_TREES = 100

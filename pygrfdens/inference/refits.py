@@ -13,8 +13,8 @@ from pygrfdens._runtime.parallel import SERIAL, Runner
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Floats
 from pygrfdens.inference.errors import Errors, Quantity
-from pygrfdens.model.protocols import ConditionalModel
-from pygrfdens.model.sample import Query
+from pygrfdens.models.protocols import ConditionalModel
+from pygrfdens.models.sample import Query
 
 # A number for each row and grid value, shape (m, g), that any fit can give.
 Statistic = Callable[[ConditionalModel], Floats]

@@ -16,9 +16,9 @@ from pygrfdens.inference.incomplete import ByCompleteness
 from pygrfdens.inference.isolation import Neighbourhoods
 from pygrfdens.inference.jackknife import Groups, Published
 from pygrfdens.inference.refits import HalfSamples, Statistic, TooFewRows, refit_halves
-from pygrfdens.model.donors import incomplete_rows
-from pygrfdens.model.protocols import ConditionalModel
-from pygrfdens.model.sample import Query
+from pygrfdens.models.donors import incomplete_rows
+from pygrfdens.models.protocols import ConditionalModel
+from pygrfdens.models.sample import Query
 
 _LEAST_UNITS = 4
 

@@ -11,11 +11,11 @@ from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.types import Floats
 from pygrfdens.inference.bands import Band
 from pygrfdens.inference.errors import Errors
-from pygrfdens.inference.population import Population
+from pygrfdens.inference.populations.population import Population
 from pygrfdens.inference.refits import as_new
 from pygrfdens.inference.resampling import Resampling
-from pygrfdens.model.protocols import ConditionalModel, Law
-from pygrfdens.model.sample import Query
+from pygrfdens.models.protocols import ConditionalModel, Law
+from pygrfdens.models.sample import Query
 
 # From the laws of m rows, their values on a grid: shape (m, g).
 Measure = Callable[[Law], Floats]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pygrfdens._runtime.types import Floats, warn
-from pygrfdens.distribution.conditional import ConditionalDensity
+from pygrfdens.predictions.conditional import ConditionalDensity
 from pygrfdens.r._wire import pack, unpack
 
 

@@ -16,12 +16,12 @@ import pyarrow as pa
 from pygrfdens import datasets
 from pygrfdens._runtime.types import Floats
 from pygrfdens.baselines import KernelDensityRatio, TruncatedMLE
-from pygrfdens.distribution.contrast import contrast
 from pygrfdens.estimator import DensityForest, load
+from pygrfdens.predictions.contrast import contrast
 from pygrfdens.r._facts import by_user_row, facts, training_covariates
 from pygrfdens.r._functions import Given, with_functions
 from pygrfdens.r._settings import bound_values, read_settings
-from pygrfdens.response.boundary import QuadraticBoundary
+from pygrfdens.responses.boundary import QuadraticBoundary
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from pygrfdens._runtime.types import Floats
-from pygrfdens.response.boundary import QuadraticBoundary
+from pygrfdens.responses.boundary import QuadraticBoundary
 
 bound_values: ContextVar[list[Floats]] = ContextVar("pygrfdens_r_bounds")
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from pygrfdens._runtime.language import spelled
 from pygrfdens.fitting.fitted import Fitted
-from pygrfdens.response.support import SIDES
+from pygrfdens.responses.support import SIDES
 from pygrfdens.storage import archive, settings, versions
 from pygrfdens.storage.checks import require
 from pygrfdens.storage.parts.fitted import FITTED, check

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from pygrfdens._runtime.pickling import State, packed, unpacked
-from pygrfdens.distribution.prediction import Prediction
-from pygrfdens.response.boundary import QuadraticBoundary
+from pygrfdens.predictions.prediction import Prediction
+from pygrfdens.responses.boundary import QuadraticBoundary
 from pygrfdens.storage import versions
 from pygrfdens.storage.kinds import Kind, Stored
 from pygrfdens.storage.old_pickles import as_version_1

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pygrfdens.response.boundary import QuadraticBoundary
+from pygrfdens.responses.boundary import QuadraticBoundary
 
 
 def encode(name: str, value: Any) -> Any:

@@ -11,7 +11,7 @@ from pygrfdens._runtime.release import VERSION as RELEASE
 from pygrfdens.storage.kinds import Stored
 from pygrfdens.storage.parts import fitted, prediction
 
-FORMAT, VERSION = "pygrfdens", 2
+FORMAT, VERSION = "pygrfdens", 3
 # The arguments that version 1 lacks, each with the value that behaves as its models did.
 _SETTINGS_SINCE_1: Stored = {"point_masses": None}
 
@@ -54,4 +54,11 @@ def _from_version_1(document: Stored) -> None:
         prediction.from_version_1(document["prediction"])
 
 
-_MIGRATIONS = {1: _from_version_1}
+def _from_version_2(document: Stored) -> None:
+    if "fitted" in document:
+        fitted.from_version_2(document["fitted"])
+    if "prediction" in document:
+        fitted.model_from_version_2(document["prediction"]["model"])
+
+
+_MIGRATIONS = {1: _from_version_1, 2: _from_version_2}

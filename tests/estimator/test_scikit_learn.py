@@ -18,7 +18,7 @@ from sklearn.utils import estimator_html_repr
 from sklearn.utils.estimator_checks import check_estimator, estimator_checks_generator
 
 from pygrfdens import DensityForest
-from pygrfdens.report import diagnostics
+from pygrfdens.predictions import diagnostics
 
 pytestmark = pytest.mark.filterwarnings("ignore::pygrfdens.DensityWarning")
 

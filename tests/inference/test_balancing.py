@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from pygrfdens.inference.balancing import WeightedRows, balance, effective_size
+from pygrfdens.inference.populations.balancing import WeightedRows, balance, effective_size
 
 
 def weights_for(training, population, n_levels=None):

@@ -10,10 +10,10 @@ from scipy import stats
 
 from pygrfdens import DensityForest, DensityWarning, contrast
 from pygrfdens._runtime.parallel import SERIAL
-from pygrfdens.distribution import summaries
 from pygrfdens.forest.leaves import within_leaves
 from pygrfdens.inference.bands import Band
 from pygrfdens.inference.errors import Correction, Errors
+from pygrfdens.laws import summaries
 
 pytestmark = pytest.mark.filterwarnings("ignore:With n_estimators")
 EDGES = np.array([[0.02, 0.5], [0.98, 0.5]])

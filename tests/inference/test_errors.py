@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from pygrfdens._runtime.parallel import SERIAL
-from pygrfdens.distribution import summaries
 from pygrfdens.inference import errors
 from pygrfdens.inference.errors import Quantity
 from pygrfdens.inference.refits import refit_halves
+from pygrfdens.laws import summaries
 from pygrfdens.series.solve import solve
 
 MAPS = {

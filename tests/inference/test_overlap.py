@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 from scipy import special
 
-from pygrfdens.inference.overlap import Overlap
+from pygrfdens.inference.populations.overlap import Overlap
 
 
 @pytest.fixture

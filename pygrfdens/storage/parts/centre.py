@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from pygrfdens._runtime.types import Ints
-from pygrfdens.centre.booster import Booster, Member
-from pygrfdens.centre.features import Additive, Scaling
-from pygrfdens.centre.trees import BoostingSettings, Nodes
+from pygrfdens.learners.boosting.booster import Booster, Member
+from pygrfdens.learners.boosting.trees import BoostingSettings, Nodes
+from pygrfdens.learners.features import Additive, Scaling
 from pygrfdens.storage.checks import require, require_array, require_starts
 from pygrfdens.storage.kinds import (
     FLAGS,

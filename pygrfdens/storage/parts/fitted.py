@@ -48,6 +48,16 @@ def from_version_1(fitted: Stored) -> None:
     model.from_version_1(fitted["model"])
 
 
+def from_version_2(fitted: Stored) -> None:
+    model_from_version_2(fitted["model"])
+
+
+def model_from_version_2(stored: Stored) -> None:
+    """Of any kind of model."""
+    hurdle = stored.get("hurdle", stored)
+    model.from_version_2(hurdle.get("continuous", hurdle))
+
+
 def check(fitted: Fitted) -> None:
     columns.check(fitted.schema)
     n_levels, n_responses = fitted.schema.n_levels, len(fitted.supports)

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from pygrfdens._runtime.types import Ints
-from pygrfdens.centre.counts import CountRegression
-from pygrfdens.centre.unlogged import Unlogged
-from pygrfdens.model.discrete import DiscreteModel
-from pygrfdens.model.mixed import MixedModel
-from pygrfdens.response.cells import Intervals
-from pygrfdens.response.lattice import FARTHEST_CELL, Lattice
-from pygrfdens.response.point_masses import PointMasses
+from pygrfdens.learners.counts import CountRegression
+from pygrfdens.learners.unlogged import Unlogged
+from pygrfdens.models.discrete import DiscreteModel
+from pygrfdens.models.hurdle import MixedModel
+from pygrfdens.responses.cells import Intervals
+from pygrfdens.responses.lattice import FARTHEST_CELL, Lattice
+from pygrfdens.responses.point_masses import PointMasses
 from pygrfdens.storage.checks import require, require_array
 from pygrfdens.storage.kinds import INTEGERS, REAL, REALS, Maybe, Record, Several
 from pygrfdens.storage.parts import centre, model, sample, stack

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from pygrfdens._runtime.types import Ints
-from pygrfdens.centre.mixture import Mixture
-from pygrfdens.centre.neighbours import N_NEIGHBOURS, Neighbours
-from pygrfdens.centre.network import Network, n_weights
+from pygrfdens.learners.mixture.ensemble import Mixture
+from pygrfdens.learners.mixture.neighbours import N_NEIGHBOURS, Neighbours
+from pygrfdens.learners.mixture.network import Network, n_weights
 from pygrfdens.storage.checks import require, require_array
 from pygrfdens.storage.kinds import INTEGER, INTEGERS, REAL, REALS, Maybe, Record
 from pygrfdens.storage.parts import stack

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pygrfdens._runtime.types import Ints
-from pygrfdens.model.model import Model
+from pygrfdens.models.continuous import Model
 from pygrfdens.series.basis import MAX_DEGREE
 from pygrfdens.storage.checks import require, require_array
 from pygrfdens.storage.kinds import (
@@ -36,6 +36,10 @@ def from_version_1(model: Stored) -> None:
     sample.from_version_1(model["sample"])
     forest.from_version_1(model["forest"])
     plan.from_version_1(model["plan"])
+
+
+def from_version_2(model: Stored) -> None:
+    plan.from_version_2(model["plan"])
 
 
 def check(model: Model, n_levels: Ints, n_responses: int) -> None:

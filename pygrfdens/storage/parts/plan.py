@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from pygrfdens.fitting.settings import MAX_TREES
-from pygrfdens.model.model import Model
-from pygrfdens.model.plan import Plan
+from pygrfdens.models.continuous import Model
+from pygrfdens.models.plan import Plan
+from pygrfdens.models.settings import MAX_TREES
 from pygrfdens.series.basis import MAX_DEGREE
 from pygrfdens.storage.checks import require, require_array
 from pygrfdens.storage.kinds import (
@@ -33,13 +33,17 @@ PLAN = Record(
     n_deleted_sets=INTEGER,
     seed=INTEGER,
     unbounded_logs=Several(INTEGER),
-    screened=("binned", FLAG),
+    binned=FLAG,
 )
 
 
 def from_version_1(plan: Stored) -> None:
     plan["unbounded_logs"] = []
     plan["screened"] = False
+
+
+def from_version_2(plan: Stored) -> None:
+    plan["binned"] = plan.pop("screened")
 
 
 def check(model: Model) -> None:

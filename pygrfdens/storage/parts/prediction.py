@@ -7,11 +7,11 @@ from weakref import WeakValueDictionary
 
 from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.pickling import State
-from pygrfdens.inference.population import Population, single_law
+from pygrfdens.inference.populations.population import Population, single_law
 from pygrfdens.inference.resampling import Resampling
-from pygrfdens.model.mixture import Mixture
-from pygrfdens.model.protocols import Law
-from pygrfdens.model.sample import Incomplete
+from pygrfdens.laws.average import Mixture
+from pygrfdens.models.protocols import Law
+from pygrfdens.models.sample import Incomplete
 from pygrfdens.storage.kinds import FLAGS, INTEGERS, REALS, OneOf, Record, Stored
 from pygrfdens.storage.parts import model, sample
 from pygrfdens.storage.parts.fitted import ANY_MODEL

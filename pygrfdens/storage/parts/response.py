@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from pygrfdens._runtime.types import Floats, Ints
-from pygrfdens.response.response_map import ResponseMap
-from pygrfdens.response.skew_logistic import SkewLogistic
+from pygrfdens.responses.response_map import ResponseMap
+from pygrfdens.responses.skew_logistic import SkewLogistic
 from pygrfdens.storage.checks import require, require_array
 from pygrfdens.storage.kinds import (
     FLAG,

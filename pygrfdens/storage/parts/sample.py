@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pygrfdens._runtime.types import Ints
-from pygrfdens.model.sample import Query, Sample
+from pygrfdens.models.sample import Query, Sample
 from pygrfdens.storage.checks import require, require_array
 from pygrfdens.storage.kinds import FLAG, FLAGS, INTEGERS, REALS, Record, Stored
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from pygrfdens._runtime.types import Ints
-from pygrfdens.centre.booster import Booster
-from pygrfdens.centre.covariance import Covariance
-from pygrfdens.centre.encoding import Encoding
-from pygrfdens.centre.gaussian_process import GaussianProcess, Surface
-from pygrfdens.centre.scale import Scale
-from pygrfdens.centre.stack import Stack
+from pygrfdens.learners.boosting.booster import Booster
+from pygrfdens.learners.encoding import Encoding
+from pygrfdens.learners.gaussian_process.covariance import Covariance
+from pygrfdens.learners.gaussian_process.process import GaussianProcess, Surface
+from pygrfdens.learners.scale import Scale
+from pygrfdens.learners.stack import Stack
 from pygrfdens.storage.checks import require, require_array
 from pygrfdens.storage.kinds import FLAGS, INTEGERS, REAL, REALS, OneOf, Record, Several, Stored
 from pygrfdens.storage.parts import centre

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from pygrfdens.response.envelope import Envelope
-from pygrfdens.response.support import Bound, Support
+from pygrfdens.responses.envelope import Envelope
+from pygrfdens.responses.support import Bound, Support
 from pygrfdens.storage.kinds import (
     FLAG,
     FLAGS,

@@ -1,1 +1,0 @@
-"""The conditional centre and scale of a response, cross-fitted."""

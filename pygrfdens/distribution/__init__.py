@@ -1,1 +1,0 @@
-"""What `predict_density` returns."""

@@ -1,0 +1,1 @@
+"""Distributions of y for m rows. They do not know how they were fitted."""

@@ -1,0 +1,1 @@
+"""Regressions on arrays, their cross-fitting, and their stacking."""

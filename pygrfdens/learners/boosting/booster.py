@@ -1,0 +1,183 @@
+"""One boosted model per fold, all stopped together when the held-out loss stops falling."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from pygrfdens._runtime.parallel import Runner, chunks
+from pygrfdens._runtime.random import Stream, generator
+from pygrfdens._runtime.types import Flags, Floats, Ints
+from pygrfdens.learners.boosting.steps import TREES_PER_STEP, BoostingJob, Progress, advance
+from pygrfdens.learners.boosting.trees import BoostingSettings, Nodes, add_trees
+from pygrfdens.learners.crossfit import SMALL_TABLE, Estimate, Task
+from pygrfdens.learners.features import Additive, Scaling, level_codes
+from pygrfdens.learners.losses import GAMMA, HUBER, LOGISTIC
+
+_MAX_STEPS = 100
+_PATIENCE = 3
+# About the nats a row that each step must earn.
+_LEAST_GAIN = 2e-4
+_FEW_STEPS, _STEPS_TO_CATCH_UP = 8, 8
+_LEAST_UNITS_TO_PROBE, _MOST_PROBES = 200, 1000
+_SHALLOW_RATE = 0.12
+_MAX_ROWS = 120_000
+_PREDICTED_ROWS = 16_384
+
+
+@dataclass(frozen=True)
+class Member:
+    """The model that did not see one fold."""
+
+    additive: Additive
+    nodes: Nodes
+
+
+@dataclass(frozen=True)
+class Booster:
+    """Boosted trees, on top of an additive fit."""
+
+    n_levels: Ints
+    scaling: Scaling
+    members: tuple[Member, ...]
+    settings: BoostingSettings
+    offset: float
+    spread: float
+    narrowing: float = 1.0  # the size of the members' mean's errors, over one member's
+    n_doubts: ClassVar[int] = 0
+
+    @property
+    def depth(self) -> int:
+        return self.settings.depth
+
+    @property
+    def n_steps(self) -> int:
+        return (len(self.members[0].nodes.starts) - 1) // TREES_PER_STEP
+
+    def predict(self, covariates: Floats, folds: Ints) -> Floats:
+        """The member that did not see each row's fold; for fold −1, the members' mean."""
+        total = np.zeros(len(covariates))
+        for part in chunks(len(covariates), _PREDICTED_ROWS):
+            scores = self.scaling.scores(covariates[part])
+            codes = level_codes(covariates[part], self.n_levels)
+            for fold, member in enumerate(self.members):
+                rows = (folds[part] == fold) | (folds[part] < 0)
+                own = scores[rows], codes[rows]
+                fitted = member.additive.predict(*own)
+                if n_trees := len(member.nodes.starts) - 1:
+                    features = member.additive.features(*own, fitted)
+                    add_trees(member.nodes, 0, n_trees, self.depth, features, fitted)
+                total[part][rows] += fitted
+        return self.offset + self.spread * total / np.where(folds < 0, len(self.members), 1)
+
+    def estimate(self, covariates: Floats, folds: Ints) -> Estimate:
+        return Estimate(self.predict(covariates, folds), np.empty((len(folds), 0)))
+
+    def without_trees(self) -> Booster:
+        bare = tuple(Member(member.additive, Nodes.join([])) for member in self.members)
+        return replace(self, members=bare)
+
+    def refit(self, task: Task, runner: Runner) -> Booster:
+        return self.refit_for(self.n_steps, task, runner)
+
+    def refit_for(self, n_steps: int, task: Task, runner: Runner) -> Booster:
+        return _boost(task, runner, self.settings, n_steps)[1]
+
+
+def first_steps(task: Task, runner: Runner) -> Booster:
+    """Enough to tell whether there is much for trees to find."""
+    return _boost(task, runner, _settings(task), 1)[1]
+
+
+def fit_booster(task: Task, runner: Runner, rival: float = np.inf) -> Booster:
+    """Boost for as long as it helps, and may still catch up with a `rival`'s mean loss."""
+    settings = _settings(task)
+    loss, booster = _boost(task, runner, settings, rival=rival)
+    if task.loss.code != GAMMA.code and booster.n_steps <= _FEW_STEPS and np.isinf(rival):
+        # Deep trees that stop so soon have found mostly noise, which shallow ones resist.
+        rate = _SHALLOW_RATE if task.loss.code == HUBER.code else settings.rate
+        shallow_loss, shallow = _boost(task, runner, settings._replace(depth=3, rate=rate))
+        return shallow if shallow_loss < loss else booster
+    return booster
+
+
+def _settings(task: Task) -> BoostingSettings:
+    n_rows, loss = min(int(np.count_nonzero(task.weights)), _MAX_ROWS), task.loss
+    is_small = n_rows < SMALL_TABLE
+    if loss.code == GAMMA.code:
+        return BoostingSettings(depth=4, min_leaf=20.0, rate=0.05 if is_small else 0.1)
+    depth = int(np.clip(np.log2(n_rows) - 4, 3, 9))
+    if loss.code == LOGISTIC.code:
+        # A row of 0 or 1 says little, so leaves need more of them.
+        return BoostingSettings(depth, min_leaf=5.0, rate=0.05 if is_small else 0.1, ridge=10.0)
+    return BoostingSettings(depth, min_leaf=3.0, rate=0.08 if is_small else 0.1)
+
+
+def _boost(
+    whole: Task,
+    runner: Runner,
+    settings: BoostingSettings,
+    n_steps: int | None = None,
+    rival: float = np.inf,
+) -> tuple[float, Booster]:
+    """The held-out loss and the booster, after `n_steps` or else the best number of steps."""
+    task, offset, spread = whole.standardised(_MAX_ROWS)
+    scaling, probes = Scaling.fit(task.covariates, task.n_levels, task.margin), _probes(task)
+    job = BoostingJob(task, scaling, settings, probes)
+    n_folds = int(whole.folds.max()) + 1
+    loss, members = _boost_together(job, n_folds, runner, n_steps, rival * len(probes))
+    booster = Booster(task.n_levels, scaling, members, settings, offset, spread)
+    if probes.any():
+        probed = (task.covariates[probes], task.target[probes], task.folds[probes])
+        booster = replace(booster, narrowing=_narrowing(booster, *probed))
+    return loss, booster
+
+
+def _boost_together(
+    job: BoostingJob, n_folds: int, runner: Runner, n_steps: int | None, rival: float
+) -> tuple[float, tuple[Member, ...]]:
+    """The held-out loss at the step to keep, and the members as they were then."""
+    states = [Progress(fold) for fold in range(n_folds)]
+    trees: list[list[Nodes]] = [[] for _ in states]
+    losses: list[float] = []
+    step, best, limit = 0, n_steps or 0, _MAX_STEPS if n_steps is None else n_steps
+    with runner.bar(f"Fitting the {job.task.loss.subject}", limit) as tick:
+        # A round takes all the steps that no outcome could spare, so that workers report seldom.
+        while not losses or step < min(best + _PATIENCE, limit):
+            count = min(best + _PATIENCE, limit) - step
+            rounds = list(runner.map(advance, job, [(state, count) for state in states]))
+            states = [own.progress for own in rounds]
+            for grown, own in zip(trees, rounds, strict=True):
+                grown += own.steps
+            losses += map(sum, zip(*(own.losses for own in rounds), strict=True))
+            for _ in range(count):
+                step += 1
+                tick()
+                due = _LEAST_GAIN * job.task.loss.per_nat(losses[best], len(job.probes))
+                due = max(due, (losses[best] - rival) / _STEPS_TO_CATCH_UP)
+                if n_steps is None and losses[step] < losses[best] - due * (step - best):
+                    best = step
+    return losses[best], tuple(
+        Member(own.additive, Nodes.join(grown[:best]))
+        for own, grown in zip(rounds, trees, strict=True)
+    )
+
+
+def _probes(task: Task) -> Flags:
+    """A few rows that the next fold's member does not see either, so that two can be compared."""
+    n_units = int(task.units.max()) + 1
+    if task.loss.code != HUBER.code or n_units < _LEAST_UNITS_TO_PROBE:
+        return np.zeros(len(task.units), dtype=np.bool_)
+    draws = generator(task.seed, Stream.FOLDS, 1).random(n_units)
+    return draws[task.units] < min(0.1, _MOST_PROBES / len(task.units))
+
+
+def _narrowing(booster: Booster, covariates: Floats, target: Floats, folds: Ints) -> float:
+    """One member's squared error is that of the members' mean, plus their variance."""
+    count = len(booster.members)
+    own, other = (booster.predict(covariates, (folds + step) % count) for step in (0, 1))
+    error = np.median(np.abs(own - booster.offset - booster.spread * target))
+    gap = np.median(np.abs(own - other)) / max(error, 1e-300)
+    return float(np.sqrt(1 - min(gap, 0.8) ** 2 / 2 * (count - 1) / count))

@@ -1,0 +1,144 @@
+"""A few steps of one fold's boosting, as a task that any worker can take up."""
+
+from __future__ import annotations
+
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pygrfdens._runtime.draws import Draws
+from pygrfdens._runtime.intrinsics import LANES, on_cache_lines
+from pygrfdens._runtime.random import Stream, generator
+from pygrfdens._runtime.types import Flags, Floats, Ints
+from pygrfdens.learners.boosting.trees import BoostingSettings, Directions, Nodes, Singles, boost
+from pygrfdens.learners.crossfit import Task
+from pygrfdens.learners.features import Additive, Scaling, level_codes
+
+TREES_PER_STEP = 16
+
+
+class _Fold(NamedTuple):
+    """What one fold's trees grow on. Its training rows come first, then the held-out ones."""
+
+    additive: Additive
+    start: Floats
+    features: Singles
+    target: Floats
+    weights: Floats
+    held_out_weights: Floats
+
+
+@dataclass(frozen=True)
+class BoostingJob:
+    """What all folds share. Each process prepares a fold when it first meets it."""
+
+    task: Task
+    scaling: Scaling
+    settings: BoostingSettings
+    probes: Flags
+    _folds: dict[int, _Fold] = field(default_factory=dict)
+
+    @cached_property
+    def _inputs(self) -> tuple[Floats, Ints]:
+        covariates = self.task.covariates
+        return self.scaling.scores(covariates), level_codes(covariates, self.task.n_levels)
+
+    def fold(self, number: int) -> _Fold:
+        if number not in self._folds:
+            self._folds[number] = self._prepare(number)
+        return self._folds[number]
+
+    def _prepare(self, number: int) -> _Fold:
+        task = self.task
+        held_out = task.folds == number
+        order, n_rows = np.argsort(held_out, kind="stable"), int(np.sum(~held_out))
+        scores, codes, target = self._inputs[0][order], self._inputs[1][order], task.target[order]
+        unseen = self.probes & ((task.folds + 1) % (task.folds.max() + 1) == number)
+        weights, held_out_weights = np.split((task.weights * ~unseen)[order], [n_rows])
+        additive, shift = task.loss.start(
+            scores[:n_rows], codes[:n_rows], task.n_levels, target[:n_rows], weights
+        )
+        start = additive.predict(scores, codes) + shift
+        additive = replace(additive, intercept=additive.intercept + shift)
+        features = additive.features(scores, codes, additive.predict(scores, codes))
+        return _Fold(additive, start, features, target, weights, held_out_weights)
+
+
+class _State(NamedTuple):
+    fitted: Floats
+    usefulness: Floats  # of each feature, in recent steps
+    draw: Draws
+
+
+class Progress(NamedTuple):
+    fold: int
+    state: _State | None = None
+
+
+class Round(NamedTuple):
+    progress: Progress
+    additive: Additive
+    steps: list[Nodes]
+    losses: list[float]  # held out, after each step; in the first round, also before any
+
+
+def advance(job: BoostingJob, order: tuple[Progress, int]) -> Round:
+    """Take so many more steps. The given progress stays whole, as a lost task is run again."""
+    (number, state), count = deepcopy(order)
+    fold, loss, steps, losses = job.fold(number), job.task.loss, [], []
+
+    def held_out_loss(fitted: Floats) -> float:
+        rows = slice(len(fold.weights), None)
+        return float(np.sum(fold.held_out_weights * loss.values(fold.target[rows], fitted[rows])))
+
+    if state is None:
+        draw = generator(job.task.seed, Stream.BOOSTING, 1 + 2 * number + loss.code % 2)
+        state = _State(fold.start.copy(), np.zeros(fold.features.shape[1]), draw)
+        losses.append(held_out_loss(state.fitted))
+    for _ in range(count):
+        steps.append(_step(job, fold, state))
+        losses.append(held_out_loss(state.fitted))
+    return Round(Progress(number, state), fold.additive, steps, losses)
+
+
+def _step(job: BoostingJob, fold: _Fold, state: _State) -> Nodes:
+    fitted, usefulness, draw = state
+    directions = _directions(usefulness, draw)
+    nodes = Nodes.empty(TREES_PER_STEP << (job.settings.depth + 1), TREES_PER_STEP)
+    gains = np.zeros(len(directions.first))
+    boost(
+        fold.features,
+        fold.target,
+        fold.weights,
+        job.task.loss.code,
+        directions,
+        job.settings,
+        draw.integers(2**64, dtype=np.uint64),
+        fitted,
+        on_cache_lines(len(fold.weights), len(gains), np.float32),
+        gains,
+        nodes,
+    )
+    paired = directions.slope != 0
+    earned = np.bincount(directions.first, gains, len(usefulness))
+    earned += np.bincount(directions.second[paired], gains[paired], len(usefulness))
+    usefulness[:] = 0.7 * usefulness + earned
+    return Nodes.join([nodes])
+
+
+def _directions(usefulness: Floats, draw: Draws) -> Directions:
+    """Every feature alone, then more single features and pairs, favouring useful ones."""
+    n_features = len(usefulness)
+    width = LANES * min(-(-(n_features + 8) // LANES), 4)
+    odds = usefulness + 1e-12
+    odds = 0.8 * odds / odds.sum() + 0.2 / n_features
+    first, second = draw.choice(n_features, (2, width), p=odds)
+    n_alone = min(n_features, width - 8)
+    first[:n_alone] = draw.choice(n_features, n_alone, replace=False, p=odds)
+    slope = np.tan(draw.uniform(0.1, 0.9, width) * np.pi / 2)
+    slope *= draw.choice([-1, 1], width) * (first != second)
+    slope[: max(n_alone, width // 2)] = 0
+    return Directions(first.astype(np.uint32), second.astype(np.uint32), slope.astype("f4"))

@@ -1,0 +1,1 @@
+"""Mixtures of Student densities whose components move with x."""

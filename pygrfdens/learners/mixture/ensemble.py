@@ -1,0 +1,105 @@
+"""What one centre and scale cannot follow: modes that move with x, and kindred rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pygrfdens._runtime.parallel import Runner, shares
+from pygrfdens._runtime.types import Floats, Ints
+from pygrfdens.learners.crossfit import Task
+from pygrfdens.learners.encoding import Encoding
+from pygrfdens.learners.mixture.components import Components
+from pygrfdens.learners.mixture.neighbours import Neighbours, fit_neighbours, untied
+from pygrfdens.learners.mixture.network import Network, fit_network
+
+_MAX_ROWS, _MAX_WIDTH, _LEAST_UNITS = 50_000, 80, 200
+_TASK_ROWS = 1024
+# The bell keeps this share, for its tails.
+_LEAST_REST = 0.01
+# In nats a row. The neighbours must earn more, as their metric is tuned on the rows that judge it.
+_NETWORK_GAIN, _NEIGHBOURS_GAIN = 0.01, 0.06
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """The neighbours take their share, the network `share` of the rest, and a bell what is left."""
+
+    encoding: Encoding
+    offset: float
+    spread: float
+    share: float = 0.0
+    network: Network | None = None
+    neighbours: Neighbours | None = None
+
+    def components(self, covariates: Floats, folds: Ints) -> Components:
+        points, parts = self.encoding.points(covariates), []
+        left = np.full((len(points), 1), 1 - _LEAST_REST)
+        if self.neighbours:
+            near = self.neighbours.components(points, folds)
+            parts.append(replace(near, weights=left * near.weights))
+            left = left * (1 - near.weights.sum(axis=1, keepdims=True))
+        if self.network:
+            moving = self.network.components(points, folds)
+            parts.append(replace(moving, weights=left * self.share * moving.weights))
+        return Components(
+            np.hstack([own.weights for own in parts]),
+            self.offset + self.spread * np.hstack([own.locations for own in parts]),
+            self.spread * np.hstack([own.scales for own in parts]),
+        )
+
+    def held_out(self, task: Task, runner: Runner) -> Components:
+        tasks = shares(len(task.folds), _TASK_ROWS, 4)
+        return Components.join(list(runner.map(_components, (self, task), tasks)))
+
+    def refit(self, task: Task, runner: Runner) -> Mixture:
+        task = self.standard(task)
+        return replace(
+            self,
+            network=self.network and self.network.refit(task, runner),
+            neighbours=self.neighbours and self.neighbours.refit(task),
+        )
+
+    def standard(self, task: Task) -> Task:
+        """Rounding makes the searches take the same path in any units of y."""
+        target: Floats = np.clip((task.target - self.offset) / self.spread, -1e3, 1e3).round(5)
+        return replace(task, covariates=self.encoding.points(task.covariates), target=target)
+
+
+def _components(job: tuple[Mixture, Task], rows: slice) -> Components:
+    mixture, task = job
+    return mixture.components(task.covariates[rows], task.folds[rows])
+
+
+def fit_mixture(whole: Task, bell: Floats, runner: Runner) -> Mixture | None:
+    """Whatever improves on `bell`, the rows' held-out densities under the centre and scale."""
+    if len(bell) > _MAX_ROWS or len(np.unique(whole.units)) < _LEAST_UNITS:
+        return None
+    if len(bell) - np.bincount(whole.folds).max() < _LEAST_UNITS * 0.8:
+        return None
+    encoding = Encoding.fit(whole.covariates, whole.n_levels)
+    if not 0 < encoding.width <= _MAX_WIDTH:
+        return None
+    mixture = Mixture(encoding, *whole.loss.standardise(whole.target)[:2])
+    task, base = mixture.standard(whole), np.round(bell * mixture.spread, 5) + 1e-5
+
+    def gain(densities: Floats) -> float:
+        return float(np.average(np.log(densities / base + 1e-300), weights=task.weights))
+
+    network = fit_network(task, runner)
+    moving = network.components(task.covariates, task.folds).density(task.target)
+    blends = {
+        own: base + own * (1 - _LEAST_REST) * (moving - base)
+        for own in np.linspace(0, 1, 11).tolist()
+    }
+    share = max(blends, key=lambda own: gain(blends[own]))
+    if gain(blends[share]) > _NETWORK_GAIN:
+        mixture, base = replace(mixture, share=share, network=network), blends[share]
+
+    neighbours = fit_neighbours(task, base)
+    near = neighbours.components(task.covariates, task.folds)
+    rest = (1 - near.weights.sum(axis=1)) * base
+    if gain(untied(near, task.target).density(task.target) + rest) > _NEIGHBOURS_GAIN:
+        mixture = replace(mixture, neighbours=neighbours)
+    return mixture if mixture.network or mixture.neighbours else None

@@ -1,1 +1,0 @@
-"""The fitted estimator on plain arrays: response maps, forest and series put together."""

@@ -1,0 +1,1 @@
+"""Fits on arrays that predict laws, and their tuning."""

@@ -1,0 +1,107 @@
+"""A mixture of laws with different centres and scales, as one series under one wider map."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from pygrfdens._runtime.types import Floats
+from pygrfdens.laws.series import Densities
+from pygrfdens.responses.response_map import ResponseMap
+from pygrfdens.responses.unit_map import SIGNS, UnitMap, working_scale
+from pygrfdens.series.quadrature import gauss, ladder, tensor_grid
+from pygrfdens.series.solve import solve
+
+# The wider map meets the mixture at these quantiles.
+_MATCHED = np.array([0.07, 0.93])
+# Light, but enough to keep a series from fitting a few donors' lumps with spikes.
+_PENALTY = 3e-4
+
+
+def mix(
+    laws: Densities,
+    shares: Floats,
+    limits: Floats,
+    n_levels: Floats,
+    response_maps: tuple[ResponseMap, ...],
+) -> Densities:
+    """The series nearest, in Kullback-Leibler divergence, to each row's mixture.
+
+    `laws` holds K components for each of m rows, and `shares`, (m, K), sums to 1 by row.
+    Where they stand for a level never seen, `n_levels` counts the known levels among them.
+    """
+    basis, (n_rows, count) = laws.series.basis, shares.shape
+    nodes, weights = gauss(ladder(basis)[0])
+    grid = tensor_grid(nodes, basis.n_responses)
+    mass = np.exp(laws.series.log_density(np.broadcast_to(grid, (len(laws), *grid.shape))))
+    mass *= tensor_grid(weights, basis.n_responses).prod(axis=1)
+    mass *= shares.reshape(-1, 1) / mass.sum(axis=1, keepdims=True)
+    mass = mass.reshape(n_rows, count, *[len(nodes)] * basis.n_responses)
+
+    maps, points = [], []
+    for axis, own in enumerate(laws.maps):
+        values = own.inverse(np.tile(nodes, (len(laws), 1)))
+        working = working_scale(values, own.logged).reshape(n_rows, count, -1)
+        wider = own[np.arange(n_rows) * count]
+        if response_maps[axis].centre:
+            margin = mass.sum(axis=tuple(2 + k for k in range(basis.n_responses) if k != axis))
+            shifts = _new_effects(working, margin, n_levels)
+            working = _reflected(working + shifts, limits[:, axis])
+            edges = own.edges.reshape(n_rows, count, 2) + shifts
+            edges = np.column_stack([edges[..., 0].min(axis=1), edges[..., 1].max(axis=1)])
+            edges = np.where(np.isinf(limits[:, axis]), edges, limits[:, axis])
+            wider = _widened(replace(wider, edges=edges), working, margin, response_maps[axis])
+        maps.append(wider)
+        points.append(wider.from_working(working.reshape(n_rows, -1))[0].reshape(working.shape))
+
+    places = np.searchsorted(nodes, grid)
+    cube = np.stack([own[..., places[:, axis]] for axis, own in enumerate(points)], axis=-1)
+    terms = basis.at(cube.reshape(n_rows, -1, basis.n_responses))
+    moments = np.einsum("mqj,mq->mj", terms, mass.reshape(n_rows, -1))
+    series = solve(basis, moments, _PENALTY)
+    # Callers read the penalty to learn whether the components' moments could be matched.
+    penalty = laws.series.penalty.reshape(n_rows, count).max(axis=1)
+    return Densities(replace(series, penalty=penalty), tuple(maps))
+
+
+def _new_effects(working: Floats, mass: Floats, n_levels: Floats) -> Floats:
+    """Shifts of the components, (m, K, 1), that turn L known levels' effects into a new one's.
+
+    They widen the effects' spread to that of Student's 90% prediction interval.
+    """
+    count, shares = working.shape[1], mass.sum(axis=2)
+    means = np.sum(working * mass, axis=2) / np.maximum(shares, 1e-300)
+    deviations = means - np.sum(means * shares, axis=1, keepdims=True)
+    freedom = np.clip(n_levels - 1, 2, 1e6)
+    inflation = (1 + 2 / freedom) * (special.stdtrit(freedom, 0.95) / special.ndtri(0.95)) ** 2
+    variance = (inflation - 1) * np.isfinite(n_levels) * np.sum(deviations**2 * shares, axis=1)
+    # In an order that spreads each run of neighbouring components over the whole normal law.
+    scores = special.ndtri(((np.arange(count) * 13 + 9) % count + 0.5) / count)
+    return (np.sqrt(variance)[:, None] * scores)[..., None]
+
+
+def _reflected(working: Floats, limits: Floats) -> Floats:
+    lower, upper = limits.T[..., None, None]
+    return np.clip(2 * np.clip(working, lower, upper) - working, lower, upper)
+
+
+def _widened(own: UnitMap, working: Floats, mass: Floats, response_map: ResponseMap) -> UnitMap:
+    """`own`, moved and stretched to fit the points `working` with probabilities `mass`."""
+    assert own.reference is not None
+    working, mass = working.reshape(len(own), -1), mass.reshape(len(own), -1)
+    order = np.argsort(working, axis=1, kind="stable")
+    below = np.cumsum(np.take_along_axis(mass, order, axis=1), axis=1)
+    places = np.sum(below[:, None] < _MATCHED[:, None], axis=2)
+    ends = np.take_along_axis(working, np.take_along_axis(order, places, axis=1), axis=1)
+    residuals = own.reference.quantile(_MATCHED)
+    scale = np.maximum(np.diff(ends) / np.diff(residuals), 0.01 * own.scale)
+    centre = ends[:, :1] - scale * residuals[0]
+    room = np.maximum(SIGNS * (response_map.sample_range - own.edges), 0)
+    natural = scale * own.reference.mills_ratio((own.edges - centre) / scale, SIGNS)
+    lengths = np.minimum(natural, np.maximum(response_map.tail_lengths + room, own.lengths))
+    lengths = np.minimum(lengths, 1.0 if own.logged else np.inf) * (own.lengths > 0)
+    # One completion's bumps do not speak for the others.
+    bumps = None if own.bumps is None else replace(own.bumps, weights=0 * own.bumps.weights)
+    return replace(own, centre=centre, scale=scale, lengths=lengths, bumps=bumps)

@@ -1,0 +1,80 @@
+"""The difference between two predictions of one model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pygrfdens._runtime.language import spelled
+from pygrfdens.inference.bands import Band
+from pygrfdens.predictions import functionals
+from pygrfdens.predictions.prediction import Prediction, long_frame
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from pygrfdens.predictions.conditional import ConditionalDensity
+
+
+def contrast(
+    a: ConditionalDensity,
+    b: ConditionalDensity,
+    grid: Any = None,
+    of: Any = "pdf",
+    level: float = 0.95,
+    uniform: bool = False,
+) -> pl.DataFrame:
+    """`a` minus `b`, row by row, with a confidence band that counts their correlation.
+
+    Both come from one fitted model, and hold rows or a population from `average`. A single row
+    is compared with each row of the other. `grid`, `of`, `level` and `uniform` are as in
+    `ConditionalDensity.confidence_band`, and `a.plot(minus=b)` draws the result.
+
+    The frame has row, y, difference, std_error, lower and upper. For quantiles y holds their
+    levels, and for the mean it is null. The difference is an effect only if the covariates hold
+    all that moves both y and the column that was changed.
+    """
+    sides = paired(a, b)
+    if isinstance(of, str) and of == "pdf" and sides[0]._is_discrete():
+        raise ValueError(
+            "A discrete response has no density to compare. Compare probabilities, with "
+            + spelled("of='pmf'.", 'of = "probability".')
+        )
+    band = Band.read(level, uniform, False, functionals.FUNCTION, "auto")
+    requests = functionals.on_one_grid(sides, grid, of)
+    found = functionals.assess(requests, band)
+    if requests[0].of in ("cdf", "pmf"):
+        found[2:] = np.clip(found[2:], -1, 1)
+    functionals.warn_if_unsupported(sides, band)
+    points = requests[0].points + (np.nan if requests[0].of == "mean" else 0.0)
+    names = ("y", "difference", "std_error", "lower", "upper")
+    return long_frame(dict(zip(names, [points, *found], strict=True))).fill_nan(None)
+
+
+def paired(a: Any, b: Any) -> list[ConditionalDensity]:
+    """The two sides, with equally many rows."""
+    for name, side in (("a", a), ("b", b)):
+        if isinstance(side, Prediction) and len(side._names) > 1:
+            raise TypeError(
+                f"{name} has several responses, but a contrast takes one. Give a marginal, as in "
+                f"{name}.marginal({side._names[0]!r})."
+            )
+        if not isinstance(side, Prediction):
+            raise TypeError(
+                f"{name} must be a ConditionalDensity, as from model.predict_density(X) or its "
+                f"average(), not {type(side).__name__}."
+            )
+    if a._resampling.model is not b._resampling.model:
+        raise ValueError(
+            "a and b come from two different models, whose errors cannot be joined. Fit one model "
+            "to all rows, with the group as a covariate, and predict both from that fit."
+        )
+    if len(a) != len(b) and 1 not in (len(a), len(b)):
+        raise ValueError(
+            f"{spelled('a', '`a`')} has {len(a)} rows and {spelled('b', '`b`')} has {len(b)}. "
+            "Give equally many, or one to compare with each of the others, or compare two "
+            "populations, each an average()."
+        )
+    count = len(b) if len(a) == 1 else len(a)
+    return [side if len(side) == count else side[np.zeros(count, np.int64)] for side in (a, b)]

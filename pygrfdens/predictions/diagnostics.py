@@ -1,0 +1,142 @@
+"""What a fitted model says about itself: out-of-bag scores, importance and a summary."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pygrfdens._runtime.language import named
+from pygrfdens._runtime.parallel import SERIAL, Runner, chunks
+from pygrfdens._runtime.random import Stream, generator
+from pygrfdens._runtime.types import Floats, Ints
+from pygrfdens.fitting.fitted import Fitted
+from pygrfdens.models.predicting import predict_densities, warn_if_stranded
+from pygrfdens.models.protocols import Law
+from pygrfdens.models.sample import Query
+from pygrfdens.models.tuning.choices import fit_marginal
+from pygrfdens.responses.envelope import Envelope
+from pygrfdens.responses.support import Bound
+
+_IMPORTANCE_ROWS = 4000
+_MAX_SHUFFLES = 5
+# Nats: a few shuffled rows far in a tail would otherwise decide the whole mean.
+_MAX_LOSS = 10.0
+
+
+def oob_score(fitted: Fitted, runner: Runner) -> float:
+    rows = np.flatnonzero(fitted.model.sample.inside)
+    return _score(fitted, predict_densities(fitted.model, fitted.model.sample.query(rows), runner))
+
+
+def _score(fitted: Fitted, densities: Law) -> float:
+    sample = fitted.model.sample
+    rows = np.flatnonzero(sample.inside)
+    points = _points(fitted, rows)
+    scores = [densities[part].log_score(points[part])[:, 0] for part in chunks(len(rows), 10_000)]
+    return float(np.average(np.concatenate(scores), weights=sample.weights[rows]))
+
+
+def _points(fitted: Fitted, rows: Ints) -> Floats:
+    """Each row's own y, as a grid of one point."""
+    return fitted.response[rows] if len(fitted.supports) == 1 else fitted.response[rows, None]
+
+
+def marginal_score(fitted: Fitted, runner: Runner) -> float:
+    """The out-of-bag score of a density that ignores the covariates."""
+    model = fitted.model.marginal(fit_marginal(fitted.model.continuous, runner))
+    query = model.sample.query(np.flatnonzero(model.sample.inside))
+    return _score(fitted, model.predict(query, runner)[0])
+
+
+def importances(fitted: Fitted, runner: Runner) -> Floats:
+    """Each covariate's share of the out-of-bag log density that is lost by shuffling it."""
+    model = fitted.model
+    draw = generator(model.plan.seed, Stream.PERMUTATIONS)
+    rows = model.sample.scored_rows(_IMPORTANCE_ROWS // len(fitted.supports) ** 2, draw)
+    n_shuffles = min(-(-_IMPORTANCE_ROWS // len(rows)), _MAX_SHUFFLES)
+    donors = np.concatenate([draw.permutation(rows) for _ in range(n_shuffles)])
+    rows = np.tile(rows, n_shuffles)
+    # Shuffling moves the gaps too, so none is integrated out.
+    job = (fitted, Query(model.sample.covariates[rows], model.sample.limits[rows], rows), donors)
+    columns = [None, *range(len(fitted.schema.names))]
+    results = runner.map(_shuffled_scores, job, columns, "Shuffling covariates")
+    (intact, n_stranded), *shuffled = results
+    warn_if_stranded(n_stranded // n_shuffles, len(rows) // n_shuffles)
+    losses = np.clip([intact - scores for scores, _ in shuffled], -_MAX_LOSS, _MAX_LOSS)
+    losses = np.maximum(np.average(losses, axis=1, weights=model.sample.weights[rows]), 0)
+    return losses / (losses.sum() or 1.0)
+
+
+def _shuffled_scores(job: tuple[Fitted, Query, Ints], column: int | None) -> tuple[Floats, int]:
+    fitted, query, donors = job
+    covariates = query.covariates.copy()
+    if column is not None:
+        covariates[:, column] = fitted.model.sample.covariates[donors, column]
+    densities, n_stranded = fitted.model.predict(replace(query, covariates=covariates), SERIAL)
+    return densities.log_score(_points(fitted, query.rows))[:, 0], n_stranded
+
+
+def headline(fitted: Fitted) -> str:
+    plan = fitted.model.plan
+    return (
+        f"fitted to {len(fitted.used):,} rows: n_basis={plan.degree}, "
+        f"min_samples_leaf={plan.min_leaf}, penalty={plan.penalty:g}"
+    )
+
+
+def summary(fitted: Fitted, score: float, marginal: float) -> str:
+    model, plan, sample = fitted.model, fitted.model.plan, fitted.model.sample
+    names, n_rows = fitted.schema.names, len(fitted.used)
+    data = f"{n_rows:,} rows"
+    data += f" in {sample.n_units:,} clusters" if sample.n_units < len(sample) else ""
+    data += "" if sample.inside.all() else f" ({sample.inside.sum():,} inside parent_node)"
+    data += ", weighted" if np.ptp(sample.weights) or n_rows > len(sample) else ""
+    data += f", {len(names)} covariate(s) ({np.count_nonzero(fitted.schema.n_levels)} categorical)"
+    lines = [("data", data)]
+    if fitted.n_copies:
+        lines.append(("copies", f"{fitted.n_copies:,} rows repeat another, and share its cluster"))
+    for support, response_map in zip(fitted.supports, model.continuous.response_maps, strict=True):
+        floor = "0" if support.logged else "-inf"
+        steps = [
+            f"support ({_bound(support.lower, floor)}, {_bound(support.upper, 'inf')})",
+            *["log scale"] * response_map.logged,
+            *["centred", "scaled"][: response_map.n_features],
+            f"{response_map.shape} map",
+        ]
+        lines.append((f"response {support.name}", ", ".join(steps)))
+    if len(model.point_masses):
+        lines.append(("point masses", _point_masses(fitted)))
+    scheme = "theta" if plan.split_on_theta else "mu"
+    errors = "Algorithm 2" if plan.n_deleted_sets else "jackknife over groups of trees"
+    lines += [
+        (
+            "forest",
+            f"n_estimators={plan.n_trees}, min_samples_leaf={plan.min_leaf}, split={scheme}",
+        ),
+        ("series", f"n_basis={plan.degree}, penalty={plan.penalty:g}"),
+        ("standard errors", "half-sample refits" if model.needs_refits else errors),
+        ("out-of-bag log density", f"{score:.3f}"),
+        ("marginal log density", f"{marginal:.3f} (covariates gain {score - marginal:.3f} nats)"),
+    ]
+    width = max(len(label) for label, _ in lines)
+    return "\n".join(["Density forest", *(f"  {label:{width}}  {text}" for label, text in lines)])
+
+
+def _point_masses(fitted: Fitted) -> str:
+    values, weights = fitted.model.point_masses, fitted.model.sample.weights
+    observed = fitted.model.responses[:, 0]
+    if np.isin(observed, values).all():
+        return f"all of y, which is discrete: {len(values)} values seen"
+    shares = (np.average(observed == value, weights=weights) for value in values)
+    return ", ".join(
+        f"{v:g} ({share:.1%} of rows)" for v, share in zip(values, shares, strict=True)
+    )
+
+
+def _bound(bound: Bound, open_end: str) -> str:
+    if bound is None:
+        return open_end
+    if isinstance(bound, float):
+        return f"{bound:g}"
+    return "fitted boundary" if isinstance(bound, Envelope) else f"function of {named('X')}"

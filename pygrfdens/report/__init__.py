@@ -1,1 +1,0 @@
-"""What a model says about itself: the summary, importance and plots."""

@@ -1,0 +1,16 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from pygrfdens.learners.algebra import dots, gram, inverse_root, product, solve
+
+
+@pytest.mark.parametrize("size", [1, 3, 4, 31, 33, 70])
+def test_it_agrees_with_numpy(rng, size):
+    left, right = rng.standard_normal((size, size + 9)), rng.standard_normal((5, size + 9))
+    square = left @ left.T
+    assert_allclose(dots(left, right), left @ right.T, atol=1e-12)
+    assert_allclose(product(left, right.T), left @ right.T, atol=1e-12)
+    assert_allclose(gram(left), square, atol=1e-12)
+    assert_allclose(gram(inverse_root(square.copy()), True), np.linalg.inv(square), atol=1e-12)
+    assert_allclose(solve(square.copy(), left[:, 0]), np.linalg.solve(square, left[:, 0]))

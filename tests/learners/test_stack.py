@@ -1,0 +1,88 @@
+import numpy as np
+from scipy import stats
+
+from pygrfdens._runtime.parallel import SERIAL
+from pygrfdens.learners import stack
+from pygrfdens.learners.boosting.booster import Booster, fit_booster
+from pygrfdens.learners.gaussian_process.process import GaussianProcess
+from pygrfdens.learners.scale import fit_scale
+from pygrfdens.learners.stack import fit_stack
+
+N = 400
+NEW = np.full(N, -1)
+X, FRESH = np.random.default_rng(1).random((2, N, 4))
+NOISE = np.random.default_rng(2).standard_normal(N)
+
+
+def distance(found, truth):
+    return np.sqrt(np.mean((found - truth) ** 2))
+
+
+def weight_of(kind, fitted):
+    return np.sum(fitted.weights * [isinstance(own, kind) for own in fitted.learners])
+
+
+def test_a_smooth_surface_goes_to_the_smooth_learner(task_of):
+    def truth(X):
+        return np.sin(4 * X.sum(axis=1))
+
+    task = task_of(X, truth(X) + 0.1 * NOISE)
+    fitted, held_out = fit_stack(task, SERIAL)
+    trees = distance(fit_booster(task, SERIAL).predict(FRESH, NEW), truth(FRESH))
+    assert weight_of(GaussianProcess, fitted) > 0.8
+    assert distance(fitted.estimate(FRESH, NEW).values, truth(FRESH)) < 0.5 * trees
+    np.testing.assert_array_equal(fitted.estimate(X, task.folds).values, held_out.values)
+
+
+def test_steps_are_followed_as_well_as_by_the_trees_alone(task_of):
+    def truth(X):
+        return (X[:, 0] > 0.5) * (1.0 + (X[:, 1] > 0.3))
+
+    task = task_of(X, truth(X) + 0.03 * NOISE)
+    fitted, trees = fit_stack(task, SERIAL)[0], fit_booster(task, SERIAL)
+    errors = [np.abs(own.estimate(FRESH, NEW).values - truth(FRESH)) for own in (fitted, trees)]
+    assert weight_of(Booster, fitted) > 0
+    assert errors[0].mean() < 1.1 * errors[1].mean()
+
+
+def test_a_line_does_not_pay_for_the_smooth_learner(task_of, monkeypatch):
+    monkeypatch.delattr(stack, "fit_gaussian_process")
+    for noise in (NOISE, np.exp(NOISE)):
+        fitted = fit_stack(task_of(X, 3 * X[:, 0] + noise), SERIAL)[0]
+        assert [type(own) for own in fitted.learners] == [Booster]
+
+
+def test_on_a_long_table_the_trees_give_up_a_lost_race(task_of, monkeypatch):
+    truth = np.sin(4 * X.sum(axis=1))
+    task, steps, errors = task_of(X, truth + 0.1 * NOISE), [], []
+
+    def watched(*arguments):
+        booster = fit_booster(*arguments)
+        steps.append(booster.n_steps)
+        return booster
+
+    monkeypatch.setattr(stack, "fit_booster", watched)
+    for long_table in (N + 1, N):
+        monkeypatch.setattr(stack, "_LONG_TABLE", long_table)
+        errors.append(distance(fit_stack(task, SERIAL)[1].values, truth))
+    assert steps[1] < steps[0] / 2
+    assert errors[1] < 1.1 * errors[0]
+
+
+def test_constant_covariates_give_a_constant_centre(task_of):
+    for seed in range(10):
+        y = np.random.default_rng(seed).standard_normal(100).clip(0)
+        fitted = fit_stack(task_of(np.ones((100, 2)), y, n_folds=10), SERIAL)[0]
+        assert np.ptp(fitted.estimate(FRESH[:, :2], NEW).values) == 0
+
+
+def test_the_scale_is_wider_where_rows_are_few(task_of, rng):
+    # The noise is even and small, so the errors are the centre's own.
+    X = rng.standard_normal((N, 2))
+    task = task_of(X, np.sin(3 * X[:, 0]) * np.cos(3 * X[:, 1]) + 0.01 * NOISE)
+    centre, held_out = fit_stack(task, SERIAL)
+    scale = fit_scale(task, held_out, SERIAL)[0]
+    fresh = rng.standard_normal((N, 2))
+    found = scale.predict(fresh, NEW, centre.estimate(fresh, NEW))
+    nearest = np.linalg.norm(fresh[:, None] - X, axis=2).min(axis=1)
+    assert stats.spearmanr(found, nearest).statistic > 0.8
