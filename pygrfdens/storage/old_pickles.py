@@ -5,8 +5,8 @@ that it still has serves as one, since unpickling fills an object without callin
 classes are free to move and fields to change. But rename a class listed here if it gains slots or
 `__setstate__` or, being a named tuple, changes its fields.
 
-These stay where they are, as they are unpickled for use: the public classes,
-`datasets._families` and `r._settings.RFunction`.
+These are unpickled for use, so they stay where they are or are listed in `_MOVED`: the public
+classes, `datasets._families` and `r._settings.RFunction`.
 """
 
 from __future__ import annotations
@@ -20,6 +20,9 @@ from typing import Any
 import numpy as np
 
 from pygrfdens._runtime.types import DensityWarning
+from pygrfdens.predictions.conditional import ConditionalDensity
+from pygrfdens.predictions.joint import JointDensity
+from pygrfdens.responses.boundary import QuadraticBoundary
 
 # Each class's fields, which were the keys of version 1. Those with none hold what is made again.
 _RECORDS = {
@@ -56,7 +59,12 @@ _NAMED_TUPLES = {
     "forest.traversal.Trees": "feature threshold child members node_starts member_starts "
     "level_ranks in_bag",
 }
-_MOVED = {"_types.DensityWarning": DensityWarning}
+_MOVED = {
+    "_types.DensityWarning": DensityWarning,
+    "distribution.conditional.ConditionalDensity": ConditionalDensity,
+    "distribution.joint.JointDensity": JointDensity,
+    "response.boundary.QuadraticBoundary": QuadraticBoundary,
+}
 
 
 class _Values(tuple[Any, ...]):
