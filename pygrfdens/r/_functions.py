@@ -10,14 +10,7 @@ import numpy as np
 
 from pygrfdens._runtime.types import Floats, warn
 from pygrfdens.predictions.conditional import ConditionalDensity
-from pygrfdens.r._wire import pack, unpack
-
-
-@dataclass(frozen=True)
-class Given:
-    """The densities that the function is given, in a wrapper that reticulate will not convert."""
-
-    densities: ConditionalDensity
+from pygrfdens.r._wire import Handle, pack, unpack
 
 
 @dataclass(frozen=True)
@@ -28,7 +21,7 @@ class RFunctional:
 
     def __call__(self, densities: ConditionalDensity, grid: Floats) -> Floats:
         points = np.broadcast_to(grid, (len(densities), grid.shape[-1]))
-        reply = unpack(self.call(pack({"handle": Given(densities), "grid": points})))
+        reply = unpack(self.call(pack({"handle": Handle(densities), "grid": points})))
         for text in reply["warnings"]:
             warn(text)
         if "interrupted" in reply:
@@ -39,4 +32,4 @@ class RFunctional:
 
 
 def with_functions(arguments: list[Any]) -> list[Any]:
-    return [RFunctional(own) if callable(own) else own for own in arguments]
+    return [RFunctional(item) if callable(item) else item for item in arguments]

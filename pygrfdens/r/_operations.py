@@ -6,7 +6,6 @@ import pickle
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -19,16 +18,10 @@ from pygrfdens.baselines import KernelDensityRatio, TruncatedMLE
 from pygrfdens.estimator import DensityForest, load
 from pygrfdens.predictions.contrast import contrast
 from pygrfdens.r._facts import by_user_row, facts, training_covariates
-from pygrfdens.r._functions import Given, with_functions
+from pygrfdens.r._functions import with_functions
 from pygrfdens.r._settings import bound_values, read_settings
+from pygrfdens.r._wire import Handle
 from pygrfdens.responses.boundary import QuadraticBoundary
-
-
-@dataclass(frozen=True)
-class Handle:
-    """An estimator in a wrapper that reticulate will not try to convert."""
-
-    model: Any
 
 
 def setting_names() -> list[str]:
@@ -63,10 +56,6 @@ def restore_forest(stored: bytearray, pickled: bool) -> Handle:
         return Handle(load(path))
 
 
-def save_forest(handle: Handle, path: str) -> None:
-    handle.model.save(path)
-
-
 def load_forest(path: str) -> dict[str, Any]:
     model = load(path)
     return {
@@ -86,7 +75,7 @@ def ask_density(
 ) -> list[Any]:
     """Call methods, each with its arguments, on one prediction."""
     density = _predicted(handle.model, progress, **rows)
-    return [getattr(density, method)(*with_functions(own)) for method, own in questions.items()]
+    return [getattr(density, name)(*with_functions(given)) for name, given in questions.items()]
 
 
 def ask_contrast(
@@ -94,10 +83,6 @@ def ask_contrast(
 ) -> Any:
     a, b = (_predicted(handle.model, progress, **rows) for rows in sides)
     return contrast(a, b, *with_functions(arguments))
-
-
-def ask_given(handle: Given, method: str, arguments: list[Any]) -> Any:
-    return getattr(handle.densities, method)(*arguments)
 
 
 def _predicted(
@@ -132,18 +117,20 @@ def ask_observed(handle: Handle, method: str, margin: int | None, progress: bool
     return pa.array(by_user_row(model, values, np.nan), from_pandas=True)
 
 
-def ask_forest(handle: Handle, name: str, progress: bool | str) -> Any:
-    """A fitted attribute, or the result of a method without arguments."""
+def ask_member(handle: Handle, name: str, progress: bool | str) -> Any:
     with _serving(handle.model, [], progress):
-        member = getattr(handle.model, name)
-        return member() if callable(member) else member
+        return call_method(handle, name, [])
 
 
-def forest_weights(
-    handle: Handle, covariates: pa.Table, bounds: list[Floats], progress: bool | str
-) -> dict[str, Any]:
-    with _serving(handle.model, bounds, progress):
-        weights = handle.model.forest_weights(covariates).tocoo()
+def call_method(handle: Handle, method: str, arguments: list[Any]) -> Any:
+    """The method's result, or the value if that name is an attribute's."""
+    member = getattr(handle.model, method)
+    return member(*arguments) if callable(member) else member
+
+
+def forest_weights(handle: Handle, rows: dict[str, Any], progress: bool | str) -> dict[str, Any]:
+    with _serving(handle.model, rows["bounds"], progress):
+        weights = handle.model.forest_weights(rows["covariates"]).tocoo()
     shape = np.array(weights.shape)
     return {"i": weights.row + 1, "j": weights.col + 1, "x": weights.data, "dims": shape}
 
@@ -152,26 +139,12 @@ def fit_boundary(covariates: pa.Table, responses: pa.Table, settings: dict[str, 
     return Handle(QuadraticBoundary(**settings).fit(covariates, responses))
 
 
-def predict_boundary(handle: Handle, covariates: pa.Table) -> Floats:
-    return handle.model.predict(covariates)
+def fit_kernel(covariates: pa.Table, responses: pa.Table) -> Handle:
+    return Handle(KernelDensityRatio().fit(covariates, responses))
 
 
-def fit_kernel(covariates: pa.Table, responses: pa.Table) -> dict[str, Any]:
-    model = KernelDensityRatio().fit(covariates, responses)
-    return {
-        "handle": Handle(model),
-        "joint": model.joint_bandwidths_,
-        "marginal": model.marginal_bandwidths_,
-    }
-
-
-def fit_mle(design: str, covariates: Floats, response: Floats) -> dict[str, Any]:
-    model = TruncatedMLE(getattr(datasets, design)).fit(covariates, response)
-    return {"handle": Handle(model), "coefficients": model.coefficients_}
-
-
-def baseline_density(handle: Handle, grid: Floats, covariates: pa.Table | Floats) -> Floats:
-    return handle.model.pdf(grid, covariates)
+def fit_mle(design: str, covariates: Floats, response: Floats) -> Handle:
+    return Handle(TruncatedMLE(getattr(datasets, design)).fit(covariates, response))
 
 
 def design_sample(design: str, n: int, seed: int) -> Floats:

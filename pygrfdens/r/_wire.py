@@ -7,6 +7,7 @@ this format is `r_bridge/R/wire.R`.
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,13 @@ import pyarrow as pa
 from pygrfdens.r._vectors import STORAGE, Vector, as_table
 
 TAG = ".wire"
+
+
+@dataclass(frozen=True)
+class Handle:
+    """A model or a prediction, in a wrapper that reticulate will not try to convert."""
+
+    model: Any
 
 
 def unpack(message: Any) -> Any:

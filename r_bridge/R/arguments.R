@@ -49,10 +49,12 @@ as_seed <- function(seed) {
 
 choose_one <- function(x, choices, name) {
   position <- if (is.character(x) && length(x) == 1) pmatch(x, choices) else NA
-  if (is.na(position)) {
-    abort("`", name, "` must be one of ", toString(dQuote(choices, FALSE)), ".")
-  }
+  if (is.na(position)) abort("`", name, "` must be one of ", quoted(choices), ".")
   choices[[position]]
+}
+
+quoted <- function(words) {
+  toString(dQuote(words, FALSE))
 }
 
 # A vector, matrix or data frame of numbers, as an array that will reach Python as NumPy's.

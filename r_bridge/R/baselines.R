@@ -22,11 +22,9 @@
 #' @export
 kernel_density_ratio <- function(formula, data = NULL) {
   object <- read_training(formula, data)
-  reply <- fit_baseline(object)
-  object$cache$handle <- reply$handle
   object$bandwidths <- list(
-    joint = stats::setNames(reply$joint, c(names(object$y), names(object$x))),
-    marginal = stats::setNames(reply$marginal, names(object$x))
+    joint = baseline_estimates(object, "joint_bandwidths_", c(names(object$y), names(object$x))),
+    marginal = baseline_estimates(object, "marginal_bandwidths_", names(object$x))
   )
   structure(object, class = "density_baseline")
 }
@@ -35,9 +33,7 @@ kernel_density_ratio <- function(formula, data = NULL) {
 #' @export
 truncated_mle <- function(formula, data = NULL, design) {
   object <- c(read_training(formula, data), design = read_design(design))
-  reply <- fit_baseline(object)
-  object$cache$handle <- reply$handle
-  object$coefficients <- stats::setNames(reply$coefficients, paste0("b", 1:6))
+  object$coefficients <- baseline_estimates(object, "coefficients_", paste0("b", 1:6))
   structure(object, class = "density_baseline")
 }
 
@@ -46,10 +42,8 @@ truncated_mle <- function(formula, data = NULL, design) {
 predict.density_baseline <- function(object, newdata = NULL, y, ...) {
   refuse_dots(...)
   covariates <- new_covariates(object, newdata)
-  python("baseline_density",
-    handle = twin(object, function() fit_baseline(object)$handle), grid = as_numbers(y, "y"),
-    covariates = if (is.null(object$design)) covariates else as_numbers(covariates, "newdata")
-  )
+  if (!is.null(object$design)) covariates <- as_numbers(covariates, "newdata")
+  call_method(baseline_handle(object), "pdf", as_numbers(y, "y"), covariates)
 }
 
 #' @export
@@ -64,12 +58,18 @@ print.density_baseline <- function(x, ...) {
   invisible(x)
 }
 
-fit_baseline <- function(object) {
-  if (is.null(object$design)) {
-    return(python("fit_kernel", covariates = object$x, responses = object$y))
-  }
-  python("fit_mle",
-    design = object$design, covariates = as_numbers(object$x, "data"),
-    response = as_numbers(drop(as.matrix(object$y)), "The response")
-  )
+baseline_handle <- function(object) {
+  cached_handle(object, function() {
+    if (is.null(object$design)) {
+      return(python("fit_kernel", covariates = object$x, responses = object$y))
+    }
+    python("fit_mle",
+      design = object$design, covariates = as_numbers(object$x, "data"),
+      response = as_numbers(drop(as.matrix(object$y)), "The response")
+    )
+  })
+}
+
+baseline_estimates <- function(object, attribute, labels) {
+  stats::setNames(call_method(baseline_handle(object), attribute), labels)
 }

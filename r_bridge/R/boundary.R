@@ -35,9 +35,7 @@ quadratic_boundary <- function(formula = NULL, data = NULL, side = NULL, n_cells
 predict.quadratic_boundary <- function(object, newdata = NULL, ...) {
   refuse_dots(...)
   if (is.null(object$recipe)) abort("This boundary is not fitted; give it a formula and data.")
-  python("predict_boundary",
-    handle = boundary_handle(object), covariates = new_covariates(object, newdata)
-  )
+  call_method(boundary_handle(object), "predict", new_covariates(object, newdata))
 }
 
 #' @export
@@ -50,7 +48,7 @@ print.quadratic_boundary <- function(x, ...) {
 }
 
 boundary_handle <- function(object) {
-  twin(object, function() {
+  cached_handle(object, function() {
     python("fit_boundary", covariates = object$x, responses = object$y, settings = object$settings)
   })
 }

@@ -69,8 +69,9 @@ augment.density_forest <- function(x, data = NULL, newdata = NULL, # nolint: obj
   table <- as_frame(table, "data")
   rows <- if (is.null(newdata) && !is.null(data)) match_training(x, table) else seq_len(nrow(table))
   added <- predicted_columns(x, newdata, se_fit, interval, conf.level, response)
-  observed <- observed_responses(x, newdata, response)
-  if (!is.null(observed)) added$.resid <- observed - added$.fitted
+  if (is.null(newdata) || all(recipe_columns(recipe_of(x), "responses") %in% names(newdata))) {
+    added$.resid <- observed_responses(x, newdata, response) - added$.fitted
+  }
   for (name in names(added)) {
     values <- take_rows(added[[name]], rows)
     table[[name]] <- if (is.matrix(values)) `rownames<-`(values, NULL) else unname(values)
@@ -87,22 +88,6 @@ predicted_columns <- function(object, newdata, se_fit, interval, level, response
     columns <- c(columns, list(.lower = ends[, "lwr"], .upper = ends[, "upr"]))
   }
   columns
-}
-
-# NULL if `newdata` lacks the response.
-observed_responses <- function(object, newdata, response) {
-  recipe <- recipe_of(object)
-  needed <- intersect(variables(recipe$responses), recipe$columns)
-  observed <- if (is.null(newdata)) {
-    join_columns(training_values(object, "responses"))
-  } else if (all(needed %in% names(newdata))) {
-    build(recipe, "responses", newdata)
-  }
-  if (is.null(observed) || !is_joint(object, response)) {
-    observed[[response_name(object, response)]]
-  } else {
-    as.matrix(observed)
-  }
 }
 
 # For each row of `data`, its number among the rows that the fit used.

@@ -21,7 +21,7 @@ save_forest <- function(object, path) {
   if (length(object$functions) > 0) {
     abort("`support` has an R function, which the model file cannot hold; use saveRDS().")
   }
-  python("save_forest", handle = handle, path = read_path(path))
+  call_method(handle, "save", read_path(path))
   invisible(path)
 }
 

@@ -96,7 +96,7 @@ density_forest.formula <- function(formula, data = NULL, ..., weights = NULL, cl
   data <- formula_data(formula, data)
   extras <- read_extras(environment(), call, data, parent.frame(), formula)
   recipe <- read_formula(formula, data, extras$reserved)
-  grow(call, recipe, data, extras, na.action, list(...), paper, seed)
+  fit_recipe(call, recipe, data, extras, na.action, list(...), paper, seed)
 }
 
 #' @rdname density_forest
@@ -122,10 +122,10 @@ density_forest.default <- function(x, y, ..., weights = NULL, clusters = NULL, s
     if (length(covariates) == 0) abort("`x` has no covariates.")
     recipe <- remember_training(plain_recipe(covariates, joined$responses), data)
   }
-  grow(call, recipe, data, extras, na.action, list(...), paper, seed)
+  fit_recipe(call, recipe, data, extras, na.action, list(...), paper, seed)
 }
 
-grow <- function(call, recipe, data, extras, na.action, settings, paper, seed) {
+fit_recipe <- function(call, recipe, data, extras, na.action, settings, paper, seed) {
   check_flag(paper)
   covariates <- build(recipe, "covariates", data, "data")
   responses <- build(recipe, "responses", data, "data")
@@ -157,13 +157,4 @@ grow <- function(call, recipe, data, extras, na.action, settings, paper, seed) {
 new_forest <- function(reply, ...) {
   parts <- list(..., stored = reply$stored, cache = new_cache(reply$handle))
   structure(c(parts, reply$facts), class = "density_forest")
-}
-
-forest_handle <- function(object) {
-  if (!inherits(object, "density_forest")) {
-    abort("Expected a fit from density_forest(), not an object of class ", class(object)[[1]], ".")
-  }
-  twin(object, function() {
-    python("restore_forest", stored = object$stored, pickled = length(object$functions) > 0)
-  })
 }

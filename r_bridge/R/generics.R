@@ -24,8 +24,7 @@
 residuals.density_forest <- function(object, type = "response", ...) {
   refuse_dots(...)
   type <- choose_one(type, c("response", "pearson"), "type")
-  observed <- as.matrix(join_columns(training_values(object, "responses")))
-  if (ncol(observed) == 1) observed <- observed[, 1]
+  observed <- observed_responses(object, NULL, NULL)
   residuals <- restore_rows(observed, object, NULL) - predict(object)
   if (type == "response") {
     return(residuals)

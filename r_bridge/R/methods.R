@@ -14,7 +14,8 @@ summary.density_forest <- function(object, ...) {
   refuse_dots(...)
   parts <- list(
     call = object$call, chosen = object$chosen, na.action = object$na.action,
-    oob_score = ask_forest(object, "oob_score_"), report = ask_forest(object, "summary")
+    oob_score = ask_forest(object, "ask_member", name = "oob_score_"),
+    report = ask_forest(object, "ask_member", name = "summary")
   )
   structure(parts, class = "summary.density_forest")
 }
@@ -96,10 +97,7 @@ logLik.density_forest <- function(object, newdata = NULL, y = NULL, pointwise = 
 
 log_densities <- function(object, newdata, y, response) {
   joint <- is_joint(object, response)
-  if (is.null(y)) {
-    y <- build(recipe_of(object), "responses", newdata)
-    if (!joint) y <- y[[response_name(object, response)]]
-  }
+  if (is.null(y)) y <- observed_responses(object, newdata, response)
   y <- as.matrix(read_responses(object, y, response))
   if (anyNA(y)) {
     abort("The response is missing in ", sum(!stats::complete.cases(y)), " rows; drop them.")
@@ -108,8 +106,8 @@ log_densities <- function(object, newdata, y, response) {
   if (any(dim(y) != shape)) {
     abort("`y` must have ", shape[[2]], " value(s) for each of the ", shape[[1]], " rows.")
   }
-  own <- if (joint) array(y, c(nrow(y), 1, ncol(y))) else y
-  as.vector(ask(object, newdata, response, list(`_log_score` = list(own)))[[1]])
+  points <- if (joint) array(y, c(nrow(y), 1, ncol(y))) else y
+  as.vector(ask_one(object, newdata, response, "_log_score", points))
 }
 
 #' Draw responses from the estimated densities
@@ -133,8 +131,7 @@ simulate.density_forest <- function(object, nsim = 1, seed = NULL, newdata = NUL
   }
   seed <- as_seed(seed)
   newdata <- read_rows(object, newdata)
-  draws <- ask(object, newdata, response, list(sample = list(nsim, seed)))[[1]]
-  draws <- restore_rows(draws, object, newdata)
+  draws <- restore_rows(ask_one(object, newdata, response, "sample", nsim, seed), object, newdata)
   columns <- lapply(seq_len(nsim), function(i) {
     if (is.matrix(draws)) {
       unname(draws[, i])
@@ -163,24 +160,15 @@ simulate.density_forest <- function(object, nsim = 1, seed = NULL, newdata = NUL
 #' dim(forest_weights(fit, iris[1:2, ]))
 #' @export
 covariate_importance <- function(object) {
-  stats::setNames(ask_forest(object, "feature_importances_"), object$covariates)
+  importance <- ask_forest(object, "ask_member", name = "feature_importances_")
+  stats::setNames(importance, object$covariates)
 }
 
 #' @rdname covariate_importance
 #' @export
 forest_weights <- function(object, newdata) {
-  handle <- forest_handle(object)
-  data <- read_newdata(object, newdata)
-  entries <- python("forest_weights",
-    handle = handle, covariates = build(recipe_of(object), "covariates", data),
-    bounds = evaluate_bounds(object$functions, data, object$data),
-    progress = show_progress(object$progress)
-  )
+  check_fit(object)
+  rows <- describe_rows(object, read_newdata(object, newdata), NULL)
+  entries <- ask_forest(object, "forest_weights", rows = rows)
   do.call(Matrix::sparseMatrix, entries)
-}
-
-ask_forest <- function(object, name) {
-  python("ask_forest",
-    handle = forest_handle(object), name = name, progress = show_progress(object$progress)
-  )
 }

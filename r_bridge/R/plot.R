@@ -67,14 +67,9 @@ plot_densities <- function(object, rows, y, level, uniform, response, style) {
   curves
 }
 
-row_colours <- function(count) {
-  grDevices::palette.colors(9)[c(6, 7, 4, 8, 2, 3, 1, 9)][seq_len(count)]
-}
-
 plot_curves <- function(object, rows, y, level, uniform, response, style) {
   curves <- if (is.null(level)) {
-    grid <- if (!is.null(y)) read_responses(object, y, response)
-    label_result(ask(object, rows, response, list(to_arrow = list(grid)))[[1]], "", object)
+    ask_one(object, rows, response, "to_arrow", read_responses(object, y, response))
   } else {
     confint(object, rows, level, y = y, uniform = uniform, response = response)
   }
@@ -82,7 +77,7 @@ plot_curves <- function(object, rows, y, level, uniform, response, style) {
   if (is.null(y)) view <- plot_view(object, rows, response, style, "xlim")
   shown <- curves
   heights <- intersect(c("density", "lower", "upper"), names(curves))
-  shown[heights] <- curves[heights] * stretch(view, curves$y)
+  shown[heights] <- curves[heights] * jacobian(view, curves$y)
   shown <- shown[shown$y > 0 | !view$logged, ]
   # A band can be very wide where data are few, and must not flatten the curves.
   top <- min(max(shown$density, shown$upper, na.rm = TRUE), 2 * max(shown$density))
@@ -95,18 +90,12 @@ plot_curves <- function(object, rows, y, level, uniform, response, style) {
   for (row in seq_along(colours)) {
     curve <- shown[shown$row == row, ]
     curve <- curve[order(curve$y), ]
-    if (!is.null(level)) {
-      graphics::polygon(c(curve$y, rev(curve$y)), c(curve$lower, pmin(rev(curve$upper), 9 * top)),
-        col = grDevices::adjustcolor(colours[[row]], 0.2), border = NA
-      )
-    }
+    if (!is.null(level)) shade(curve$y, curve$lower, pmin(curve$upper, 9 * top), colours[[row]])
     graphics::lines(curve$y, curve$density, col = colours[[row]], lwd = 2)
   }
   right_heavy <- shown$y[which.max(shown$density)] > view_points(view, 3)[[2]]
-  graphics::legend(if (right_heavy) "topleft" else "topright", row_labels(object, rows),
-    col = colours, lwd = 2, bty = "n", cex = 0.85
-  )
-  if (!is.null(level)) note(100 * level, "% ", if (uniform) "uniform" else "pointwise", " bands")
+  add_legend(row_labels(object, rows), left = right_heavy, lwd = 2)
+  if (!is.null(level)) note(band_caption(level, uniform))
   curves
 }
 
@@ -124,7 +113,7 @@ plot_along <- function(object, along, at, y, level, uniform, response, style) {
   values <- rows[[along]]
   ordinal <- !is_category(values)
   position <- if (ordinal) as.double(values) else seq_along(values)
-  shades <- sweep(density, 2, stretch(view, y), "*")
+  shades <- sweep(density, 2, jacobian(view, y), "*")
   # One narrow density would otherwise leave all the others white.
   peaks <- apply(shades, 1, max)
   shades <- pmin(shades, 3 * stats::median(peaks[peaks > 0]), na.rm = TRUE)
@@ -200,7 +189,7 @@ plot_contour <- function(object, row, response, style) {
   density <- predict(object, row, y = expand.grid(stats::setNames(axes, order)))
   density <- matrix(matrix(density, ncol = length(widths)) %*% widths, 60)
   drawn <- shown <- list(x = axes[[1]], y = axes[[2]], z = density)
-  shown$z <- density * outer(stretch(views[[1]], drawn$x), stretch(views[[2]], drawn$y))
+  shown$z <- density * outer(jacobian(views[[1]], drawn$x), jacobian(views[[2]], drawn$y))
   logged <- vapply(views, `[[`, TRUE, "logged")
   # The paler colours only, so that the contours' labels can be read.
   pale <- heat_colours()[1:36]
@@ -212,23 +201,4 @@ plot_contour <- function(object, row, response, style) {
   graphics::box()
   note(row_labels(object, row), if (any(logged)) paste0(". ", density_label(pair[logged])))
   drawn
-}
-
-# Call a plotting function with defaults that the user's `style` overrides.
-draw <- function(plotter, style, ...) {
-  do.call(plotter, utils::modifyList(list(...), style), quote = TRUE)
-}
-
-note <- function(..., adj = 1) {
-  size <- 0.75 * graphics::par("cex")
-  line <- if (adj == 1) 0.2 else 1
-  graphics::mtext(paste0(...), side = 3, line = line, adj = adj, cex = size, col = "grey30")
-}
-
-heat_colours <- function() {
-  grDevices::hcl.colors(64, "Blues 3", rev = TRUE)
-}
-
-response_name <- function(object, response) {
-  names(object$y)[[sum(read_margin(object, response), 1)]]
 }

@@ -1,14 +1,12 @@
 # Point masses in plots: stems, alone or beside densities, and discs on a heat map.
 
 is_discrete <- function(object, rows) {
-  length(object$point_masses) > 0 && ask(object, rows, NULL, list(`_is_discrete` = list()))[[1]]
+  length(object$point_masses) > 0 && ask_one(object, rows, NULL, "_is_discrete")
 }
 
 # A data frame of row, y, pmf and any band. Without `y`, at the values that Python would draw.
 ask_stems <- function(object, rows, y, level, uniform) {
-  grid <- if (!is.null(y)) read_responses(object, y, NULL)
-  found <- ask(object, rows, NULL, list(`_stems` = list(grid, level, uniform)))[[1]]
-  label_result(found, "", object)
+  ask_one(object, rows, NULL, "_stems", read_responses(object, y, NULL), level, uniform)
 }
 
 plot_discrete <- function(object, rows, y, level, uniform, style) {
@@ -22,10 +20,8 @@ plot_discrete <- function(object, rows, y, level, uniform, style) {
   colours <- row_colours(count_rows(rows))
   draw_stems(stems, colours, step = 0.6 * gap / length(colours), height = 1)
   right_heavy <- stems$y[which.max(stems$pmf)] > mean(range(values))
-  graphics::legend(if (right_heavy) "topleft" else "topright", row_labels(object, rows),
-    col = colours, pch = 16, bty = "n", cex = 0.85
-  )
-  if (!is.null(level)) note(100 * level, "% ", if (uniform) "uniform" else "pointwise", " bands")
+  add_legend(row_labels(object, rows), left = right_heavy, pch = 16)
+  if (!is.null(level)) note(band_caption(level, uniform))
   stems
 }
 
@@ -56,7 +52,7 @@ draw_stems <- function(stems, colours, step, height) {
 # What a heat map shows of a discrete law: even cells of y, and their probabilities.
 discrete_heat <- function(object, rows, y, ...) {
   if (is.null(y)) {
-    heat <- ask(object, rows, NULL, list(`_heat` = list()))[[1]]
+    heat <- ask_one(object, rows, NULL, "_heat")
     heights <- heat[[2]]
     y <- seq(heat[[1]][[1]], heat[[1]][[2]], length.out = ncol(heights))
   } else {

@@ -1,7 +1,7 @@
-# The stretch and the scale on which a plot shows a response. Python chooses them.
+# The range and the scale on which a plot shows a response. Python chooses them.
 
 plot_view <- function(object, rows, response, style, limits) {
-  view <- ask(object, rows, response, list(`_view` = list()))[[1]]
+  view <- ask_one(object, rows, response, "_view")
   # Whoever sets `log`, or limits that a log axis cannot show, has chosen the scale.
   free <- is.null(style[["log"]]) && all(style[[limits]] > 0)
   list(ends = c(view[[1]], view[[2]]), logged = view[[3]] && free)
@@ -18,7 +18,7 @@ view_points <- function(view, count) {
 }
 
 # The factor on a density that keeps its area on the page equal to its probability.
-stretch <- function(view, points) {
+jacobian <- function(view, points) {
   if (view$logged) points else rep(1, length(points))
 }
 

@@ -55,50 +55,38 @@ predict.density_forest <- function(object, newdata = NULL, y = NULL, type = NULL
     if (missing(level)) level <- 0.95
     return(predict_as_lm(object, newdata, interval, level, se.fit, response))
   }
-  method <- python_method(object, type, response)
-  if (!missing(level) && prediction_types[[type]]$takes != "level") {
+  if (!missing(level) && quantities[[type]]$takes != "level") {
     abort("`level` is for type = \"interval\" or \"region\"; for confidence bands use confint().")
   }
-  if (type == "crps" && is.null(y)) y <- own_responses(object, newdata, response)
-  grid <- read_grid(object, type, y, p, response)
-  questions <- stats::setNames(list(method_arguments(type, grid, level)), method)
-  if (se.fit) questions$std_error <- error_arguments(object, type, grid, response)
-  answers <- lapply(ask(object, newdata, response, questions), function(value) {
-    restore_rows(label_result(value, method, object, grid), object, newdata)
-  })
-  if (se.fit) stats::setNames(answers, c("fit", "se.fit")) else answers[[1]]
+  if (type == "crps" && is.null(y)) {
+    if (is_population(newdata)) abort("The CRPS of an average needs one value `y`.")
+    y <- observed_responses(object, newdata, response)
+  }
+  predict_quantity(object, newdata, type, y, p, level, se.fit, response)
 }
 
-# For each `type`: Python's `method`, which of `y`, `p` and `level` it `takes`, the method of a
-# `joint` density if there is one, and whether it has standard `errors` and bands.
-prediction_types <- list(
-  density = list(method = "pdf", takes = "y", joint = "pdf", errors = TRUE),
-  log_density = list(method = "logpdf", takes = "y", joint = "logpdf"),
-  pmf = list(method = "pmf", takes = "y", errors = TRUE),
-  cdf = list(method = "cdf", takes = "y", errors = TRUE),
-  quantile = list(method = "quantile", takes = "p", errors = TRUE),
-  mean = list(method = "mean", takes = "nothing", joint = "mean", errors = TRUE),
-  variance = list(method = "var", takes = "nothing", joint = "cov"),
-  mode = list(method = "mode", takes = "nothing"),
-  crps = list(method = "crps", takes = "y"),
-  interval = list(method = "prediction_interval", takes = "level"),
-  region = list(method = "highest_density_region", takes = "level")
-)
-
-types_with_errors <- names(Filter(function(type) isTRUE(type$errors), prediction_types))
-
-python_method <- function(object, type, response) {
-  method <- prediction_types[[type]][[if (is_joint(object, response)) "joint" else "method"]]
+predict_quantity <- function(object, newdata, type, y, p, level, se.fit, response) {
+  entry <- quantities[[type]]
+  joint <- is_joint(object, response)
+  method <- if (joint) entry$joint else entry$python
   if (is.null(method)) refuse_joint(object, paste0("type = \"", type, "\""))
-  method
-}
-
-method_arguments <- function(type, grid, level) {
-  switch(prediction_types[[type]]$takes,
+  grid <- read_grid(object, type, y, p, response)
+  questions <- list()
+  questions[[method]] <- switch(entry$takes,
     nothing = list(),
     level = list(level),
     list(require_grid(grid, type))
   )
+  if (se.fit) {
+    allowed <- intersect(names(quantities_with("has_errors")), names(quantities_with("has_method")))
+    if (!entry$has_errors) abort("`se.fit` is for the types ", quoted(allowed), ".")
+    if (joint && type == "mean") refuse_joint(object, "The standard error of a mean")
+    questions$std_error <- c(list(grid), if (!joint) method)
+  }
+  answers <- lapply(ask(object, newdata, response, questions), function(value) {
+    restore_rows(label_result(value, method, object, grid), object, newdata)
+  })
+  if (se.fit) stats::setNames(answers, c("fit", "se.fit")) else answers[[1]]
 }
 
 interval_kinds <- c("none", "confidence", "prediction")
@@ -115,155 +103,4 @@ predict_as_lm <- function(object, newdata, interval, level, se.fit, response) {
   }
   table <- cbind(fit = mean, lwr = ends[, 1], upr = ends[, 2])
   if (se.fit) list(fit = table, se.fit = predicted$se.fit) else table
-}
-
-#' Confidence bands
-#'
-#' Bands for the estimated density, cdf, quantiles or mean. For the range in
-#' which a new response will fall, use `predict(type = "interval")`.
-#'
-#' @inheritParams predict.density_forest
-#' @param parm Another name for `newdata`, so that it can come second.
-#' @param level The confidence level.
-#' @param y Values of the response, as in [predict.density_forest()]. For one response a grid is
-#'   chosen if this is `NULL`.
-#' @param of `"density"`, `"pmf"`, `"cdf"`, `"quantile"` or `"mean"`. By default `"quantile"` if
-#'   `p` is given, and otherwise `"density"`. Or a smooth `function(dist, grid)` that returns an m
-#'   by g matrix. `grid` is `y` or `p` as such a matrix, and `dist` is a list of functions of the m
-#'   rows: `pdf(y)`, `cdf(y)`, `quantile(p)`, `mean()`, `var()` and the like.
-#' @param p Probabilities for `of = "quantile"`, or the grid of a function.
-#' @param uniform Whether each row's band holds over the whole grid at once, or point by point.
-#' @param symmetric Whether to use the paper's estimate plus or minus a multiple of the standard
-#'   error, which can leave the possible range.
-#' @param bias Whether the band accounts for smoothing bias, so that it holds the estimate but may
-#'   be off-centre. `FALSE` gives sampling error alone, as `"auto"` does with `symmetric` or for
-#'   a fit with `paper = TRUE`.
-#' @return A data frame with a line for each row and grid value: `row` (from 1), `y` or `p`, the
-#'   estimate (named as `of`, or `estimate`), `std_error`, `lower` and `upper`. A joint density
-#'   has a column for each response in place of `y`.
-#' @examples
-#' fit <- density_forest(eruptions ~ waiting, faithful, seed = 1)
-#' confint(fit, data.frame(waiting = 80), y = c(4, 4.5), uniform = TRUE)
-#' confint(fit, data.frame(waiting = c(55, 80)), of = "mean")
-#' hazard <- function(dist, y) dist$pdf(y) / (1 - dist$cdf(y))
-#' confint(fit, data.frame(waiting = 80), y = c(4, 4.5), of = hazard)
-#' @importFrom stats confint
-#' @export
-confint.density_forest <- function(object, parm = NULL, level = 0.95, ..., newdata = parm, y = NULL,
-                                   of = NULL, p = NULL, uniform = FALSE, symmetric = FALSE,
-                                   response = NULL, bias = "auto") {
-  refuse_dots(...)
-  check_flag(uniform)
-  check_flag(symmetric)
-  if (!identical(bias, "auto")) check_flag(bias)
-  newdata <- read_rows(object, newdata)
-  asked <- read_quantity(object, of, y, p, response)
-  arguments <- c(list(asked$grid, level, uniform), asked$quantity, symmetric, bias)
-  band <- ask(object, newdata, response, list(confidence_band = arguments))[[1]]
-  if (!is.null(p)) names(band)[[2]] <- "p"
-  restore_rows(label_result(band, "confidence_band", object), object, newdata)
-}
-
-# `questions` names methods of Python's predicted density, each with its list of arguments.
-ask <- function(object, newdata, response, questions) {
-  python("ask_density",
-    handle = forest_handle(object), rows = describe_rows(object, newdata, response),
-    questions = questions, progress = show_progress(object$progress)
-  )
-}
-
-# One method of each training row's out-of-bag density at its own response; NA if it is not scored.
-ask_observed <- function(object, method, response) {
-  values <- python("ask_observed",
-    handle = forest_handle(object), method = method, margin = read_margin(object, response),
-    progress = show_progress(object$progress)
-  )
-  stats::setNames(values, rownames(object$data))
-}
-
-read_margin <- function(object, response) {
-  if (is.null(response)) {
-    return(NULL)
-  }
-  choices <- names(object$y)
-  position <- match(response, if (is.numeric(response)) seq_along(choices) else choices)
-  if (length(position) != 1 || is.na(position)) {
-    abort("`response` must be the name or number of one of: ", toString(choices), ".")
-  }
-  if (length(choices) > 1) position - 1L
-}
-
-is_joint <- function(object, response) {
-  ncol(object$y) > 1 && is.null(response)
-}
-
-refuse_joint <- function(object, what) {
-  abort(what, " needs one response; choose one, as in response = \"", names(object$y)[[1]], "\".")
-}
-
-read_type <- function(type, y, p) {
-  if (is.null(type)) {
-    return(if (!is.null(y)) "density" else if (!is.null(p)) "quantile" else "mean")
-  }
-  # The spellings of lm() and ranger.
-  if (identical(type, "response")) type <- "mean"
-  if (identical(type, "quantiles")) type <- "quantile"
-  if (identical(type, "probability")) type <- "pmf"
-  choose_one(type, names(prediction_types), "type")
-}
-
-read_grid <- function(object, type, y, p, response) {
-  takes <- prediction_types[[type]]$takes
-  if (!is.null(y) && takes != "y") {
-    abort("`y` has no use for \"", type, "\"", if (takes == "p") "; give `p`", ".")
-  }
-  if (!is.null(p) && takes != "p") {
-    abort("`p` is only for \"quantile\".")
-  }
-  if (!is.null(p)) {
-    as_numbers(p, "p")
-  } else if (!is.null(y)) {
-    read_responses(object, y, response)
-  }
-}
-
-# Values of the response as numbers, in the units of the fit.
-read_responses <- function(object, y, response) {
-  convert <- function(values, name) {
-    in_units(values, object$recipe$records$responses[[name]]$value, "y")
-  }
-  if (!is_joint(object, response)) {
-    name <- response_name(object, response)
-    if (is.data.frame(y)) y[] <- lapply(y, convert, name) else y <- convert(y, name)
-    return(as_numbers(y, "y"))
-  }
-  y <- as_points(y, names(object$y))
-  if (is.data.frame(y) && ncol(y) == ncol(object$y)) y[] <- Map(convert, y, names(object$y))
-  as_numbers(y, "y")
-}
-
-as_points <- function(y, responses) {
-  if (is.null(dim(y))) y <- t(y)
-  if (length(dim(y)) == 2 && any(responses %in% colnames(y))) {
-    y <- as.data.frame(y)
-    require_columns(responses, y, "y")
-    y <- y[responses]
-  }
-  y
-}
-
-require_grid <- function(grid, type) {
-  if (is.null(grid)) {
-    abort("\"", type, "\" needs ", if (type == "quantile") "probabilities `p`." else "values `y`.")
-  }
-  grid
-}
-
-error_arguments <- function(object, type, grid, response) {
-  if (!type %in% types_with_errors) {
-    abort("`se.fit` is for the types ", toString(dQuote(types_with_errors, FALSE)), ".")
-  }
-  joint <- is_joint(object, response)
-  if (joint && type == "mean") refuse_joint(object, "The standard error of a mean")
-  c(list(grid), if (!joint) prediction_types[[type]]$method)
 }

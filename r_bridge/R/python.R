@@ -10,15 +10,17 @@ python <- function(operation, ...) {
     signalCondition(structure(list(), class = c("interrupt", "condition")))
     invokeRestart("abort")
   }
-  if (!is.null(reply$error)) {
-    abort(reply$error)
-  }
+  if (!is.null(reply$error)) abort(reply$error)
   unpack(reply$value)
 }
 
+call_method <- function(handle, method, ...) {
+  python("call_method", handle = handle, method = method, arguments = list(...))
+}
+
 # Python objects do not survive saveRDS() or the way back from mclapply(), so every fitted object
-# carries what it takes to make its Python twin again.
-twin <- function(object, remake) {
+# carries what it takes to make its Python object again.
+cached_handle <- function(object, remake) {
   cache <- object$cache
   bridge()
   if (is.null(cache$handle) || reticulate::py_is_null_xptr(cache$handle)) {
@@ -49,6 +51,10 @@ with_dask <- function(scheduler, code) {
   if (!is.character(scheduler) || !is_scalar(scheduler) || !nzchar(scheduler)) {
     abort("`scheduler` must be one address, such as \"tcp://127.0.0.1:8786\".")
   }
+  with_scheduler(scheduler, code)
+}
+
+with_scheduler <- function(scheduler, code) {
   previous <- session$scheduler
   session$scheduler <- scheduler
   on.exit(session$scheduler <- previous)

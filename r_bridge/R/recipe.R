@@ -102,7 +102,7 @@ term_values <- function(recipe, part, data, argument = "newdata") {
   terms <- recipe[[part]]
   records <- recipe$records[[part]]
   if (argument == "data") data <- add_workspace_columns(data, recipe$columns, recipe$environment)
-  require_inputs(intersect(variables(terms), recipe$columns), records, data, argument)
+  require_inputs(recipe_columns(recipe, part), records, data, argument)
   Map(function(term, name, value) {
     record <- records[[name]]
     if (!is.null(record)) {
@@ -152,8 +152,12 @@ read_newdata <- function(object, newdata) {
   spread_matrices(as_frame(newdata, "newdata", covariate_columns(object)), object$recipe$columns)
 }
 
+recipe_columns <- function(recipe, part) {
+  intersect(variables(recipe[[part]]), recipe$columns)
+}
+
 covariate_columns <- function(object) {
-  intersect(variables(object$recipe$covariates), object$recipe$columns)
+  recipe_columns(object$recipe, "covariates")
 }
 
 # A fit saved without records gets them from its training variables, once.

@@ -43,8 +43,8 @@ read_by_row <- function(found, name, data) {
   if (name == "clusters" && NCOL(value) > 1) refuse_several_clusters()
   if (is.data.frame(value) && ncol(value) == 1) value <- value[[1]]
   if (!is.null(value)) check_length(value, name, data)
-  quoted <- if (called(term) %in% c("[", "[[")) unlist(Filter(is.character, as.list(term)))
-  named <- intersect(c(if (is.language(term)) all.vars(term), quoted), names(data))
+  indexed <- if (called(term) %in% c("[", "[[")) unlist(Filter(is.character, as.list(term)))
+  named <- intersect(c(if (is.language(term)) all.vars(term), indexed), names(data))
   list(value = read_column(value), named = named)
 }
 

@@ -2,21 +2,21 @@
 # from the training rows is written into it, and the result is tried on rows taken one at a time.
 
 # Returns the `term` to use, whether it is `rowwise`, and training `inputs` with their `value`:
-# a few rows as witnesses, or all if the term is not rowwise.
+# a few rows to check it by later, or all if the term is not rowwise.
 record_term <- function(term, name, data, environment) {
   require_variables(if (is.name(term)) list(term), data, environment)
   inputs <- term_inputs(term, data)
   data[names(inputs)] <- inputs
   value <- suppressWarnings(evaluate(term, data, environment))
   check_value(value, name, data)
-  rows <- telling_rows(c(inputs, list(value)), nrow(data))
+  rows <- test_rows(c(inputs, list(value)), nrow(data))
   for (version in c("labels", "codes", "written")) {
     candidate <- if (version == "written") term else freeze(term, inputs, environment, version)
     if (is_rowwise(candidate, value, inputs, rows, environment)) {
       inputs <- inputs[intersect(names(inputs), variables(list(candidate)))]
       return(list(
         term = candidate, rowwise = TRUE, inputs = take_rows(inputs, rows),
-        value = take_rows(value, rows), makes_gaps = any(new_gaps(value, inputs))
+        value = take_rows(value, rows), makes_gaps = any(newly_missing(value, inputs))
       ))
     }
   }
@@ -47,9 +47,9 @@ replay_term <- function(record, name, data, environment, new) {
   if (nrow(data) == 0) {
     return(take_rows(record$value, integer()))
   }
-  check_witnesses(record, name, environment)
+  check_recorded_rows(record, name, environment)
   value <- evaluate_rows(record$term, inputs, environment, evaluate, record$inputs)
-  if (!record$makes_gaps) warn_of_gaps(value, inputs, name)
+  if (!record$makes_gaps) warn_of_missing(value, inputs, name)
   value
 }
 
@@ -63,8 +63,8 @@ require_training_rows <- function(record, name, inputs) {
   }
 }
 
-# What could not be kept, such as an option or the time zone, shows in the witnesses.
-check_witnesses <- function(record, name, environment) {
+# What could not be kept, such as an option or the time zone, shows in the recorded rows.
+check_recorded_rows <- function(record, name, environment) {
   again <- evaluate_rows(record$term, record$inputs, environment, attempt)
   if (isTRUE(record$lost) || (!is.null(again) && !same_values(again, record$value))) {
     abort(
@@ -74,8 +74,8 @@ check_witnesses <- function(record, name, environment) {
   }
 }
 
-warn_of_gaps <- function(value, inputs, name) {
-  gaps <- which(new_gaps(value, inputs))
+warn_of_missing <- function(value, inputs, name) {
+  gaps <- which(newly_missing(value, inputs))
   if (length(gaps) > 0) {
     first <- vapply(take_rows(inputs, gaps[[1]]), function(values) toString(format(values)), "")
     warn(
@@ -85,23 +85,23 @@ warn_of_gaps <- function(value, inputs, name) {
   }
 }
 
-new_gaps <- function(value, inputs) {
-  has_gaps(value) & !has_gaps(inputs)
+newly_missing <- function(value, inputs) {
+  has_missing(value) & !has_missing(inputs)
 }
 
-has_gaps <- function(x) {
+has_missing <- function(x) {
   if (is.data.frame(x)) {
-    return(Reduce(`|`, lapply(x, has_gaps), logical(nrow(x))))
+    return(Reduce(`|`, lapply(x, has_missing), logical(nrow(x))))
   }
   if (length(dim(x)) == 2) rowSums(is.na(x)) > 0 else is.na(x)
 }
 
-# ns() fails if every row has a gap, and then gets the `spare` rows for company.
+# ns() fails if every row has a missing value, and is then given the `spare` rows too.
 # A lone row goes in twice, since X[, 1:2] and poly(a, b) take a single row for something else.
 evaluate_rows <- function(term, inputs, environment, how, spare = NULL) {
   count <- nrow(inputs)
   if (count == 1) inputs <- take_rows(inputs, c(1, 1))
-  if (all(has_gaps(inputs)) && is.null(attempt(term, inputs, environment))) {
+  if (all(has_missing(inputs)) && is.null(attempt(term, inputs, environment))) {
     inputs <- rbind(inputs, spare)
   }
   value <- how(term, inputs, environment)
@@ -121,9 +121,9 @@ is_rowwise <- function(term, value, inputs, rows, environment) {
     is.null(Find(function(row) !holds(row, droplevels), rows))
 }
 
-# The rows in which dependence on other rows would show: extremes, gaps, and different values.
-telling_rows <- function(columns, count) {
-  telling <- function(values) {
+# The rows in which dependence on other rows would show: extreme, missing and distinct values.
+test_rows <- function(columns, count) {
+  candidates <- function(values) {
     if (is.matrix(values) && ncol(values) > 0) values <- values[, 1]
     if (!is.atomic(values) || length(values) != count) {
       return(NULL)
@@ -133,7 +133,7 @@ telling_rows <- function(columns, count) {
     c(which.min(numbers), which.max(numbers), which(is.na(values))[1], utils::head(first, 6))
   }
   spread <- round(seq(1, count, length.out = min(count, 5)))
-  setdiff(c(spread, unlist(lapply(columns, telling), use.names = FALSE)), NA)
+  setdiff(c(spread, unlist(lapply(columns, candidates), use.names = FALSE)), NA)
 }
 
 comparable <- function(x) {

@@ -3,7 +3,7 @@
 
 # An environment in which `code` means what it means now. `skip` names what the data provides.
 keep_workspace <- function(code, workspace, skip = NULL, copies = new.env(), kept = NULL) {
-  if (is.null(kept)) kept <- two_environments(workspace)
+  if (is.null(kept)) kept <- new_workspace(workspace)
   for (name in unique(unlist(lapply(code, all.names)))) {
     keep_name(name, "function", workspace, parent.env(kept), copies)
   }
@@ -12,7 +12,7 @@ keep_workspace <- function(code, workspace, skip = NULL, copies = new.env(), kep
 }
 
 # Values and functions lie apart, as one name can be both.
-two_environments <- function(parent) {
+new_workspace <- function(parent) {
   new.env(parent = new.env(parent = parent))
 }
 
@@ -57,7 +57,7 @@ keep_function <- function(f, copies = new.env()) {
     return(known$copy)
   }
   copy <- f
-  environment(copy) <- two_environments(environment(f))
+  environment(copy) <- new_workspace(environment(f))
   copies$pairs <- c(copies$pairs, list(list(original = f, copy = copy)))
   code <- Filter(is.language, c(as.list(formals(f)), body(f)))
   keep_workspace(code, environment(f), c(names(formals(f)), "..."), copies, environment(copy))

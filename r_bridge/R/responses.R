@@ -1,0 +1,65 @@
+# Which of a fit's responses is meant, and their values.
+
+is_joint <- function(object, response) {
+  ncol(object$y) > 1 && is.null(response)
+}
+
+refuse_joint <- function(object, what) {
+  abort(what, " needs one response; choose one, as in response = \"", names(object$y)[[1]], "\".")
+}
+
+# The position of `response` as Python counts; NULL for all of them.
+read_margin <- function(object, response) {
+  if (is.null(response)) {
+    return(NULL)
+  }
+  choices <- names(object$y)
+  position <- match(response, if (is.numeric(response)) seq_along(choices) else choices)
+  if (length(position) != 1 || is.na(position)) {
+    abort("`response` must be the name or number of one of: ", toString(choices), ".")
+  }
+  if (length(choices) > 1) position - 1L
+}
+
+response_name <- function(object, response) {
+  names(object$y)[[sum(read_margin(object, response), 1)]]
+}
+
+# Values of the response as numbers, in the units of the fit.
+read_responses <- function(object, y, response) {
+  if (is.null(y)) {
+    return(NULL)
+  }
+  convert <- function(values, name) {
+    in_units(values, object$recipe$records$responses[[name]]$value, "y")
+  }
+  if (!is_joint(object, response)) {
+    name <- response_name(object, response)
+    if (is.data.frame(y)) y[] <- lapply(y, convert, name) else y <- convert(y, name)
+    return(as_numbers(y, "y"))
+  }
+  y <- as_points(y, names(object$y))
+  if (is.data.frame(y) && ncol(y) == ncol(object$y)) y[] <- Map(convert, y, names(object$y))
+  as_numbers(y, "y")
+}
+
+as_points <- function(y, responses) {
+  if (is.null(dim(y))) y <- t(y)
+  if (length(dim(y)) == 2 && any(responses %in% colnames(y))) {
+    y <- as.data.frame(y)
+    require_columns(responses, y, "y")
+    y <- y[responses]
+  }
+  y
+}
+
+# The response in `newdata`, or else in the training rows: a vector, or a matrix of several.
+observed_responses <- function(object, newdata, response) {
+  observed <- if (is.null(newdata)) {
+    join_columns(training_values(object, "responses"))
+  } else {
+    build(recipe_of(object), "responses", newdata)
+  }
+  joint <- is_joint(object, response)
+  if (joint) as.matrix(observed) else observed[[response_name(object, response)]]
+}
