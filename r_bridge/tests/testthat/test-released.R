@@ -1,9 +1,40 @@
-source(test_path("release-0.1.0", "questions.R"), local = TRUE)
+# How far each fit's standard errors may move: those of the forest alone, those from refits by an
+# unchanged method, and those whose method has changed since. Estimates may not move.
+exact <- 1e-6
+refitted <- 0.05
+revised <- 1
+releases <- list(
+  "0.1.0" = c(clustered = exact, bounded = exact, joint = exact, centred = refitted),
+  "0.2.0" = c(
+    clustered = exact, joint = exact, process = refitted,
+    zeros = revised, counts = revised, network = revised
+  )
+)
 
-for (name in c("centred", "clustered", "bounded", "joint")) {
-  test_that(paste("the", name, "fit of release 0.1.0 gives the answers that it gave then"), {
-    stored <- readRDS(test_path("release-0.1.0", paste0(name, ".rds")))
-    expect_equal(quietly(answers(stored$fit)), stored$answers, tolerance = 1e-6)
-    expect_output(print(stored$fit), "Density forest for y")
-  })
+# Release 0.1.0 recorded each estimate with its error after it.
+separate <- function(answers) {
+  if (!is.null(answers$se)) {
+    return(list(estimates = answers[names(answers) != "se"], errors = answers["se"]))
+  }
+  pairs <- lapply(answers[c("density", "quantile", "mean")], matrix, ncol = 2)
+  list(
+    estimates = c(lapply(pairs, function(pair) pair[, 1]), answers["log_lik"]),
+    errors = c(lapply(pairs, function(pair) pair[, 2]), answers["band"])
+  )
+}
+
+for (release in names(releases)) {
+  folder <- test_path(paste0("release-", release))
+  source(file.path(folder, "questions.R"), local = TRUE)
+  for (name in names(releases[[release]])) {
+    test_that(paste("the", name, "fit of release", release, "gives the answers that it gave"), {
+      stored <- readRDS(file.path(folder, paste0(name, ".rds")))
+      found <- separate(quietly(answers(stored$fit)))
+      recorded <- separate(stored$answers)
+      expect_equal(found$estimates, recorded$estimates, tolerance = exact)
+      expect_equal(found$errors, recorded$errors, tolerance = releases[[release]][[name]])
+      expect_true(all(is.finite(unlist(found$errors))) && sum(unlist(found$errors)) > 0)
+      expect_output(print(stored$fit), "Density forest for")
+    })
+  }
 }
