@@ -2,6 +2,8 @@
 
 numba watches only the kernel's own file, so the kernel's name carries a fingerprint of the rest.
 It also runs whatever machine code it reads, so a checksum of the files is kept beside them.
+And it writes without a lock, so two kinds of processor that share a home folder could each get the
+other's code. Locks are unreliable on such network folders, so each kind has separate files instead.
 """
 
 from __future__ import annotations
@@ -21,7 +23,7 @@ from typing import Any
 
 import numba
 
-from pygrfdens._runtime.fingerprint import fingerprint
+from pygrfdens._runtime.fingerprint import fingerprint, processor
 
 # Seconds to wait for another process that compiles, in case it hangs.
 _PATIENCE = 120.0
@@ -33,8 +35,9 @@ class CachedKernel:
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         # Taken on import, since an upgrade may replace the source before the first call.
-        function.__qualname__ = f"{function.__name__}.{fingerprint(function.__module__)}"
-        self._stem = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+        name = f"{function.__name__}.{processor()}"
+        function.__qualname__ = f"{name}.{fingerprint(function.__module__)}"
+        self._stem = f"{function.__module__.rpartition('.')[2]}.{name}"
         self._name, self._is_checked = function.__qualname__, False
         self._uncached: Any = numba.njit(**options)(function)
         self.dispatcher = self._uncached

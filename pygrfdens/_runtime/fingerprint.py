@@ -1,4 +1,4 @@
-"""A digest of all the source that a module's kernels can be built from."""
+"""Digests of what a kernel's machine code depends on: its source, and the processor."""
 
 from __future__ import annotations
 
@@ -6,15 +6,18 @@ import hashlib
 import os
 import re
 import sys
+from contextlib import suppress
 from functools import cache
 from types import ModuleType
 from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import binding
 
 _IMPORTED = re.compile(r"^(?:from|import) ([\w.]+)", re.MULTILINE)
 _SWITCHES = ("NUMBA_OPT", "NUMBA_BOUNDSCHECK")
+_TARGETS = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX")
 # By the identity of a module's spec, which a reload renews. Holding the spec keeps it unique.
 _sources: dict[int, tuple[Any, str]] = {}
 
@@ -22,12 +25,21 @@ _sources: dict[int, tuple[Any, str]] = {}
 def fingerprint(name: str) -> str:
     """Of a module, and of those of its package that it imports, directly or not."""
     names, package = [name], name.partition(".")[0] + "."
-    for own in names:
-        imported = _imports(sys.modules[own]).difference(names)
+    for module in names:
+        imported = _imports(sys.modules[module]).difference(names)
         names += sorted(other for other in imported if other.startswith(package))
-    sources = [_source(sys.modules[own]) for own in names]
+    sources = [_source(sys.modules[module]) for module in names]
     setting = [numba.__version__, np.__version__, *map(os.environ.get, _SWITCHES)]
     return hashlib.sha256("".join([repr(setting), *sources]).encode()).hexdigest()[:16]
+
+
+@cache
+def processor() -> str:
+    """Of the kind of processor that numba compiles for."""
+    traits = [binding.get_process_triple(), binding.get_host_cpu_name()]
+    with suppress(RuntimeError):  # LLVM cannot list the features on every platform
+        traits.append(binding.get_host_cpu_features().flatten())
+    return hashlib.sha256(repr([*traits, *map(os.environ.get, _TARGETS)]).encode()).hexdigest()[:8]
 
 
 def _imports(module: ModuleType) -> set[str]:

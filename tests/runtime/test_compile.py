@@ -14,6 +14,7 @@ from pathlib import Path
 import numba
 import numpy as np
 import pytest
+from llvmlite import binding
 from numba.core import event
 from numpy.testing import assert_allclose
 
@@ -130,6 +131,18 @@ def test_an_edit_in_another_file_is_never_missed(mine, name, old, new, expected)
     assert len(mine.files("*.nbc")) == 1
 
 
+def test_two_kinds_of_processor_write_no_file_in_common(mine, monkeypatch):
+    mine.run()
+    first = {path: path.read_bytes() for path in mine.files("*")}
+    with monkeypatch.context() as patch:
+        patch.setattr(binding, "get_host_cpu_name", lambda: "another")
+        patch.setattr(cache, "processor", cache.processor.__wrapped__)
+        assert mine.run() == (122, False)
+    assert len(mine.files("*")) == 2 * len(first)
+    assert {path: path.read_bytes() for path in first} == first
+    assert mine.run() == (122, True)
+
+
 def test_a_process_that_outlives_an_upgrade_leaves_no_stale_code(mine):
     old = mine.load()
     mine.edit("offsets", "100.0", "200.0")
@@ -144,7 +157,7 @@ def test_a_reloaded_module_is_read_again(mine):
     assert mine.run(importlib.reload(kernels)) == (222, False)
 
 
-@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc", "sha256"])
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc", "*.sha256"])
 @pytest.mark.parametrize(
     "damage",
     [
