@@ -56,7 +56,7 @@ def best_cut(node: Node, sequence: Ints, values: Floats, tied: bool, to_beat: fl
         sums[column] = 0.0
     # A stretch's rows stay in the cache between their blocks of columns.
     for begin in range(np.uint64(0), stop, _STRETCH):
-        end = min(begin + _STRETCH, stop)
+        end = min(np.uint64(begin) + _STRETCH, stop)
         if len(sequence) > CACHED_ROWS:
             for i in range(end, min(end + _STRETCH, stop)):
                 prefetch(labels, sequence[i])
@@ -74,7 +74,7 @@ def best_cut(node: Node, sequence: Ints, values: Floats, tied: bool, to_beat: fl
     if tied:
         value = values[rows[sequence[first]]]
         for i in range(first, stop):
-            following = values[rows[sequence[i + np.uint64(1)]]]
+            following = values[rows[sequence[np.uint64(i) + np.uint64(1)]]]
             gains[i] = gains[i] if value != following else -1.0
             value = following
     # Floats from zero up order as their bits do, and an integer maximum is vectorised.
@@ -140,4 +140,4 @@ def partition(sequence: Ints, n_left: int, destination: Ints, spill: Ints) -> No
         left += np.uint64(1) - goes_right
         right += goes_right
     for i in range(right):
-        sequence[left + i] = spill[i] - n_left
+        sequence[left + np.uint64(i)] = spill[i] - n_left

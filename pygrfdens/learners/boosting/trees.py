@@ -191,7 +191,7 @@ def _grow(
             own[n_left] = spill[n_right] = row
             n_left, n_right = n_left + np.uint64(1) - goes_right, n_right + goes_right
         for i in range(n_right):
-            own[n_left + i] = spill[i]
+            own[n_left + np.uint64(i)] = spill[i]
         nodes.first[node], nodes.second[node] = directions.first[chosen], directions.second[chosen]
         nodes.slope[node], nodes.threshold[node] = directions.slope[chosen], cuts[chosen]
         nodes.child[node], middle = n_nodes, start + np.int64(n_left)
