@@ -77,19 +77,26 @@ class _Remote:
         for known, handle in self._sent:
             if known is data:
                 return handle
-        if not self._client.nthreads():
-            # Data needs a worker to go to, and only a task makes an adaptive cluster start one.
-            _finish(self._executor.submit(int), lambda: False)
-        # Workers copy from one another. Dask's memory manager would fight a broadcast.
-        try:
-            (handle,) = self._client.scatter([_Parcel(data)], hash=False)
-        except TimeoutError:
-            raise  # the caller's alarm
-        except OSError as error:
-            time.sleep(_SECONDS_TO_NOTICE)  # for the scheduler to miss the worker that died
-            raise CancelledError from error
+        handle = self._scatter(data)
         self._sent.append((data, handle))
         return handle
+
+    def _scatter(self, data: Any) -> Any:
+        has_worker = bool(self._client.nthreads())
+        while True:
+            if not has_worker:
+                # Unlike data, a task waits for a worker, and makes an adaptive cluster start one.
+                _finish(self._executor.submit(int), lambda: False)
+            try:
+                # Workers copy from one another. Dask's memory manager would fight a broadcast.
+                return self._client.scatter([_Parcel(data)], hash=False)[0]
+            except TimeoutError as error:
+                if "No valid workers" not in str(error):
+                    raise  # the caller's alarm
+                has_worker = False  # all are paused for memory, which passes
+            except OSError as error:
+                time.sleep(_SECONDS_TO_NOTICE)  # for the scheduler to miss the worker that died
+                raise CancelledError from error
 
 
 class _Parcel:

@@ -102,6 +102,31 @@ def test_an_adaptive_cluster_starts_its_first_worker(quick, line):
     assert_array_equal(model.predict(X), quick().fit(X, y).predict(X))
 
 
+def test_workers_that_are_all_paused_are_waited_for(client, quick, line, monkeypatch):
+    def set_status(name, dask_worker):
+        dask_worker.memory_manager.memory_pause_fraction = False  # or it would resume by itself
+        dask_worker.status = distributed.Status[name]
+
+    def scatter_or_resume(*arguments, **options):
+        try:
+            return scatter(*arguments, **options, timeout=0.1)
+        except TimeoutError as error:
+            refusals.append(error)
+            client.run(set_status, "running")
+            raise
+
+    model, X = quick().fit(*line(300)), line(1000)[0]
+    scatter, refusals = client.scatter, []
+    monkeypatch.setattr(client, "scatter", scatter_or_resume)
+    client.run(set_status, "paused")
+    while client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.running)):
+        pass
+    with use_executor(client):
+        found = model.predict(X)
+    assert refusals
+    assert_array_equal(found, model.predict(X))
+
+
 def after_the_first_result(monkeypatch, mishap):
     """Returns a list that is empty once the mishap has struck."""
     finish, waiting = parallel._finish, [mishap]
