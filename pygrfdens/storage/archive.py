@@ -6,7 +6,7 @@ import hashlib
 import json
 import math
 import os
-import shutil
+import stat
 import uuid
 import zipfile
 from collections.abc import Callable
@@ -36,8 +36,10 @@ def write(path: str, document: Stored) -> None:
     manifest = document | {"fitted": _map_leaves(document["fitted"], partial(_name, arrays))}
     text = json.dumps(manifest, allow_nan=False)
     draft = target.with_name(f".{uuid.uuid4().hex}.partial")
+    # Until it has the old file's permissions, the draft is its owner's alone.
+    opener = partial(os.open, mode=0o600 if target.exists() else 0o666)
     try:
-        with draft.open("x+b") as file:
+        with open(draft, "x+b", opener=opener) as file:
             with zipfile.ZipFile(file, "w") as archive:
                 archive.comment = b"0" * _SEAL_BYTES
                 archive.writestr(zipfile.ZipInfo(_MANIFEST), text)
@@ -49,11 +51,29 @@ def write(path: str, document: Stored) -> None:
             file.write(seal)
             file.flush()
             os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
+        _replace(target, draft)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _replace(target: Path, draft: Path) -> None:
+    """Put the draft in the target's place, with the permissions that the target had."""
+    if not target.exists():
+        draft.replace(target)
+        return
+    mode = stat.S_IMODE(target.stat().st_mode)
+    is_read_only = not mode & stat.S_IWUSR
+    draft.chmod(mode | stat.S_IWUSR)  # Windows could not delete a read-only draft
+    try:
+        draft.replace(target)
+    except PermissionError:
+        if not is_read_only:
+            raise
+        target.chmod(mode | stat.S_IWUSR)  # nor will it replace a read-only file
+        draft.replace(target)
+    finally:
+        if is_read_only:
+            target.chmod(mode)
 
 
 def read(path: str) -> Stored:

@@ -130,6 +130,28 @@ def test_saving_over_a_file_keeps_its_permissions_and_links(model, tmp_path):
     assert load(path).n_estimators_ == 10
 
 
+def test_the_draft_of_a_private_file_is_private(model, tmp_path, monkeypatch):
+    path, modes = tmp_path / "model", []
+    path.touch(0o600)
+    monkeypatch.setattr(os, "fsync", lambda file: modes.append(os.fstat(file).st_mode & 0o777))
+    model.save(path)
+    assert modes == [0o600]
+
+
+def test_a_read_only_file_is_replaced_under_the_rule_of_windows(model, tmp_path, monkeypatch):
+    def replace_unless_read_only(draft, target):
+        if not target.stat().st_mode & stat.S_IWUSR:
+            raise PermissionError
+        os.replace(draft, target)
+
+    path = tmp_path / "model"
+    path.touch(0o444)
+    monkeypatch.setattr(type(path), "replace", replace_unless_read_only)
+    model.save(path)
+    assert stat.S_IMODE(path.stat().st_mode) == 0o444
+    assert load(path).n_estimators_ == 10
+
+
 def test_a_tilde_is_the_home_folder(model, tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     model.save("~/model")
