@@ -294,6 +294,7 @@ class DensityForest(BaseEstimator):
         # The checks mistake the `transform` setting for a method, and refuse to start without this.
         tags.transformer_tags = TransformerTags(preserves_dtype=[])
         tags.input_tags.allow_nan = tags.input_tags.sparse = True
+        tags.input_tags.categorical = tags.input_tags.string = True
         tags.target_tags.required = tags.target_tags.multi_output = True
         return tags
 
