@@ -4,14 +4,14 @@
 \alias{setup_python}
 \title{Find or make the Python environment}
 \usage{
-setup_python(source = NULL, python = "python3")
+setup_python(source = NULL, python = NULL)
 }
 \arguments{
 \item{source}{Where pip should get pygrfdens: the folder of a clone, a wheel or a \verb{git+} URL.
 \code{NULL} installs nothing.}
 
 \item{python}{The Python, 3.11 or later, from which to make the environment. It is made under
-\code{tools::R_user_dir("grfdens")}.}
+\code{tools::R_user_dir("grfdens")}. \code{NULL} tries \code{python3}, \code{python} and \code{py}.}
 }
 \value{
 The path of the Python in use.
@@ -23,7 +23,9 @@ machine to install it. After that grfdens finds it without being asked.
 \details{
 The search order is: the Python already running in this R session, the one named by the
 environment variable \code{RETICULATE_PYTHON}, the environment made by this function, and then
-reticulate's own choice, which respects \code{\link[reticulate:use_python]{reticulate::use_virtualenv()}}.
+reticulate's own choice, which respects \code{\link[reticulate:use_python]{reticulate::use_virtualenv()}}. From reticulate 1.41,
+\code{source} is also declared with \code{py_require()}, so that an environment that reticulate manages
+gets pygrfdens too. No Python need be installed then.
 }
 \examples{
 setup_python()

@@ -101,3 +101,20 @@ test_that("a new session that starts with a saved fit tries the environment of s
   }, list(fit))
   expect_match(said, "could not be loaded from .*grfdens.venv")
 })
+
+test_that("set-up finds a Python that is not called python3, and else turns to py_require()", {
+  skip_on_os("windows")
+  folder <- withr::local_tempdir()
+  withr::local_envvar(R_USER_DATA_DIR = folder, PATH = folder)
+  # Copies of the functions, which see stand-ins for reticulate and for programs.
+  scope <- list2env(list(py_require = function() NULL), parent = environment(setup_python))
+  for (name in c("install_pygrfdens", "make_environment", "declare_source")) {
+    scope[[name]] <- `environment<-`(get(name), scope)
+  }
+  expect_refusal(scope$install_pygrfdens(folder, NULL), "as python3, python, py")
+  scope$py_require <- function() function(packages, ...) packages
+  scope$install_pygrfdens(folder, NULL)
+  expect_identical(scope$declare_source(), normalizePath(folder))
+  scope$succeeds <- function(program, ...) program == "py"
+  expect_true(scope$make_environment(NULL))
+})
