@@ -8,19 +8,22 @@ Results are cached for each table and method, and the report shows all that are 
 Peers run on one thread and DensityForest on all cores, unless OMP_NUM_THREADS=1.
 """
 
-import argparse
 import sys
 import time
+from collections import defaultdict
 from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
 from peers import CatBoost, FlexCode, ForestKernel, NGBoost, Peer
-from reporting import cell, markdown, read_result, write_result
+from reporting import cached, cell, command_line, markdown, read_result
 from scores import score_rows
 from tables import fingerprint, folds, load_table, table_names
+
+from pygrfdens import DensityForest
 
 PEERS: dict[str, Callable[[], Peer]] = {
     "ngboost": NGBoost,
@@ -45,17 +48,18 @@ MEASURES = [
 ]
 
 Result = dict[str, float]
+# By table and method.
+Results = dict[str, dict[str, Result]]
 
 
 def make_model(method: str) -> Any:
     if method in PEERS:
         return PEERS[method]()
-    from pygrfdens import DensityForest
-
     # The peers give densities, so a point mass's probability would not compare with them.
     return DensityForest(point_masses=None, random_state=0, **VARIANTS.get(method, {}))
 
 
+@cache
 def warm_up(method: str) -> None:
     """Pay for imports and compilation before any clock starts."""
     rng = np.random.default_rng(0)
@@ -66,6 +70,7 @@ def warm_up(method: str) -> None:
 
 def evaluate(method: str, table: pl.DataFrame) -> Result:
     """Scores pooled over the test rows of the table's folds, and times averaged over its fits."""
+    warm_up(method)
     scored, fits = [], []
     for fold in folds(table):
         model = make_model(method)
@@ -85,7 +90,7 @@ def evaluate(method: str, table: pl.DataFrame) -> Result:
     }
 
 
-def log_loss_report(results: dict[str, dict[str, Result]], sizes: dict[str, int]) -> str:
+def log_loss_report(results: Results, sizes: dict[str, int]) -> str:
     rows, margins = [], []
     for name, by_method in results.items():
         losses = {method: result["log_loss"] for method, result in by_method.items()}
@@ -108,7 +113,20 @@ def log_loss_report(results: dict[str, dict[str, Result]], sizes: dict[str, int]
     return text
 
 
-def overview(results: dict[str, dict[str, Result]]) -> str:
+def relative_to_ours(results: Results, method: str) -> dict[str, list[float]]:
+    """For each table that both have: log loss less ours, CRPS and time over ours, coverage."""
+    found: dict[str, list[float]] = defaultdict(list)
+    for by_method in results.values():
+        if {method, "ours"} <= set(by_method):
+            theirs, ours = by_method[method], by_method["ours"]
+            found["log_loss"].append(theirs["log_loss"] - ours["log_loss"])
+            found["crps"].append(theirs["crps"] / ours["crps"])
+            found["coverage"].append(theirs["coverage"])
+            found["cpu_seconds"].append(theirs["cpu_seconds"] / ours["cpu_seconds"])
+    return found
+
+
+def overview(results: Results) -> str:
     """A line for each method: the median over the tables, and the range."""
 
     def spread(values: list[float], spec: str) -> str:
@@ -116,22 +134,14 @@ def overview(results: dict[str, dict[str, Result]]) -> str:
 
     rows = []
     for method in ["ours", *PEERS, *VARIANTS]:
-        pairs = [
-            (own[method], own["ours"]) for own in results.values() if {method, "ours"} <= set(own)
-        ]
-        if pairs:
-            cells = [
-                spread([own["log_loss"] - ours["log_loss"] for own, ours in pairs], "+.3f"),
-                spread([own["crps"] / ours["crps"] for own, ours in pairs], ".2f"),
-                spread([own["coverage"] for own, _ in pairs], ".3f"),
-                spread([own["cpu_seconds"] / ours["cpu_seconds"] for own, ours in pairs], ".2f"),
-            ]
-            rows.append([method, str(len(pairs)), *cells])
+        if found := relative_to_ours(results, method):
+            cells = map(spread, found.values(), ["+.3f", ".2f", ".3f", ".2f"])
+            rows.append([method, str(len(found["crps"])), *cells])
     header = ["log loss less ours", "CRPS ÷ ours", "90% intervals cover", "CPU time ÷ ours"]
     return markdown("Median over the tables, and range", ["method", "tables", *header], rows)
 
 
-def report(results: dict[str, dict[str, Result]], sizes: dict[str, int]) -> str:
+def report(results: Results, sizes: dict[str, int]) -> str:
     parts = [overview(results), log_loss_report(results, sizes)]
     for title, field, spec in MEASURES:
         rows = [
@@ -142,16 +152,14 @@ def report(results: dict[str, dict[str, Result]], sizes: dict[str, int]) -> str:
     return "\n".join(parts)
 
 
-def draw(results: dict[str, dict[str, Result]], path: Path) -> None:
+def draw(results: Results, path: Path) -> None:
     """Each method's log loss and time on every table, both relative to ours."""
     from matplotlib import pyplot as plt
 
     ax = plt.subplots(figsize=(6.5, 4), layout="constrained")[1]
     for peer in PEERS:
-        pairs = [(own[peer], own["ours"]) for own in results.values() if {peer, "ours"} <= set(own)]
-        times = [theirs["cpu_seconds"] / ours["cpu_seconds"] for theirs, ours in pairs]
-        losses = [theirs["log_loss"] - ours["log_loss"] for theirs, ours in pairs]
-        ax.scatter(times, losses, s=22, alpha=0.75, label=peer)
+        found = relative_to_ours(results, peer)
+        ax.scatter(found["cpu_seconds"], found["log_loss"], s=22, alpha=0.75, label=peer)
     ax.scatter([1], [0], s=180, marker="*", color="black", label="ours", zorder=3)
     ax.axhline(0, color="grey", lw=0.8)
     ax.axvline(1, color="grey", lw=0.8)
@@ -161,9 +169,7 @@ def draw(results: dict[str, dict[str, Result]], path: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = command_line(__doc__)
     parser.add_argument(
         "--folder",
         type=Path,
@@ -178,7 +184,6 @@ def main() -> None:
         default=METHODS,
         help="none: only report",
     )
-    parser.add_argument("--fresh", action="store_true", help="redo the selected results")
     parser.add_argument("--figure", type=Path, help="also draw accuracy against time there")
     options = parser.parse_args()
     try:
@@ -190,14 +195,9 @@ def main() -> None:
     keys = {name: f"accuracy/{name}-{fingerprint(table)}" for name, table in tables.items()}
 
     for method in options.methods:
-        due = [
-            name for name in tables if options.fresh or not read_result(f"{keys[name]}/{method}")
-        ]
-        if due:
-            warm_up(method)
-        for name in due:
-            result = evaluate(method, tables[name])
-            write_result(f"{keys[name]}/{method}", result)
+        for name, table in tables.items():
+            compute = partial(evaluate, method, table)
+            result = cached(f"{keys[name]}/{method}", compute, options.fresh)
             loss, seconds = result["log_loss"], result["wall_seconds"]
             print(f"{method} on {name}: {loss:.3f}, {seconds:.1f} s per fit", file=sys.stderr)
 

@@ -9,18 +9,16 @@ shuffled, as NAME.csv.gz with the response last, and `published.csv` with the co
 metric, method and value. Results are cached for each table and variant.
 """
 
-import argparse
 import time
 import warnings
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import numpy as np
 import polars as pl
-from reporting import cell, markdown, read_result, write_result
+from ablations import ABLATIONS, ablated
+from reporting import cached, cell, command_line, markdown
 from scipy import stats
 from sklearn.model_selection import train_test_split
 from sklearn.preprocessing import StandardScaler
@@ -33,24 +31,20 @@ LATTICES = ["Abalone", "Pol"]
 N_SPLITS, N_POINTS = 5, 200
 # So that one easy table cannot pay for the rest.
 GREATEST_LEAD = 0.1
-# Each variant takes one part out, by replacing a name in pygrfdens.
-VARIANTS: dict[str, dict[str, Any]] = {
-    "default": {},
-    "no-process": {"learners.stack._LEAST_CURVATURE": np.inf},
-    "no-rotation": {"learners.gaussian_process.evidence._MOST_ROTATED": 0},
-    "no-doubts": {"learners.scale._gamma_weights": lambda columns, _: np.eye(columns.shape[1])[0]},
-    "no-network": {"learners.mixture.ensemble._NETWORK_GAIN": np.inf},
-    "no-neighbours": {"learners.mixture.ensemble._NEIGHBOURS_GAIN": np.inf},
-}
 
 
-@contextmanager
-def variant(name: str) -> Iterator[None]:
-    with ExitStack() as stack, warnings.catch_warnings():
-        warnings.simplefilter("ignore", DensityWarning)
-        for target, value in VARIANTS[name].items():
-            stack.enter_context(mock.patch(f"pygrfdens.{target}", value))
-        yield
+def published_scores(folder: Path, n_rows: int) -> pl.DataFrame:
+    """Those of the foundation models."""
+    scores = pl.read_csv(folder / "published.csv")
+    return scores.filter(pl.col("method").is_in(FOUNDATION_MODELS), n=n_rows)
+
+
+def best_published(published: pl.DataFrame, table: str) -> tuple[Any, Any]:
+    """The highest log likelihood and the lowest CRPS; None where there is none."""
+    return (
+        published.filter(dataset=table, metric="log_lik")["value"].max(),
+        published.filter(dataset=table, metric="crps")["value"].min(),
+    )
 
 
 def score_split(X: np.ndarray, y: np.ndarray, seed: int, point_masses: str) -> list[float]:
@@ -68,7 +62,7 @@ def score_split(X: np.ndarray, y: np.ndarray, seed: int, point_masses: str) -> l
     below = model.predict_density(scaler.transform(X_test)).cdf(walls)
     below = (below - below[:, :1]) / np.maximum(below[:, -1:] - below[:, :1], 1e-300)
     heights = np.diff(below) / width
-    found = np.array([np.interp(own, grid, row) for own, row in zip(y_test, heights, strict=True)])
+    found = np.array([np.interp(at, grid, row) for at, row in zip(y_test, heights, strict=True)])
     crps = np.trapezoid((below[:, 1:] - (grid >= y_test[:, None])) ** 2, grid)
     return [np.log(found.clip(1e-10)).mean(), crps.mean(), seconds]
 
@@ -76,7 +70,7 @@ def score_split(X: np.ndarray, y: np.ndarray, seed: int, point_masses: str) -> l
 def score_table(path: Path, n_rows: int, point_masses: str = "auto") -> list[float]:
     table = pl.read_csv(path, infer_schema_length=None).head(n_rows)
     X, y = table[:, :-1], table[:, -1].cast(float).to_numpy()
-    texts = [own.to_dummies() for own in X if own.dtype == pl.String]
+    texts = [column.to_dummies() for column in X if column.dtype == pl.String]
     X = np.hstack([part.to_numpy() for part in (X.select(pl.exclude(pl.String)), *texts)]) * 1.0
     scores = [score_split(X, y, seed, point_masses) for seed in range(N_SPLITS)]
     return np.mean(scores, axis=0).tolist()
@@ -93,34 +87,37 @@ def two_modes_divergence(seed: int, n_rows: int = 2000) -> float:
     return float(truth.mean() - model.score(X[n_rows:], y[n_rows:]))
 
 
-def measure(name: str, paths: list[Path], n_rows: int, fresh: bool) -> dict[str, Any]:
-    jobs: dict[str, Any] = {path.name: (score_table, path, n_rows) for path in paths}
-    jobs["modes"] = (lambda: float(np.mean([two_modes_divergence(seed) for seed in range(3)])),)
-    results = {}
-    for table, (function, *arguments) in jobs.items():
-        key = f"foundation/{name}/{table}" + f"-{n_rows}" * bool(arguments)
-        if fresh or read_result(key) is None:
-            with variant(name):
-                write_result(key, function(*arguments))
-        results[table.removesuffix(".csv.gz")] = read_result(key)
+def measure(variant: str, folder: Path, tables: list[str], n_rows: int, fresh: bool) -> dict:
+    with ablated(variant):
+        results = {
+            table: cached(
+                f"foundation/{variant}/{table}.csv.gz-{n_rows}",
+                partial(score_table, folder / f"{table}.csv.gz", n_rows),
+                fresh,
+            )
+            for table in tables
+        }
+        results["modes"] = cached(
+            f"foundation/{variant}/modes",
+            lambda: np.mean([two_modes_divergence(seed) for seed in range(3)]),
+            fresh,
+        )
     return results
 
 
 def report(results: dict[str, dict[str, Any]], published: pl.DataFrame, tables: list[str]) -> str:
-    def values(table: str, metric: str) -> pl.Series:
-        return published.filter(dataset=table, metric=metric)["value"]
-
+    best = {table: best_published(published, table) for table in tables}
     rows = []
     for name, found in results.items():
-        gaps = [found[table][0] - values(table, "log_lik").max() for table in tables]
+        gaps = [found[table][0] - best[table][0] for table in tables]
         gaps.append(np.minimum(gaps, GREATEST_LEAD).mean())
         rows.append([name, *(cell(gap, "+.3f") for gap in gaps), cell(found["modes"], ".3f")])
     header = ["variant", *tables, "mean", "KL, two modes"]
     text = markdown("Log likelihood less the best foundation model's", header, rows)
     if found := results.get("default"):
-        best = {table: values(table, "crps").min() for table in tables}
+        ratios = [best[table][1] and found[table][1] / best[table][1] for table in tables]
         rows = [
-            ["CRPS ÷ theirs", *(cell(best[t] and found[t][1] / best[t], ".2f") for t in tables)],
+            ["CRPS ÷ theirs", *(cell(ratio, ".2f") for ratio in ratios)],
             ["CPU seconds a fit", *(cell(found[table][2], ".1f") for table in tables)],
         ]
         text += "\n" + markdown("The default", ["", *tables], rows)
@@ -128,23 +125,23 @@ def report(results: dict[str, dict[str, Any]], published: pl.DataFrame, tables: 
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = command_line(__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--rows", type=int, default=1000)
-    parser.add_argument("--variants", nargs="+", choices=VARIANTS, default=["default"])
-    parser.add_argument("--fresh", action="store_true", help="redo the selected results")
-    options = parser.parse_args()
-    published = pl.read_csv(options.folder / "published.csv").filter(
-        pl.col("method").is_in(FOUNDATION_MODELS), n=options.rows
+    parser.add_argument(
+        "--variants", nargs="+", choices=["default", *ABLATIONS], default=["default"]
     )
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", DensityWarning)
+    published = published_scores(options.folder, options.rows)
     tables = sorted(set(published["dataset"]) - set(LATTICES))
     if not tables:
         parser.error(f"published.csv has no figures at {options.rows} rows.")
-    paths = [options.folder / f"{table}.csv.gz" for table in tables]
     two_modes_divergence(0, 400)  # compiles, before any clock starts
-    results = {name: measure(name, paths, options.rows, options.fresh) for name in options.variants}
+    results = {
+        name: measure(name, options.folder, tables, options.rows, options.fresh)
+        for name in options.variants
+    }
     print(report(results, published, tables))
 
 

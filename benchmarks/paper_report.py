@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
@@ -20,15 +20,11 @@ from paper_studies import (
     Study,
     joint_log_density,
 )
+from reporting import markdown
 from scipy import integrate, stats
 
 Results = dict[Study, Record]
 Z = stats.norm.ppf(0.975)
-
-
-def markdown(title: str, note: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = ["| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *rows]]
-    return "\n".join([f"### {title}", "", note, "", *lines, ""])
 
 
 @cache
@@ -110,7 +106,7 @@ def accuracy(table: str, results: Results) -> Iterable[str]:
         if (table, design) == ("1", "D3"):
             note += " The paper's true values here belong to variance 20; ours to its stated 18."
         header = ["n", "estimator", "source", *map(str, POINTS), "MISE"]
-        yield markdown(f"Table {table}, {design}", note, header, rows)
+        yield markdown(f"Table {table}, {design}", header, rows, note)
 
 
 def inference(results: Results) -> Iterable[str]:
@@ -126,14 +122,14 @@ def inference(results: Results) -> Iterable[str]:
         summary.append([design, *_summarise(cells)])
     summary.append(["all", *_summarise(results)])
     note = f"Coverage of 95% intervals (mean standard error) at each y. {_count(results)}"
-    yield markdown("Table 2", note, ["design", "n", "s", "source", *map(str, POINTS)], rows)
+    yield markdown("Table 2", ["design", "n", "s", "source", *map(str, POINTS)], rows, note)
     header = ["design", "mean coverage", "least cell", "mean, symmetric intervals", "se / sd"]
     header += ["uniform band", "least uniform band", "paper's mean", "paper's least"]
     note = (
         "Over the cells of Table 2. sd is the spread across replications. A uniform band counts "
         "when it holds the true density at all 71 points of [0.15, 0.85]."
     )
-    yield markdown("Coverage by design", note, header, summary)
+    yield markdown("Coverage by design", header, summary, note)
 
 
 def _summarise(results: Results) -> list[str]:
@@ -156,7 +152,7 @@ def algorithm2(results: Results) -> str:
         rows.append([study.design, str(study.n), str(study.s), *_figures(*sizes, covered, theirs)])
     header = ["design", "n", "s", "se", "sd", "se / sd", "coverage", "paper's se"]
     note = f"Algorithm 2 as printed; means over the seven points. {_count(results)}"
-    return markdown('jackknife="paper"', note, header, rows)
+    return markdown('jackknife="paper"', header, rows, note)
 
 
 def parent(results: Results) -> str:
@@ -166,7 +162,7 @@ def parent(results: Results) -> str:
         start = "[0.25, 0.75]⁴" if study.kind == "parent" else "all rows"
         rows.append([study.design, str(study.n), str(study.s), start, *_figures(*sizes)])
     header = ["design", "n", "s", "trees start from", "largest absolute bias", "mean sd", "MISE"]
-    return markdown("parent_node", f"Both on the same samples. {_count(results)}", header, rows)
+    return markdown("parent_node", header, rows, f"Both on the same samples. {_count(results)}")
 
 
 def strong(results: Results) -> str:
@@ -183,7 +179,7 @@ def strong(results: Results) -> str:
         "y = 3x₁ + 2 sin(2πx₂) + (0.3 + 0.5x₃)ε with uniform x, at the centre point; "
         f"n={study.n}, s={study.s}. {_count(results)}"
     )
-    return markdown("Strong signal", note, ["y", *_figures(*STRONG_POINTS), "mean"], rows)
+    return markdown("Strong signal", ["y", *_figures(*STRONG_POINTS), "mean"], rows, note)
 
 
 def clusters(results: Results) -> str:
@@ -194,7 +190,7 @@ def clusters(results: Results) -> str:
         rows.append([study.design, str(study.n), str(study.s), *_figures(plain, *ratios)])
     header = ["design", "n", "s", "original se", "ratio with clusters", "ratio without"]
     note = f"Every row four times, with s and the leaf size scaled to match. {_count(results)}"
-    return markdown("Repeated rows", note, header, rows)
+    return markdown("Repeated rows", header, rows, note)
 
 
 def joint(results: Results) -> str:
@@ -214,7 +210,7 @@ def joint(results: Results) -> str:
         "density of new rows, over the true independent margins; errors are at five points for "
         f"each of three x. {_count(results)}"
     )
-    return markdown("Two responses", note, header, [_figures(*figures)])
+    return markdown("Two responses", header, [_figures(*figures)], note)
 
 
 def figure(results: Results, path: Path) -> None:

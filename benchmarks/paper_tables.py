@@ -1,7 +1,6 @@
 """Reproduce the paper's Tables 1, 2 and S.1 and Figure 1, and study the standard errors.
 
 Markdown goes to stdout. Finished blocks of replications are cached, so an interrupted run resumes.
-The cache does not notice changes to the code: pass --fresh after one.
 
 parts:
   kernel, mle  the comparators' rows of Tables 1 and S.1
@@ -29,6 +28,7 @@ import numpy as np
 import paper_report as report
 import paper_studies
 from paper_studies import DESIGNS, Record, Study, run_block
+from reporting import command_line, read_result, write_result
 from tqdm import tqdm
 
 HERE = Path(__file__).resolve().parent
@@ -73,35 +73,27 @@ def open_executor(jobs: int, scheduler: str | None) -> Iterator[Executor]:
             yield executor
 
 
-def blocks(study: Study, replications: int, cache: Path) -> dict[Path, range]:
+def blocks(study: Study, replications: int) -> dict[str, range]:
+    """By their keys in the cache."""
     spans = [range(at, min(at + BLOCK, replications)) for at in range(0, replications, BLOCK)]
-    return {cache / study.name / f"{span.start}-{span.stop}.npz": span for span in spans}
+    return {f"paper/{study.name}/{span.start}-{span.stop}": span for span in spans}
 
 
-def compute(missing: dict[Path, tuple[Study, range]], executor: Executor) -> None:
+def compute(missing: dict[str, tuple[Study, range]], executor: Executor) -> None:
     # Early replications of every study go first, so that a cut run can be reported in full.
-    order = sorted(missing, key=lambda path: missing[path][1].start)
-    paths = {executor.submit(run_block, *missing[path]): path for path in order}
+    order = sorted(missing, key=lambda key: missing[key][1].start)
+    keys = {executor.submit(run_block, *missing[key]): key for key in order}
     try:
-        for future in tqdm(as_completed(paths), total=len(paths), unit="block", mininterval=5):
-            path, record = paths[future], future.result()
-            path.parent.mkdir(parents=True, exist_ok=True)
-            # Renaming is atomic: an interrupted write leaves no half-written block.
-            partial = path.with_suffix(f".{os.getpid()}.partial")
-            with partial.open("wb") as file:
-                np.savez(file, **record)
-            partial.replace(path)
+        for future in tqdm(as_completed(keys), total=len(keys), unit="block", mininterval=5):
+            write_result(keys[future], future.result())
     finally:
-        for future in paths:
+        for future in keys:
             future.cancel()
 
 
-def load(paths: list[Path]) -> Record:
-    records = []
-    for path in paths:
-        with np.load(path) as block:
-            records.append(dict(block))
-    return {key: np.concatenate([record[key] for record in records]) for key in records[0]}
+def load(keys: list[str]) -> Record:
+    records = [read_result(key) for key in keys]
+    return {name: np.concatenate([record[name] for record in records]) for name in records[0]}
 
 
 def tables(results: dict[str, report.Results]) -> Iterator[str]:
@@ -118,16 +110,12 @@ def tables(results: dict[str, report.Results]) -> Iterator[str]:
 
 
 def parse_arguments() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = command_line(__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), metavar="PART")
     parser.add_argument("--replications", type=int, default=500, help="default: 500")
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--jobs", type=int, help="local processes (default: one per core)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
-    parser.add_argument("--fresh", action="store_true", help="discard these parts' cached blocks")
-    parser.add_argument("--cache", type=Path, default=HERE / ".cache" / "paper")
     parser.add_argument("--figure", type=Path, default=HERE.parent / "docs/img/figure1.png")
     options = parser.parse_args()
     if options.replications < 2:
@@ -142,17 +130,10 @@ def main() -> None:
     plan, needed = {}, {}
     for part in options.only:
         cap = SHORT_REPLICATIONS if part in SHORT_PARTS else options.replications
-        plan[part] = {
-            study: blocks(study, min(cap, options.replications), options.cache)
-            for study in PARTS[part]
-        }
+        plan[part] = {study: blocks(study, min(cap, options.replications)) for study in PARTS[part]}
         for study, spans in plan[part].items():
-            needed |= {path: (study, span) for path, span in spans.items()}
-    if options.fresh:
-        for folder in {path.parent for path in needed}:
-            for path in list(folder.glob("*.npz")):
-                path.unlink()
-    missing = {path: task for path, task in needed.items() if not path.exists()}
+            needed |= {key: (study, span) for key, span in spans.items()}
+    missing = {key: task for key, task in needed.items() if options.fresh or not read_result(key)}
     print(f"{len(needed) - len(missing)} of {len(needed)} blocks are cached.", file=sys.stderr)
     if missing:
         with open_executor(options.jobs or os.cpu_count() or 1, options.scheduler) as executor:

@@ -1,4 +1,4 @@
-"""What an applied statistician would fit to a response with a pile, or to counts."""
+"""What an applied statistician would fit to a response with a point mass, or to counts."""
 
 import warnings
 
@@ -24,7 +24,7 @@ def designs(train: pd.DataFrame, test: pd.DataFrame) -> tuple[np.ndarray, np.nda
 
 
 def tobit(X: np.ndarray, distance: np.ndarray, new: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Quantiles of the distance from the pile, under a censored normal regression."""
+    """Quantiles of the distance from the point mass, under a censored normal regression."""
     unit, is_off = distance.std(), distance > 0
     y = distance / unit
 
@@ -44,7 +44,7 @@ def tobit(X: np.ndarray, distance: np.ndarray, new: np.ndarray, levels: np.ndarr
 def two_part(
     X: np.ndarray, distance: np.ndarray, new: np.ndarray, levels: np.ndarray
 ) -> np.ndarray:
-    """The same, under a logit for the pile and a log-normal regression for the rest."""
+    """The same, under a logit for the point mass and a log-normal regression for the rest."""
     is_off = distance > 0
     logit = LogisticRegression(C=1e4, max_iter=2000).fit(X, is_off)
     off = np.maximum(logit.predict_proba(new)[:, 1:], 1e-12)

@@ -1,6 +1,6 @@
 """Zeros, caps and counts, beside the usual regressions: the figures of docs/point-masses.md.
 
-    python benchmarks/point_masses.py [piles] [counts] [coverage] [ablation] [--fresh]
+    python benchmarks/point_masses.py [zeros] [counts] [coverage] [ablation] [--fresh]
     python benchmarks/point_masses.py lattices --folder FOLDER
 
 FOLDER is as in foundation.py. Results are cached, so an interrupted run resumes. `--fresh` fits
@@ -14,22 +14,22 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
-from unittest import mock
 
 import foundation
 import numpy as np
 import pandas as pd
 import point_mass_peers as peers
-import rdatasets
-from reporting import markdown, read_result, write_result
+from ablations import ablated
+from reporting import cached, command_line, markdown
 from scipy import special, stats
+from tables import r_table
 
 from pygrfdens import DensityForest
 
 MAX_ROWS, N_FOLDS, ENOUGH_TEST_ROWS = 3000, 5, 1200
 LEVELS = (np.arange(400) + 0.5) / 400
 # name: R package, data set, and covariates followed by the response
-PILES = {
+ZEROS = {
     "hours worked": "wooldridge mroz nwifeinc educ exper age kidslt6 kidsge6 hours",
     "wives' hours": "Ecdat Workinghours income age education child5 child13 child17 nonwhite "
     "owned mortgage occupation unemp hours",
@@ -64,7 +64,7 @@ class Split(NamedTuple):
     def designs(self) -> tuple[np.ndarray, np.ndarray]:
         return peers.designs(self.X, self.new)
 
-    def pile(self) -> tuple[float, float]:
+    def point_mass(self) -> tuple[float, float]:
         """The commonest value, and the side of it on which the others lie."""
         value = float(pd.Series(self.y).mode()[0])
         return value, np.sign(self.y.mean() - value)
@@ -72,8 +72,7 @@ class Split(NamedTuple):
 
 def splits(source: str) -> Iterator[Split]:
     """Folds of at most `MAX_ROWS` shuffled rows, until they have tested enough rows."""
-    package, item, *columns = source.split()
-    table = rdatasets.data(package, item)[columns].dropna().sample(frac=1, random_state=0)
+    table = r_table(*source.split(maxsplit=2)).dropna().sample(frac=1, random_state=0)
     X, y = table.iloc[:MAX_ROWS, :-1], table.iloc[:MAX_ROWS, -1].to_numpy(float)
     for fold in range(min(N_FOLDS, -(-ENOUGH_TEST_ROWS * N_FOLDS // len(y)))):
         test = np.arange(len(y)) % N_FOLDS == fold
@@ -81,9 +80,7 @@ def splits(source: str) -> Iterator[Split]:
 
 
 def fit(X: Any, y: np.ndarray, point_masses: Any) -> DensityForest:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return DensityForest(point_masses=point_masses, random_state=0, n_jobs=1).fit(X, y)
+    return DensityForest(point_masses=point_masses, random_state=0, n_jobs=1).fit(X, y)
 
 
 def crps(quantiles: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -97,14 +94,14 @@ def log_loss(chance: np.ndarray, happened: np.ndarray) -> np.ndarray:
 
 
 def forest(split: Split, point_masses: Any = "auto") -> dict[str, np.ndarray]:
-    pile, side = split.pile()
+    mass, side = split.point_mass()
     laws = fit(split.X, split.y, point_masses).predict_density(split.new)
-    below, on = laws.cdf([pile])[:, 0], laws.pmf([pile])[:, 0]
+    below, on = laws.cdf([mass])[:, 0], laws.pmf([mass])[:, 0]
     scores = {
         "crps": crps(laws.quantile(LEVELS), split.observed),
         "beyond": np.abs(below - on if side > 0 else 1 - below),
     }
-    return scores | ({"loss": log_loss(on, split.observed == pile)} if point_masses else {})
+    return scores | ({"loss": log_loss(on, split.observed == mass)} if point_masses else {})
 
 
 def smoothed(split: Split) -> dict[str, np.ndarray]:
@@ -112,8 +109,8 @@ def smoothed(split: Split) -> dict[str, np.ndarray]:
 
 
 def regressions(split: Split) -> dict[str, np.ndarray]:
-    (pile, side), (X, new) = split.pile(), split.designs()
-    distance, observed = side * (split.y - pile), side * (split.observed - pile)
+    (mass, side), (X, new) = split.point_mass(), split.designs()
+    distance, observed = side * (split.y - mass), side * (split.observed - mass)
     return {
         "tobit": crps(peers.tobit(X, distance, new, LEVELS), observed),
         "two-part": crps(peers.two_part(X, distance, new, LEVELS), observed),
@@ -130,18 +127,11 @@ def negative_binomial(split: Split) -> dict[str, np.ndarray]:
     return {"loss": -peers.negative_binomial(X, split.y, new, split.observed)}
 
 
-def cached(key: str, compute: Callable[[], dict], fresh: bool) -> dict[str, np.ndarray]:
-    if fresh or (result := read_result(f"point_masses/{key}")) is None:
-        result = {name: np.asarray(values).tolist() for name, values in compute().items()}
-        write_result(f"point_masses/{key}", result)
-    return {name: np.array(values) for name, values in result.items()}
-
-
 def scores(method: Callable[[Split], dict], source: str, fresh: bool = False, *tags: str) -> dict:
     """Of every tested row."""
     key = "-".join([method.__name__, *source.split()[:2], *tags])
     parts = [
-        cached(f"{key}-{fold}", partial(method, split), fresh)
+        cached(f"point_masses/{key}-{fold}", partial(method, split), fresh)
         for fold, split in enumerate(splits(source))
     ]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -152,12 +142,12 @@ def gain(ours: np.ndarray, theirs: np.ndarray) -> str:
     return f"{np.mean(theirs - ours):+.3f} ± {np.std(theirs - ours) / len(ours) ** 0.5:.3f}"
 
 
-def piles(given: argparse.Namespace) -> str:
+def zeros(given: argparse.Namespace) -> str:
     rows = []
-    for name in filter(PILES.__contains__, given.tables):
-        ours = scores(forest, PILES[name], given.fresh)
-        smooth = scores(smoothed, PILES[name], given.fresh)
-        usual = scores(regressions, PILES[name])
+    for name in filter(ZEROS.__contains__, given.tables):
+        ours = scores(forest, ZEROS[name], given.fresh)
+        smooth = scores(smoothed, ZEROS[name], given.fresh)
+        usual = scores(regressions, ZEROS[name])
         others = (smooth["crps"], usual["tobit"], usual["two-part"])
         rows.append(
             [name, f"{ours['crps'].mean():.4g}"]
@@ -166,7 +156,7 @@ def piles(given: argparse.Namespace) -> str:
             + [f"{ours['loss'].mean():.3f}", gain(ours["loss"], usual["loss"])]
         )
     header = ["table", "CRPS", "smoothed ÷ ours", "Tobit ÷ ours", "two-part ÷ ours"]
-    header += ["past the pile", "smoothed", "log loss of the pile", "gain on a classifier"]
+    header += ["past the mass", "smoothed", "log loss of the mass", "gain on a classifier"]
     return markdown("Zeros and caps", header, rows)
 
 
@@ -214,8 +204,8 @@ def trial(design: str, seed: int) -> dict[str, Any]:
     laws = fit(X, y, "all" if law is count else "auto").predict_density(new)
     middle, band = time.process_time(), laws.confidence_band([0], of="pmf")
     scores = {"cost": (time.process_time() - middle) / (middle - start)}
-    for name, own in (("", band), ("plain ", laws.confidence_band([0], of="pmf", bias=False))):
-        lower, upper = own["lower"].to_numpy(), own["upper"].to_numpy()
+    for name, limits in (("", band), ("plain ", laws.confidence_band([0], of="pmf", bias=False))):
+        lower, upper = limits["lower"].to_numpy(), limits["upper"].to_numpy()
         scores[f"{name}coverage"] = np.mean((lower <= truth) & (truth <= upper))
         scores[f"{name}width"] = np.mean(upper - lower)
     return scores
@@ -225,68 +215,67 @@ def coverage(given: argparse.Namespace) -> str:
     rows = []
     for name in DESIGNS:
         trials = pd.DataFrame(
-            cached(f"{name}-{seed}", partial(trial, name, seed), given.fresh)
+            cached(f"point_masses/{name}-{seed}", partial(trial, name, seed), given.fresh)
             for seed in range(N_TRIALS)
         ).astype(float)
         covered = f"{trials.coverage.mean():.3f} ± {trials.coverage.sem():.3f}"
-        others = (f"{trials[own].mean():.2f}" for own in ("width", "plain coverage", "plain width"))
+        others = (
+            f"{mean:.2f}" for mean in trials[["width", "plain coverage", "plain width"]].mean()
+        )
         rows.append([name, covered, *others, f"{trials.cost.median():.1f}"])
     header = ["design", "coverage", "width", "with `bias=False`", "its width", "first band ÷ fit"]
     return markdown("95% intervals for P(y = 0 | x)", header, rows)
 
 
-# Each takes one part out, by replacing a name in pygrfdens.
-ABLATIONS = {
-    "the count regression": ("tuning.masses._COUNT_SHARES", np.zeros(1)),
-    "probabilities for crowded ends": ("tuning.masses._PILE_SHARE", np.inf),
-    "wider cells for heaps": ("response.cells._LEAST_GAIN", np.inf),
-    "the smooth learner in the odds": ("learners.odds._LEAST_SMOOTH_UNITS", np.inf),
-    "skewed covariates with and without the log": ("learners.unlogged._MOST_COPIES", 0),
+# The method and the tables on which each part is judged.
+PARTS = {
+    "no-count-regression": (discrete, COUNTS),
+    "no-masses-at-ends": (discrete, COUNTS),
+    "no-wider-cells": (discrete, COUNTS),
+    "no-smooth-odds": (forest, ZEROS),
+    "no-unlogged-covariates": (forest, ZEROS),
 }
 
 
 def ablation(given: argparse.Namespace) -> str:
     rows = []
-    for part, (target, value) in ABLATIONS.items():
-        method, tables = (forest, PILES) if target.startswith("centre") else (discrete, COUNTS)
+    for part, (method, tables) in PARTS.items():
         gains = {}
         for name in filter(tables.__contains__, given.tables):
             whole = scores(method, tables[name])["loss"]
-            with mock.patch(f"pygrfdens.{target}", value):
-                lacking = scores(method, tables[name], given.fresh, target)["loss"]
+            with ablated(part):
+                lacking = scores(method, tables[name], given.fresh, part)["loss"]
             gains[name] = np.mean(lacking - whole)
+        if not gains:
+            continue
         ranked = sorted(gains, key=gains.__getitem__)
         ends = (f"{gains[name]:+.3f} ({name})" for name in (ranked[0], ranked[-1]))
         rows.append([part, f"{np.mean(list(gains.values())):+.3f}", *ends])
-    return markdown("Nats that each part gains", ["part", "mean", "least", "most"], rows)
+    return markdown("Nats lost without each part", ["ablation", "mean", "least", "most"], rows)
 
 
 def lattices(given: argparse.Namespace) -> str:
     if given.folder is None:
         return "The study of lattices needs --folder."
-    published, rows = pd.read_csv(given.folder / "published.csv"), []
-    published = published[published.method.isin(foundation.FOUNDATION_MODELS)]
+    published, rows = foundation.published_scores(given.folder, 1000), []
     for name in foundation.LATTICES:
-        path = given.folder / f"{name}.csv.gz"
-        log_likelihood, score, _ = cached(
-            name, lambda p=path: {"": foundation.score_table(p, 1000, "all")}, given.fresh
-        )[""]
-        theirs = published[(published.dataset == name) & (published.n == 1000)]
-        theirs = theirs.groupby("metric").value
-        gap, ratio = log_likelihood - theirs.max()["log_lik"], score / theirs.min()["crps"]
+        compute = partial(foundation.score_table, given.folder / f"{name}.csv.gz", 1000, "all")
+        log_likelihood, score, _ = cached(f"point_masses/lattices/{name}", compute, given.fresh)
+        best_likelihood, best_score = foundation.best_published(published, name)
+        gap, ratio = log_likelihood - best_likelihood, score / best_score
         rows.append([name, f"{gap:+.2f}", f"{score:.3f}", f"{ratio:.2f}"])
     header = ["table", "log likelihood less theirs", "CRPS", "÷ theirs"]
     return markdown("Beside the best foundation model", header, rows)
 
 
-STUDIES = {own.__name__: own for own in (piles, counts, coverage, ablation, lattices)}
+STUDIES = {study.__name__: study for study in (zeros, counts, coverage, ablation, lattices)}
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = command_line(__doc__)
     parser.add_argument("studies", nargs="*", help=f"some of {', '.join(STUDIES)}")
-    parser.add_argument("--tables", nargs="+", choices=[*PILES, *COUNTS], default=[*PILES, *COUNTS])
+    parser.add_argument("--tables", nargs="+", choices=[*ZEROS, *COUNTS], default=[*ZEROS, *COUNTS])
     parser.add_argument("--folder", type=Path)
-    parser.add_argument("--fresh", action="store_true")
     given = parser.parse_args()
+    warnings.simplefilter("ignore")
     for study in given.studies or STUDIES:
         print(STUDIES[study](given), flush=True)

@@ -12,7 +12,6 @@ take turns, and each keeps its best of three, as a shared machine's speed drifts
 cached, and the report of a section shows all that are cached.
 """
 
-import argparse
 import compileall
 import json
 import os
@@ -26,7 +25,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from reporting import cell, markdown, read_result, write_result
+from reporting import cell, command_line, markdown, read_result, write_result
 
 Case = dict[str, int]
 Result = dict[str, Any]
@@ -70,7 +69,7 @@ def ratio(
 
 
 def over(method: str) -> Callable[[str, int], tuple[tuple[str, int], ...]]:
-    return lambda own, case: ((own, case), (method, case))
+    return lambda other, case: ((other, case), (method, case))
 
 
 def over_first_case(method: str, case: int) -> tuple[tuple[str, int], ...]:
@@ -260,24 +259,24 @@ def run_section(name: str, methods: list[str], fresh: bool, toy: bool) -> bool:
         for position, case in enumerate(cases)
         for method in section.methods
     }
-    due = [own for own in keys if own[0] in methods and (fresh or read_result(keys[own]) is None)]
-    lacking = [own for own in due if own[0] in OPTIONAL_PEERS and find_spec(own[0]) is None]
+    due = [run for run in keys if run[0] in methods and (fresh or read_result(keys[run]) is None)]
+    lacking = [run for run in due if run[0] in OPTIONAL_PEERS and find_spec(run[0]) is None]
     notes = [f"{method} is not installed: see requirements.txt." for method, _ in lacking]
     measured: Results = {}
     failed = []
     for method, position in due * (1 if toy else section.rounds):
-        own, case = (method, position), cases[position]
-        if own in lacking or own in failed:
+        run, case = (method, position), cases[position]
+        if run in lacking or run in failed:
             continue
         print(f"{name}: {method} {describe(case)}", file=sys.stderr)
         try:
-            measured[own] = best_of(measured.get(own), measure(section.job, method, case))
+            measured[run] = best_of(measured.get(run), measure(section.job, method, case))
         except subprocess.CalledProcessError as error:
             print(error.stderr, file=sys.stderr)
             notes.append(f"{method} {describe(case)} failed, status {error.returncode}.")
-            failed.append(own)
-        write_result(keys[own], None if own in failed else measured[own])
-    results = {own: result for own, key in keys.items() if (result := read_result(key))}
+            failed.append(run)
+        write_result(keys[run], None if run in failed else measured[run])
+    results = {run: result for run, key in keys.items() if (result := read_result(key))}
     rows = [
         [
             describe(cases[position]),
@@ -295,9 +294,7 @@ def run_section(name: str, methods: list[str], fresh: bool, toy: bool) -> bool:
 
 def main() -> None:
     methods = list(dict.fromkeys(m for section in SECTIONS.values() for m in section.methods))
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = command_line(__doc__)
     parser.add_argument("--sections", nargs="+", choices=list(SECTIONS), default=list(SECTIONS))
     parser.add_argument(
         "--targets", dest="sections", action="store_const", const=TARGETS, help=" ".join(TARGETS)
@@ -305,7 +302,6 @@ def main() -> None:
     parser.add_argument(
         "--methods", nargs="*", choices=methods, default=methods, help="none: only report"
     )
-    parser.add_argument("--fresh", action="store_true", help="redo the selected results")
     parser.add_argument("--toy", action="store_true", help="tiny sizes, to check that it all runs")
     options = parser.parse_args()
     outcomes = [

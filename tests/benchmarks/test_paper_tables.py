@@ -1,24 +1,23 @@
 import importlib
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 
 @pytest.fixture
-def script(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+def script():
     return importlib.import_module("paper_tables")
 
 
 def test_a_resumed_run_redoes_only_the_lost_block(script, monkeypatch, tmp_path, capsys):
-    options = ["--only", "kernel", "--replications", "27", "--jobs", "1", "--cache", str(tmp_path)]
+    options = ["--only", "kernel", "--replications", "27", "--jobs", "1"]
+    monkeypatch.setattr("reporting.CACHE", tmp_path)
     monkeypatch.setattr(sys, "argv", ["paper_tables.py", *options])
     script.main()
     first = capsys.readouterr().out
     assert "27 replications" in first and "| 0.681 |" in first
-    (tmp_path / "kernel-D2-n500" / "25-27.npz").unlink()
+    (tmp_path / "paper" / "kernel-D2-n500" / "25-27.json").unlink()
     script.main()
     second = capsys.readouterr()
     assert "11 of 12 blocks" in second.err and second.out == first

@@ -1,0 +1,29 @@
+"""The parts of a default fit that a benchmark can take out, to show what each gains."""
+
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+# Each replaces one name in pygrfdens.
+ABLATIONS: dict[str, tuple[str, Any]] = {
+    "no-process": ("learners.stack._LEAST_CURVATURE", np.inf),
+    "no-rotation": ("learners.gaussian_process.evidence._MOST_ROTATED", 0),
+    "no-doubts": ("learners.scale._gamma_weights", lambda columns, _: np.eye(columns.shape[1])[0]),
+    "no-network": ("learners.mixture.ensemble._NETWORK_GAIN", np.inf),
+    "no-neighbours": ("learners.mixture.ensemble._NEIGHBOURS_GAIN", np.inf),
+    "no-count-regression": ("models.tuning.masses._COUNT_SHARES", np.zeros(1)),
+    "no-masses-at-ends": ("models.tuning.masses._PILE_SHARE", np.inf),
+    "no-wider-cells": ("responses.cells._LEAST_GAIN", np.inf),
+    "no-smooth-odds": ("learners.odds._LEAST_SMOOTH_UNITS", np.inf),
+    "no-unlogged-covariates": ("learners.unlogged._MOST_COPIES", 0),
+}
+
+
+def ablated(name: str) -> AbstractContextManager[Any]:
+    """Fits in this context lack the named part; "default" lacks none."""
+    if name == "default":
+        return nullcontext()
+    target, value = ABLATIONS[name]
+    return mock.patch(f"pygrfdens.{target}", value)
