@@ -12,14 +12,13 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import RegressorTags, Tags, TransformerTags
 
-from pygrfdens import storage
+from pygrfdens import recipe, storage
 from pygrfdens._runtime.arguments import response_axis
 from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.types import Floats
 from pygrfdens.data import materialise, read_weights
-from pygrfdens.fitting.fitted import Fitted, fit
-from pygrfdens.inference.resampling import Resampling
-from pygrfdens.models.predicting import predict_densities
+from pygrfdens.inference.replicates import Replicates
+from pygrfdens.models.fitted import Fitted
 from pygrfdens.models.sample import Query
 from pygrfdens.models.settings import read_runner
 from pygrfdens.models.weights import forest_weights
@@ -47,7 +46,7 @@ _PAPER: dict[str, Any] = {
     "penalty": 0,
     "point_masses": None,
 }
-_NEVER_PICKLED = ("_resampling", "_computed")
+_NEVER_PICKLED = ("_replicates", "_computed")
 _COMPUTED_ON_USE = ("oob_score_", "feature_importances_")
 
 
@@ -166,7 +165,7 @@ class DensityForest(BaseEstimator):
         dependent.
         """
         settings = self.get_params(deep=False)
-        return self._adopt(fit(settings, X, y, sample_weight, clusters, self._runner))
+        return self._adopt(recipe.fit(settings, X, y, sample_weight, clusters, self._runner))
 
     def predict_density(self, X: Any) -> ConditionalDensity | JointDensity:
         """A `ConditionalDensity` for the rows of X or, for several responses, a `JointDensity`."""
@@ -177,9 +176,14 @@ class DensityForest(BaseEstimator):
         """The conditional mean: shape (m,), or (m, p) for several responses."""
         return self.predict_density(X).mean()
 
-    def score_samples(self, X: Any, y: Any) -> Floats:
+    def score_samples(self, X: Any, y: Any = None) -> Floats:
         """Each row's log density at its y or, on a point mass, log probability: shape (m,)."""
         state = self._state
+        if y is None:
+            raise TypeError(
+                "score_samples needs y, which a Pipeline does not pass on. With one, call "
+                "pipeline[-1].score_samples(pipeline[:-1].transform(X), y)."
+            )
         X = materialise(X, state.schema.names)
         query = state.query(X)
         observed = state.observed(X, y, len(query))
@@ -243,7 +247,7 @@ class DensityForest(BaseEstimator):
         state, axis = self._state, self._axis(response)
         sample, name = state.model.sample, state.response_names[axis]
         rows = np.flatnonzero(sample.inside)
-        densities = self._marginal(state, sample.query(rows), axis)
+        densities = self._marginal(state, state.model.query(rows), axis)
         levels = densities._randomised_cdf(state.response[rows, axis, None])[:, 0]
         return plotting.calibration(levels, sample.weights[rows], sample.units[rows], name, ax)
 
@@ -315,7 +319,7 @@ class DensityForest(BaseEstimator):
         attributes = {name: v for name, v in vars(self).items() if name != "feature_names_in_"}
         attributes.update(
             _fitted=state,
-            _resampling=Resampling(state.model),
+            _replicates=Replicates(state.model),
             _computed={},
             n_basis_=plan.degree,
             n_estimators_=plan.n_trees,
@@ -344,11 +348,12 @@ class DensityForest(BaseEstimator):
         """`state` is the one that made `query`, even if another thread has refitted since."""
         runner = self._runner
         kind = ConditionalDensity if len(state.supports) == 1 else JointDensity
-        densities = predict_densities(state.model, query, runner)
-        resampling = vars(self)["_resampling"]
-        if resampling.model is not state.model:
-            resampling = Resampling(state.model)
-        return kind(resampling, query, densities, state.response_names, state.schema.names, runner)
+        found = state.model.predict(query, runner)
+        found.warn()
+        replicates = vars(self)["_replicates"]
+        if replicates.model is not state.model:
+            replicates = Replicates(state.model)
+        return kind(replicates, query, found.law, state.response_names, state.schema.names, runner)
 
     def _marginal(self, state: Fitted, query: Query, axis: int) -> ConditionalDensity:
         densities = self._densities(state, query)

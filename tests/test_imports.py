@@ -1,6 +1,7 @@
-"""Imports follow the way the data goes, and never point back."""
+"""Imports follow the way the data goes, and never point back or form a circle."""
 
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pygrfdens
@@ -12,14 +13,13 @@ ORDER = (
     "series",
     "forest",
     "data",
-    "centre",
-    "response",
-    "model",
-    "tuning",
-    "fitting",
+    "learners",
+    "responses",
+    "laws",
+    "models",
+    "recipe",
     "inference",
-    "report",
-    "distribution",
+    "predictions",
     "storage",
     "estimator",
     "datasets",
@@ -28,31 +28,37 @@ ORDER = (
     "__init__",
 )
 # These know nothing of one another's subject, though the order would allow it.
-APART = {("report", "centre"), ("distribution", "centre"), ("distribution", "forest")}
+APART = {
+    ("laws", "forest"),
+    ("laws", "data"),
+    ("predictions", "learners"),
+    ("predictions", "forest"),
+}
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in ROOT.rglob("*.py")
+}
 
 
-def imported_parts(path):
+def imported(path):
+    """Also within functions, and for annotations alone."""
     for node in ast.walk(ast.parse(path.read_text())):
-        names = []
-        if isinstance(node, ast.ImportFrom):
-            names = [f"{node.module}.{alias.name}" for alias in node.names]
-        elif isinstance(node, ast.Import):
-            names = [alias.name for alias in node.names]
-        for top, part, *_ in (f"{name}.".split(".") for name in names):
-            if top == "pygrfdens":
-                yield part if part in ORDER else "__init__"
+        if isinstance(node, ast.ImportFrom) and node.module.partition(".")[0] == "pygrfdens":
+            package = node.module.partition(".")[2]
+            for alias in node.names:
+                module = f"{package}.{alias.name}".lstrip(".")
+                yield module if module in MODULES else package or "__init__"
+
+
+GRAPH = {name: set(imported(path)) for name, path in MODULES.items()}
 
 
 def test_imports_point_one_way():
-    edges = {
-        (path.relative_to(ROOT).parts[0].removesuffix(".py"), part)
-        for path in ROOT.rglob("*.py")
-        for part in imported_parts(path)
-    }
+    edges = {(a.split(".")[0], b.split(".")[0]) for a, others in GRAPH.items() for b in others}
     assert ("estimator", "storage") in edges
     assert [(a, b) for a, b in edges if ORDER.index(a) < ORDER.index(b)] == []
     assert not edges & APART
 
 
-def test_the_top_level_holds_the_public_class_alone():
-    assert {path.name for path in ROOT.glob("*.py")} == {"__init__.py", "estimator.py"}
+def test_no_modules_form_a_circle():
+    assert set(TopologicalSorter(GRAPH).static_order()) == set(MODULES)

@@ -16,8 +16,9 @@ from pygrfdens._runtime.parallel import chunks
 from pygrfdens._runtime.types import Floats
 from pygrfdens.inference.errors import Errors
 
+# The 95% quantile of so many draws is within about 1% of the true one.
 _N_DRAWS = 4000
-_RANGES = {"pdf": (0.0, np.inf), "cdf": (0.0, 1.0), "pmf": (0.0, 1.0)}
+_UNBOUNDED = (-np.inf, np.inf)
 
 
 @dataclass(frozen=True)
@@ -27,11 +28,18 @@ class Band:
     level: float
     uniform: bool
     symmetric: bool
-    of: str
+    bounds: tuple[float, float] = _UNBOUNDED  # of the quantity
     bias: bool | str = "auto"  # whether to account for smoothing bias
 
     @classmethod
-    def read(cls, level: Any, uniform: Any, symmetric: Any, of: str, bias: Any) -> Band:
+    def read(
+        cls,
+        level: Any,
+        uniform: Any,
+        symmetric: Any,
+        bias: Any,
+        bounds: tuple[float, float] = _UNBOUNDED,
+    ) -> Band:
         """From the user's arguments."""
         symmetric, bias = flag("symmetric", symmetric), choice("bias", bias, ("auto", True, False))
         if symmetric and bias is True:
@@ -40,7 +48,7 @@ class Band:
                 f"account for bias. Leave out either it or bias={literal(True)}."
             )
         level, uniform = probability("level", level), flag("uniform", uniform)
-        return cls(level, uniform, symmetric, of, False if symmetric else bias)
+        return cls(level, uniform, symmetric, bounds, False if symmetric else bias)
 
     def limits(self, estimate: Floats, errors: Errors) -> tuple[Floats, Floats]:
         """With a correction, these span the intervals of the estimate and of the corrected one.
@@ -50,14 +58,9 @@ class Band:
         lower, upper = self._around(estimate, errors)
         if errors.correction is None:
             return lower, upper
-        corrected = np.clip(estimate + errors.correction.shift, *self.possible)
+        corrected = np.clip(estimate + errors.correction.shift, *self.bounds)
         low, high = self._around(corrected, errors.correction.errors)
         return np.minimum(lower, low), np.maximum(upper, high)
-
-    @property
-    def possible(self) -> tuple[float, float]:
-        """The range of the quantity."""
-        return _RANGES.get(self.of, (-np.inf, np.inf))
 
     def _around(self, estimate: Floats, errors: Errors) -> tuple[Floats, Floats]:
         freedom = np.minimum(np.inf if self.symmetric else errors.freedom, 1e9)
@@ -66,9 +69,9 @@ class Band:
         if self.uniform:
             multiple = np.maximum(multiple, _sup_t(errors, freedom, self.level)[:, None])
         reach = multiple * errors.std_error
-        if self.symmetric or self.of in ("quantile", "mean", "function"):
+        if self.symmetric or self.bounds == _UNBOUNDED:
             return estimate - reach, estimate + reach
-        if self.of in ("cdf", "pmf"):
+        if self.bounds == (0, 1):
             centre = estimate + (1 - 2 * estimate) * _lean(estimate * (1 - estimate), reach)
             return np.maximum(centre - reach, 0), np.minimum(centre + reach, 1)
         centre = estimate + _lean(estimate, reach)
@@ -91,14 +94,16 @@ def _normals(size: int) -> Floats:
 
 def _sup_t(errors: Errors, freedom: Floats, level: float) -> Floats:
     """Each row's quantile of the largest |t| over its grid."""
-    normals = _normals(errors.slopes.shape[2])
-    spectrum, axes = np.linalg.eigh(errors.covariance)
-    loadings = errors.slopes @ (axes * np.sqrt(np.maximum(spectrum, 0))[:, None])
-    loadings /= np.maximum(np.linalg.norm(loadings, axis=2, keepdims=True), 1e-300)
-    multiples = np.zeros(len(loadings))
-    for row, own in enumerate(loadings):
+    multiples = np.zeros(len(errors.slopes))
+    for row, slopes in enumerate(errors.slopes):
         if (counted := errors.std_error[row] > 0).any():
-            parts = (np.abs(own[part] @ normals).max(axis=0) for part in chunks(len(own), 256))
+            # Without the sources of error that only other rows of the batch have.
+            used = np.flatnonzero(slopes.any(axis=0))
+            spectrum, axes = np.linalg.eigh(errors.covariance[row][np.ix_(used, used)])
+            loadings = slopes[:, used] @ (axes * np.sqrt(np.maximum(spectrum, 0)))
+            loadings /= np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True), 1e-300)
+            normals, blocks = _normals(len(used)), chunks(len(loadings), 256)
+            parts = (np.abs(loadings[block] @ normals).max(axis=0) for block in blocks)
             largest = np.max(list(parts), axis=0)
             typical = float(np.round(np.median(freedom[row, counted]), 1))
             multiples[row] = np.quantile(largest / _chi(typical), level)

@@ -1,67 +1,12 @@
-"""The quantities that have standard errors, and the protocol of the methods that give them."""
+"""Standard errors, with the correlations and the bias that a band needs."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from dataclasses import dataclass
 
 import numpy as np
 
-from pygrfdens._runtime.types import Floats
-from pygrfdens.laws.series import Densities
-from pygrfdens.models.protocols import Law
-from pygrfdens.models.sample import Query
-
-_STEP = 1e-5
-
-
-def pdf(law: Law, points: Floats) -> Floats:
-    return law.pdf(points)
-
-
-def log_pdf(law: Law, points: Floats) -> Floats:
-    return law.log_pdf(points)
-
-
-def pmf(law: Law, points: Floats) -> Floats:
-    return law.pmf(points)
-
-
-def log_score(law: Law, points: Floats) -> Floats:
-    return law.log_score(points)
-
-
-def cdf(law: Law, points: Floats) -> Floats:
-    return law.cdf(points)
-
-
-def quantile(law: Law, levels: Floats) -> Floats:
-    return law.quantile(levels)
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """A function of laws and a grid, of shape (m, g); of one response's, if `axis` is set."""
-
-    function: Callable[[Any, Floats], Floats]
-    axis: int | None = None
-
-    def __call__(self, law: Any, grid: Floats) -> Floats:
-        return self.function(law if self.axis is None else law.marginal(self.axis), grid)
-
-    def slopes(self, densities: Densities, grid: Floats) -> Floats:
-        """The derivative in μ, shape (m, g, J); for the pdf, the paper's T̂ₓ(y)."""
-        series = densities.series
-        means, response = series.curvature()
-        if self.function is pdf and self.axis is None:
-            return densities.pdf_gradient(grid, means) @ response
-
-        def moved(shift: Floats) -> Floats:
-            return self(replace(densities, series=series.moved(shift)), grid)
-
-        steps = _STEP * np.eye(series.basis.size)
-        return np.dstack([(moved(step) - moved(-step)) / (2 * _STEP) for step in steps]) @ response
+from pygrfdens._runtime.types import Flags, Floats
 
 
 @dataclass(frozen=True)
@@ -81,6 +26,18 @@ class Errors:
         identity = np.broadcast_to(np.eye(count), (len(values), count, count))
         return cls(std_error, np.full(std_error.shape, count - 1.0), values, identity)
 
+    def except_at(self, cells: Flags, other: Errors) -> Errors:
+        """With the `other` errors in these cells, (m, g). The two count as independent."""
+        first, second = self.slopes.shape[2], other.slopes.shape[2]
+        covariance = np.pad(self.covariance, ((0, 0), (0, second), (0, second)))
+        covariance[:, first:, first:] = other.covariance
+        return Errors(
+            np.where(cells, other.std_error, self.std_error),
+            np.where(cells, other.freedom, self.freedom),
+            np.dstack([self.slopes * ~cells[..., None], other.slopes * cells[..., None]]),
+            covariance,
+        )
+
 
 @dataclass(frozen=True)
 class Correction:
@@ -88,15 +45,3 @@ class Correction:
 
     shift: Floats  # (m, g)
     errors: Errors
-
-
-class Replicates(Protocol):
-    """Versions of one fit on parts of the sample, whose spread gives standard errors."""
-
-    def errors(self, query: Query, law: Any, quantity: Quantity, grid: Floats) -> Errors:
-        """Of `quantity` at `grid`, for the rows of `query`, whose fitted laws are `law`."""
-        ...
-
-    def warn_if_unsteady(self, freedom: float) -> None:
-        """`freedom` is the typical number of degrees of freedom of the errors just computed."""
-        ...

@@ -9,7 +9,9 @@ import numpy as np
 from pygrfdens._runtime.parallel import chunks
 from pygrfdens._runtime.types import Flags, Floats, Ints, warn
 
+# With fewer, a half-sample often holds none of them.
 _NEIGHBOURS = 5
+# Distances cost the square of the rows, and say little in many dimensions.
 _MOST_ROWS, _MOST_COLUMNS = 2000, 30
 # A row is isolated this many times as far from its neighbours as the loneliest training row,
 # and at least this far in ranks from 0 to 1.
@@ -61,8 +63,8 @@ class Neighbourhoods:
 
 def _ranks(values: Floats, ascending: Floats) -> Floats:
     ranks = np.empty(values.shape)
-    for column, (own, known) in enumerate(zip(values.T, ascending.T, strict=True)):
-        ranks[:, column] = np.searchsorted(known, own) + np.searchsorted(known, own, "right")
+    for column, (given, known) in enumerate(zip(values.T, ascending.T, strict=True)):
+        ranks[:, column] = np.searchsorted(known, given) + np.searchsorted(known, given, "right")
     return ranks / (2 * len(ascending))
 
 

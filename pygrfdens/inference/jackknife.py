@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -11,13 +12,17 @@ from scipy import sparse, special
 
 from pygrfdens._runtime.parallel import chunks
 from pygrfdens._runtime.types import Flags, Floats, Ints, warn
-from pygrfdens.inference.errors import Errors, Quantity
-from pygrfdens.laws.series import Densities
-from pygrfdens.models.continuous import Model
-from pygrfdens.models.sample import Query
+from pygrfdens.inference import delta
+from pygrfdens.inference.errors import Errors
+from pygrfdens.inference.terms import Term
+from pygrfdens.models.continuous import ForestModel
 
+# Student's 95% quantile is 42% above the normal one at the first, and 11% at the second.
 _LEAST_FREEDOM, _AMPLE_FREEDOM = 4.0, 12.0
+# With fewer, the degrees of freedom are themselves too noisy to go by.
 _LEAST_TREES = 100
+# Algorithm 2 holds every tree's means for these rows at once.
+_PUBLISHED_ROWS = 32
 
 
 @dataclass(frozen=True)
@@ -33,36 +38,44 @@ class Scatter:
 
 
 @dataclass(frozen=True)
-class _Jackknife(ABC):
+class Jackknife(ABC):
     """Errors by the delta method, from a covariance of μ̂."""
 
-    model: Model
+    model: ForestModel
 
     @abstractmethod
-    def variance(self, leaves: Ints, slopes: Floats) -> tuple[Floats, Floats, Floats]:
-        """For slopes T̂ of shape (m, g, J): variances, their degrees of freedom, and a covariance
-        of μ̂, shape (m, J, J), that gives their correlations."""
+    def variance(self, leaves: Sequence[Ints], slopes: Floats) -> tuple[Floats, Floats, Floats]:
+        """For each term's leaves, and their slopes T̂ side by side, (m, g, k): variances, their
+        degrees of freedom, and a covariance of μ̂, (m, k, k), that gives their correlations."""
 
-    def errors(self, query: Query, law: Densities, quantity: Quantity, grid: Floats) -> Errors:
-        slopes = quantity.slopes(law, grid)
+    @abstractmethod
+    def warn_if_unsteady(self, freedom: float) -> None:
+        """`freedom` is the typical number of degrees of freedom of the errors just computed."""
+
+    def errors(self, terms: Sequence[Term]) -> Errors:
+        """Of the first term less any second."""
+        slopes = np.dstack(
+            [s * delta.slopes(t, self.model) for s, t in zip((1, -1), terms, strict=False)]
+        )
         # Far in a tail, or in extreme units, the slopes' squares would vanish or overflow.
         size = np.ones(slopes.shape[:2])
         squares = np.einsum("mgj,mgj->mg", slopes, slopes)
         extreme = (squares < 1e-100) | (squares > 1e100)
         size[extreme] = np.maximum(np.abs(slopes[extreme]).max(axis=1), 1e-300)
         slopes[extreme] /= size[extreme][:, None]
-        variance, freedom, covariance = self.variance(self.model.locate(query).leaves, slopes)
+        leaves = [self.model.locate(term.query).leaves for term in terms]
+        variance, freedom, covariance = self.variance(leaves, slopes)
         return Errors(size * np.sqrt(variance), freedom, slopes, covariance)
 
 
 @dataclass(frozen=True)
-class Groups(_Jackknife):
+class Groups(Jackknife):
     """The default: groups of trees that share a deleted set, less their Monte Carlo noise."""
 
     pooled_shifts: Floats  # (groups, J): what each deletion does through the penalty's target
 
     @classmethod
-    def of(cls, model: Model) -> Groups:
+    def of(cls, model: ForestModel) -> Groups:
         subsampling = model.forest.subsampling
         if not subsampling.n_deleted:
             raise ValueError(
@@ -139,11 +152,13 @@ class Groups(_Jackknife):
         model = self.model
         weights = model.outcomes[:, :1]
         deviations = model.outcomes[:, 1 : 1 + model.basis.size] - weights * model.pooled_moments
-        by_unit = np.column_stack([np.bincount(model.sample.units, own) for own in deviations.T])
+        by_unit = np.column_stack(
+            [np.bincount(model.sample.units, column) for column in deviations.T]
+        )
         return by_unit.T @ by_unit / weights.sum() ** 2
 
-    def variance(self, leaves: Ints, slopes: Floats) -> tuple[Floats, Floats, Floats]:
-        scatter = self.scatter(leaves)
+    def variance(self, leaves: Sequence[Ints], slopes: Floats) -> tuple[Floats, Floats, Floats]:
+        scatter = self.scatter(*leaves)
         between, precision = _steadied(scatter)
         total = _quadratic(slopes, between)
         noise = np.maximum(_quadratic(slopes, scatter.within), 0) * scatter.inverse_size[:, None]
@@ -151,11 +166,11 @@ class Groups(_Jackknife):
         tree_freedom = np.maximum(scatter.n_trees - scatter.n_groups, 1)[:, None]
         scale = np.maximum(np.maximum(total, noise), 1e-300)
         total, noise = np.maximum(total / scale, 0), noise / scale
-        doubt = np.sqrt(2 / group_freedom + 2 * noise**2 / tree_freedom)
+        spread = np.sqrt(2 / group_freedom + 2 * noise**2 / tree_freedom)
         # The forest's own Monte Carlo error counts too: it is a mean over finitely many groups.
-        variance = self.inflation * positive_mean(total - noise, doubt)
+        variance = self.inflation * positive_mean(total - noise, spread)
         variance += total / scatter.n_groups[:, None]
-        freedom = np.maximum(2 * (variance / (self.inflation * doubt)) ** 2, 1.0)
+        freedom = np.maximum(2 * (variance / (self.inflation * spread)) ** 2, 1.0)
         return np.where(scale > 1e-300, variance * scale, 0.0), freedom, between
 
 
@@ -167,9 +182,9 @@ def _covariance(deviations: Floats, present: Flags) -> Floats:
     return deviations.transpose(0, 2, 1) @ deviations / np.maximum(counts - 1, 1)
 
 
-def positive_mean(estimate: Floats, doubt: Floats) -> Floats:
+def positive_mean(estimate: Floats, spread: Floats) -> Floats:
     """The mean of a normal with this centre and spread, given that it is positive."""
-    return estimate + doubt * np.sqrt(2 / np.pi) / special.erfcx(-estimate / (doubt * np.sqrt(2)))
+    return estimate + spread * np.sqrt(2 / np.pi) / special.erfcx(-estimate / (spread * np.sqrt(2)))
 
 
 def _steadied(scatter: Scatter) -> tuple[Floats, Floats]:
@@ -197,13 +212,13 @@ def _quadratic(slopes: Floats, covariance: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Published(_Jackknife):
+class Published(Jackknife):
     """The paper's σ̂_fe, on the subsamples of its Algorithm 2."""
 
     avoiding: sparse.csr_array  # (deleted sets, trees): 1 where the tree drew none of the set
 
     @classmethod
-    def of(cls, model: Model) -> Published:
+    def of(cls, model: ForestModel) -> Published:
         forest, subsampling = model.forest, model.forest.subsampling
         trees = [
             forest.trees_without(subsampling.deleted_units(seed))
@@ -213,20 +228,23 @@ class Published(_Jackknife):
         entries = (np.ones(bounds[-1]), np.concatenate(trees), bounds)
         return cls(model, sparse.csr_array(entries, (len(trees), subsampling.n_trees)))
 
-    def variance(self, leaves: Ints, slopes: Floats) -> tuple[Floats, Floats, Floats]:
+    def variance(self, leaves: Sequence[Ints], slopes: Floats) -> tuple[Floats, Floats, Floats]:
         model, subsampling = self.model, self.model.forest.subsampling
-        covariance = np.zeros((leaves.shape[1], model.basis.size, model.basis.size))
-        for rows in chunks(leaves.shape[1], 32):
-            means = model.forest.tree_means(np.ascontiguousarray(leaves[:, rows]), model.outcomes)
-            for own, out in zip(means, covariance[rows], strict=True):
-                totals = self.avoiding @ own
-                estimates = model.as_moments(totals[totals[:, 0] > 0])
+        covariance = np.zeros((len(slopes), slopes.shape[2], slopes.shape[2]))
+        for rows in chunks(len(slopes), _PUBLISHED_ROWS):
+            means = [
+                model.forest.tree_means(np.ascontiguousarray(side[:, rows]), model.outcomes)
+                for side in leaves
+            ]
+            for *sides, out in zip(*means, covariance[rows], strict=True):
+                totals = np.stack([self.avoiding @ side for side in sides], axis=1)
+                estimates = model.as_moments(totals[np.all(totals[..., 0] > 0, axis=1)])
                 if len(estimates) < 2:
                     raise ValueError(
                         "jackknife='paper' found fewer than 2 deleted sets with a filled leaf for "
                         "some row. Raise n_deleted_sets, or use jackknife='groups'."
                     )
-                out[:] = np.cov(estimates, rowvar=False, bias=True)
+                out[:] = np.cov(estimates.reshape(len(estimates), -1), rowvar=False, bias=True)
         covariance *= (subsampling.n_units - subsampling.n_deleted) / subsampling.n_deleted
         variance = np.maximum(_quadratic(slopes, covariance), 0)
         return variance, np.full(variance.shape, np.inf), covariance

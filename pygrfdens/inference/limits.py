@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pygrfdens._runtime.types import Floats
-from pygrfdens.laws.continuous_part import is_discrete
-from pygrfdens.models.protocols import Law
+from pygrfdens.laws.base import Law
 
 
 def possible_limits(law: Law, limits: Floats, ends: Floats, on_values: bool) -> Floats:
@@ -16,7 +15,7 @@ def possible_limits(law: Law, limits: Floats, ends: Floats, on_values: bool) -> 
     interval that stops short of one would never hold it.
     """
     lower, upper = limits
-    if on_values and is_discrete(law):
+    if on_values and law.is_discrete:
         atoms = law.atoms()
         below = np.maximum(np.searchsorted(atoms, lower, side="right") - 1, 0)
         above = np.minimum(np.searchsorted(atoms, upper), len(atoms) - 1)

@@ -11,11 +11,15 @@ from scipy import special
 
 from pygrfdens._runtime.parallel import Runner, chunks
 from pygrfdens._runtime.types import Flags, Floats, Ints
-from pygrfdens.models.protocols import Law
+from pygrfdens.laws.base import Law
 
+# A task's arrays then take a few megabytes.
 _ROWS_PER_TASK, _POINTS_PER_TASK, _RULES_PER_TASK = 1024, 128, 256
+# Enough parts to place knots, which need not be exact.
 _PILOT_ROWS = 512
+# Remembered answers take at most about 10 MB.
 _MAX_REMEMBERED, _MAX_REMEMBERED_POINTS = 64, 20_000
+# Enough for bisection alone to exhaust a float's digits.
 _MAX_STEPS = 200
 
 
@@ -46,7 +50,7 @@ def thin(weights: Floats, most: int) -> tuple[Ints, Floats]:
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
+class AverageLaw(Law):
     """One law, in `copies` rows. Its parts are evaluated a bounded number at a time."""
 
     parts: Law
@@ -78,6 +82,13 @@ class Mixture:
     def atoms(self) -> Floats:
         return self.parts.atoms()
 
+    @property
+    def is_discrete(self) -> bool:  # type: ignore[override]
+        return self.parts.is_discrete
+
+    def sf(self, points: Floats) -> Floats:
+        return np.minimum(self._mixed("sf", points), 1.0)
+
     def cdf(self, points: Floats) -> Floats:
         return np.minimum(self._mixed("cdf", points), 1.0)
 
@@ -88,9 +99,9 @@ class Mixture:
         low, high = (np.pad(knots.values, 1, mode="edge")[cell + side] for side in (0, 1))
         for at in np.flatnonzero((cell == 0) | (cell == len(below)) | (wanted == 1)):
             # Past the table, the parts' own quantiles hold the mixture's between them.
-            own = self.parts.quantile(np.full((len(self.parts), 1), wanted[at]))
-            low[at] = own.max() if wanted[at] == 1 else own.min()
-            high[at] = own.min() if wanted[at] == 0 else own.max()
+            ends = self.parts.quantile(np.full((len(self.parts), 1), wanted[at]))
+            low[at] = ends.max() if wanted[at] == 1 else ends.min()
+            high[at] = ends.min() if wanted[at] == 0 else ends.max()
         start = np.interp(wanted, below, knots.values)
         return self._solve(wanted, low, high, start)[places].reshape(levels.shape)
 
@@ -106,7 +117,7 @@ class Mixture:
     def rules(self) -> Iterator[tuple[Ints, Floats, Floats]]:
         if "rule" not in self._known:
             self._known["rule"] = self._rule()
-        values, mass = (np.tile(own, (self.copies, 1)) for own in self._known["rule"])
+        values, mass = (np.tile(array, (self.copies, 1)) for array in self._known["rule"])
         yield np.arange(self.copies), values, mass
 
     def table(self) -> tuple[Knots, Floats]:
@@ -142,8 +153,8 @@ class Mixture:
             for columns in chunks(len(values), width)
         ]
         sums = self.threads.map(_weighted_sum, (self, method, values), blocks)
-        for (_, columns), own in zip(blocks, sums, strict=True):
-            out[columns] = add(out[columns], own)
+        for (_, columns), part in zip(blocks, sums, strict=True):
+            out[columns] = add(out[columns], part)
         return out
 
     def _solve(self, levels: Floats, low: Floats, high: Floats, points: Floats) -> Floats:
@@ -153,14 +164,14 @@ class Mixture:
         for _ in range(_MAX_STEPS):
             if not len(at):
                 break
-            own, wanted = points[at], levels[at]
-            excess = self._sum("cdf", own) - wanted
-            low[at], high[at] = np.where(excess < 0, (own, high[at]), (low[at], own))
+            here, wanted = points[at], levels[at]
+            excess = self._sum("cdf", here) - wanted
+            low[at], high[at] = np.where(excess < 0, (here, high[at]), (low[at], here))
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                step = own - excess / self._sum("pdf", own)
+                step = here - excess / self._sum("pdf", here)
             is_inside = (low[at] <= step) & (step <= high[at])
             is_met = is_inside & (np.abs(excess) <= 1e-7 * np.minimum(wanted, 1 - wanted) + 1e-16)
-            is_jump = ~is_met & (high[at] - low[at] <= 1e-13 * reach + 1e-15 * np.abs(own))
+            is_jump = ~is_met & (high[at] - low[at] <= 1e-13 * reach + 1e-15 * np.abs(here))
             points[at] = np.where(is_inside, step, (low[at] + high[at]) / 2)
             atom = atoms[np.searchsorted(atoms, low[at] - 1e-9 * reach)]
             jump = np.where(atom <= high[at] + 1e-9 * reach, atom, high[at])
@@ -206,8 +217,8 @@ class Mixture:
         unit = np.ptp(edges) or 1.0
         sums, ends = np.zeros((4, len(edges) + 1)), np.array([np.inf, -np.inf])
         tasks = chunks(len(self.parts), _RULES_PER_TASK)
-        for own, low, high in self.threads.map(_cell_moments, (self, edges, unit), tasks):
-            sums, ends = sums + own, np.array([min(ends[0], low), max(ends[1], high)])
+        for part, low, high in self.threads.map(_cell_moments, (self, edges, unit), tasks):
+            sums, ends = sums + part, np.array([min(ends[0], low), max(ends[1], high)])
         cells = np.flatnonzero(sums[0] > 0)
         mean, square, cube = sums[1:, cells] / sums[0, cells]
         is_wide = square - mean**2 > 1e-9 * square
@@ -222,7 +233,7 @@ class Mixture:
         return np.maximum.accumulate(values), np.pad(mass.T.ravel(), 1)
 
 
-def _weighted_sum(job: tuple[Mixture, str, Floats], block: tuple[slice, slice]) -> Floats:
+def _weighted_sum(job: tuple[AverageLaw, str, Floats], block: tuple[slice, slice]) -> Floats:
     (mixture, method, values), (rows, columns) = job, block
     parts, weights = mixture.parts[rows], mixture.weights[rows, None]
     found = getattr(parts, method)(np.tile(values[columns], (len(parts), 1)))
@@ -232,8 +243,8 @@ def _weighted_sum(job: tuple[Mixture, str, Floats], block: tuple[slice, slice]) 
 
 
 def _outer_quantiles(parts: Law, rows: slice) -> Floats:
-    own = parts[rows]
-    return own.quantile(np.tile([0.01, 0.99], (len(own), 1)))
+    law = parts[rows]
+    return law.quantile(np.tile([0.01, 0.99], (len(law), 1)))
 
 
 def _pooled(parts: Law, weights: Floats) -> tuple[Floats, Floats]:
@@ -248,7 +259,9 @@ def _origins(edges: Floats) -> Floats:
     return np.concatenate([edges[:1], edges])
 
 
-def _cell_moments(job: tuple[Mixture, Floats, float], rows: slice) -> tuple[Floats, float, float]:
+def _cell_moments(
+    job: tuple[AverageLaw, Floats, float], rows: slice
+) -> tuple[Floats, float, float]:
     mixture, edges, unit = job
     values, mass = _pooled(mixture.parts[rows], mixture.weights[rows])
     cells, sums = np.searchsorted(edges, values, "right"), []

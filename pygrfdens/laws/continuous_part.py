@@ -8,19 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pygrfdens._runtime.types import Floats, Ints
-from pygrfdens.models.protocols import Law
-
-
-def is_discrete(law: Law) -> bool:
-    """Whether it has no continuous part."""
-    if not len(law.atoms()) or not len(law):
-        return False
-    _, values, _ = next(law[:1].rules())
-    return not law[:1].pdf(values).any()
+from pygrfdens.laws.base import Law
 
 
 @dataclass(frozen=True)
-class ContinuousPart:
+class ContinuousPart(Law):
     """The law of y, given that y is on no point mass."""
 
     whole: Law
@@ -30,12 +22,12 @@ class ContinuousPart:
     @classmethod
     def of(cls, law: Law) -> ContinuousPart:
         values = law.atoms()
-        return cls(law, values, law.pmf(np.tile(values, (len(law), 1))))
+        return cls(law, values, law.pmf(law.tiled(values)))
 
     def __len__(self) -> int:
         return len(self.masses)
 
-    def __getitem__(self, rows: Ints) -> ContinuousPart:
+    def __getitem__(self, rows: slice | Ints) -> ContinuousPart:
         return ContinuousPart(self.whole[rows], self.values, self.masses[rows])
 
     @property
@@ -53,13 +45,13 @@ class ContinuousPart:
             # The whole law takes a point within rounding error of a mass to be on it.
             (self.whole.pmf(points) > 0)[..., None] & (self._nearest(points) == self.values)
         )
-        piled = np.sum(self.masses[:, None] * passed, axis=2)
-        return np.clip((self.whole.cdf(points) - piled) / self.share, 0, 1)
+        on_masses = np.sum(self.masses[:, None] * passed, axis=2)
+        return np.clip((self.whole.cdf(points) - on_masses) / self.share, 0, 1)
 
     def quantile(self, levels: Floats) -> Floats:
-        jumps = self.cdf(np.tile(self.values, (len(levels), 1)))
-        piled = np.sum(self.masses[:, None] * (levels[..., None] >= jumps[:, None]), axis=2)
-        return self.whole.quantile(np.clip(levels * self.share + piled, 0, 1))
+        jumps = self.cdf(self.tiled(self.values))
+        on_masses = np.sum(self.masses[:, None] * (levels[..., None] >= jumps[:, None]), axis=2)
+        return self.whole.quantile(np.clip(levels * self.share + on_masses, 0, 1))
 
     def rules(self) -> Iterator[tuple[Ints, Floats, Floats]]:
         """Good for their nodes alone."""

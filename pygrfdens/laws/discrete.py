@@ -9,40 +9,36 @@ import numpy as np
 
 from pygrfdens._runtime.rows import Rows
 from pygrfdens._runtime.types import Floats, Ints
-from pygrfdens.laws.hurdle import MixedLaw
+from pygrfdens.laws.base import Law
+from pygrfdens.laws.hurdle import HurdleLaw
 from pygrfdens.learners.counts import NegativeBinomial
 from pygrfdens.responses.cells import Intervals
 from pygrfdens.responses.lattice import FARTHEST_CELL, Lattice
-from pygrfdens.series.solve import Series
 
 # Sums take so many cells one by one. Farther ones go in blocks that widen at this rate.
 _MOST_SINGLE_CELLS, _SPARE_CELLS, _WIDENING = 512, 32, 1.06
 # The blocks reach so many times the sample's range.
 _REACH = 100
+# Bounds the arrays that have a column for each point mass.
 _MOST_ATOMS = 4096
 # Under this, a difference of two cdfs has lost most of its digits.
 _LEAST_DIFFERENCE = 1e-10
 
 
 @dataclass(frozen=True)
-class DiscreteLaw(Rows):
+class DiscreteLaw(Rows, Law):
     """A mixture of `hurdle`, whose rest is integrated over the cells' intervals, and `counts`."""
 
-    hurdle: MixedLaw  # its point masses are cells
+    hurdle: HurdleLaw  # its point masses are cells
     counts: NegativeBinomial | None  # of the cells past the first
     count_share: Floats  # (m, 1)
     lattice: Lattice
     intervals: Intervals
 
-    @property
-    def series(self) -> Series:
-        return self.hurdle.series
+    is_discrete = True
 
     def log_pdf(self, points: Floats) -> Floats:
         return np.full(points.shape, -np.inf)
-
-    def pdf(self, points: Floats) -> Floats:
-        return np.zeros(points.shape)
 
     def pmf(self, points: Floats) -> Floats:
         return np.exp(self.log_score(points))
@@ -61,11 +57,13 @@ class DiscreteLaw(Rows):
         rest, intervals = self.hurdle.rest, self.intervals
         mass = rest.cdf(intervals.edge(cells + 1)) - rest.cdf(intervals.edge(cells))
         lower, upper = intervals.start(cells), intervals.start(cells + 1)
-        piled = self.hurdle.pmf(cells)
+        on_mass = self.hurdle.pmf(cells)
         with np.errstate(divide="ignore"):
             faint = rest.log_pdf((lower + upper) / 2) + np.log(upper - lower)
             smooth = np.where(mass > _LEAST_DIFFERENCE, np.log(np.maximum(mass, 0)), faint)
-            return np.where(piled > 0, np.log(piled), np.log(self.hurdle.shares[:, -1:]) + smooth)
+            return np.where(
+                on_mass > 0, np.log(on_mass), np.log(self.hurdle.shares[:, -1:]) + smooth
+            )
 
     def atoms(self) -> Floats:
         span, (first, last) = self.lattice.cells[-1] + 1, self.lattice.ends
@@ -80,8 +78,8 @@ class DiscreteLaw(Rows):
     def quantile(self, levels: Floats) -> Floats:
         cuts, below = self._table()
         at = np.empty(levels.shape, dtype=np.int64)
-        for row, own in enumerate(below):
-            at[row] = np.searchsorted(own, np.maximum(levels[row], 1e-300))
+        for row, levels_below in enumerate(below):
+            at[row] = np.searchsorted(levels_below, np.maximum(levels[row], 1e-300))
         low, high = (np.take_along_axis(cuts, at + step, axis=1) for step in (-1, 0))
         low = np.where((levels > 0) & (levels < 1), low, high)
         while len(rows := np.flatnonzero((high - low > 1).any(axis=1))):
@@ -118,8 +116,8 @@ class DiscreteLaw(Rows):
         before = _blocks(min(high - width + 1 - first, _REACH * span))
         after = _blocks(min(last - low - width + 1, _REACH * span))
         offsets = np.concatenate([-1 - before[::-1], np.arange(-1, width), width - 1 + after])
-        piles = self.hurdle.masses.values
-        fixed = np.tile(np.concatenate([[first - 1, last], piles - 1, piles]), (len(self), 1))
+        masses = self.hurdle.masses.values
+        fixed = np.tile(np.concatenate([[first - 1, last], masses - 1, masses]), (len(self), 1))
         cuts = np.sort(np.clip(np.hstack([start + offsets, fixed]), first - 1, last), axis=1)
         below = np.maximum.accumulate(self._up_to(cuts), axis=1)
         below[:, 0], below[:, -1] = 0.0, 1.0

@@ -9,20 +9,15 @@ import numpy as np
 
 from pygrfdens._runtime.rows import Rows
 from pygrfdens._runtime.types import Floats, Ints
-from pygrfdens.laws.series import Densities
+from pygrfdens.laws.base import Law
 from pygrfdens.responses.point_masses import PointMasses
-from pygrfdens.series.solve import Series
 
 
 @dataclass(frozen=True)
-class MixedLaw(Rows):
+class HurdleLaw(Rows, Law):
     shares: Floats  # (m, k + 1): the probability of each point mass, then that of the rest
     masses: PointMasses
-    rest: Densities  # of y, given that it is on no point mass
-
-    @property
-    def series(self) -> Series:
-        return self.rest.series
+    rest: Law  # of y, given that it is on no point mass
 
     def log_pdf(self, points: Floats) -> Floats:
         return np.log(self.shares[:, -1:]) + self.rest.log_pdf(points)
@@ -34,11 +29,6 @@ class MixedLaw(Rows):
         classes = self.masses.classes(points)
         return np.take_along_axis(self.shares, classes, axis=1) * (classes < len(self.masses))
 
-    def log_score(self, points: Floats) -> Floats:
-        is_on = self.masses.classes(points) < len(self.masses)
-        with np.errstate(divide="ignore"):
-            return np.where(is_on, np.log(self.pmf(points)), self.log_pdf(points))
-
     def atoms(self) -> Floats:
         return self.masses.values
 
@@ -47,17 +37,19 @@ class MixedLaw(Rows):
 
     def cumulative(self, n_masses: Ints, rest_levels: Floats) -> Floats:
         """The probability of the first so many point masses, and of that much of the rest."""
-        piled, share = self._piled, self.shares[:, -1:]
+        on_masses, share = self._on_masses, self.shares[:, -1:]
         # Dividing by a total that rounding alone keeps from 1 makes the cdf end at exactly 1.
-        below = np.take_along_axis(piled, n_masses, axis=1) + share * rest_levels
-        return below / (piled[:, -1:] + share)
+        below = np.take_along_axis(on_masses, n_masses, axis=1) + share * rest_levels
+        return below / (on_masses[:, -1:] + share)
 
     def quantile(self, levels: Floats) -> Floats:
-        values = np.tile(self.masses.values, (len(self), 1))
+        values = self.tiled(self.masses.values)
         tops = self.cdf(values)
         n_passed = np.sum(levels[..., None] > tops[:, None], axis=2)
-        own = (levels - np.take_along_axis(self._piled, n_passed, axis=1)) / self.shares[:, -1:]
-        found = self.rest.quantile(np.where(levels < 1, np.clip(own, 0, 1), 1.0))
+        within = (levels - np.take_along_axis(self._on_masses, n_passed, axis=1)) / self.shares[
+            :, -1:
+        ]
+        found = self.rest.quantile(np.where(levels < 1, np.clip(within, 0, 1), 1.0))
         # A level within a jump takes the rest past that point mass, and is brought back to it.
         fences = np.concatenate([[-np.inf], self.masses.values, [np.inf]])
         found = np.clip(found, fences[n_passed], fences[n_passed + 1])
@@ -74,6 +66,6 @@ class MixedLaw(Rows):
             yield rows, np.take_along_axis(values, order, 1), np.take_along_axis(mass, order, 1)
 
     @property
-    def _piled(self) -> Floats:
+    def _on_masses(self) -> Floats:
         """Shape (m, k + 1): the probability of the first 0, 1, … point masses."""
         return np.pad(np.cumsum(self.shares[:, :-1], axis=1), ((0, 0), (1, 0)))

@@ -1,4 +1,4 @@
-"""Moments, modes and highest-density regions of rows of distributions."""
+"""Modes, highest-density regions and covariances of rows of distributions."""
 
 from __future__ import annotations
 
@@ -7,44 +7,27 @@ from itertools import combinations
 import numpy as np
 
 from pygrfdens._runtime.types import Flags, Floats
-from pygrfdens.laws.continuous_part import ContinuousPart, is_discrete
-from pygrfdens.laws.series import Densities
-from pygrfdens.models.protocols import Law
+from pygrfdens.laws.base import Law
+from pygrfdens.laws.continuous_part import ContinuousPart
+from pygrfdens.laws.series import SeriesLaw
 from pygrfdens.series import tensor
 from pygrfdens.series.basis import legendre
 from pygrfdens.series.quadrature import gauss
 
-# About how many nodes a row's rule has, for sizing chunks.
-NODES = 600
+# A zoom narrows the mode eightfold, and a bisection a height twofold: both to rounding error.
 _ZOOMS, _BISECTIONS = 8, 45
 
 
-def mean(densities: Law, _: Floats) -> Floats:
-    out = np.empty((len(densities), 1))
-    for rows, values, mass in densities.rules():
-        out[rows, 0] = np.sum(values * mass, axis=1)
-    return out
-
-
-def variance(densities: Law, _: Floats) -> Floats:
-    out = np.empty((len(densities), 1))
-    for rows, values, mass in densities.rules():
-        deviations = values - np.sum(values * mass, axis=1, keepdims=True)
-        # Weighted before squaring, or a far node of no mass would give ∞ × 0.
-        out[rows, 0] = np.sum((deviations * np.sqrt(mass)) ** 2, axis=1)
-    return out
-
-
-def mode(law: Law, _: Floats) -> Floats:
+def mode(law: Law) -> Floats:
     """The likeliest point mass if it outweighs the continuous part, and else that part's peak."""
     if not len(atoms := law.atoms()):
         return _peak(law)
-    if is_discrete(law):
+    if law.is_discrete:
         out = np.empty((len(law), 1))
         for rows, values, _mass in law.rules():
             out[rows, 0] = values[np.arange(len(rows)), np.argmax(law[rows].pmf(values), axis=1)]
         return out
-    masses = law.pmf(np.tile(atoms, (len(law), 1)))
+    masses = law.pmf(law.tiled(atoms))
     outweighs = masses.max(axis=1) >= 1 - masses.sum(axis=1)
     return np.where(outweighs[:, None], atoms[np.argmax(masses, axis=1), None], _peak(law))
 
@@ -52,9 +35,9 @@ def mode(law: Law, _: Floats) -> Floats:
 def _peak(densities: Law) -> Floats:
     out = np.empty((len(densities), 1))
     for rows, values, _mass in densities.rules():
-        own, each = densities[rows], np.arange(len(rows))
+        law, each = densities[rows], np.arange(len(rows))
         for _zoom in range(_ZOOMS):
-            top = np.argmax(own.log_pdf(values), axis=1)
+            top = np.argmax(law.log_pdf(values), axis=1)
             best = values[each, top, None]
             # Nodes can repeat, so the bracket is the nearest different node on each side.
             lower = np.where(values < best, values, values[:, :1]).max(axis=1)
@@ -68,7 +51,7 @@ def region(law: Law, levels: Floats) -> Floats:
     """Lines of (row, lower, upper, mass), for the smallest set that holds each row's level."""
     if not len(law.atoms()):
         return _highest_density(law, levels)
-    table = _likeliest_runs(law, levels) if is_discrete(law) else _mixed_region(law, levels)
+    table = _likeliest_runs(law, levels) if law.is_discrete else _mixed_region(law, levels)
     return table[np.lexsort(table.T[::-1])]
 
 
@@ -108,11 +91,11 @@ def _likeliest(heights: Floats, masses: Floats, levels: Floats) -> Flags:
     return np.take_along_axis(ranked.cumsum(axis=1) - ranked < levels, np.argsort(order), axis=1)
 
 
-def _highest_density(densities: Law | ContinuousPart, levels: Floats) -> Floats:
+def _highest_density(densities: Law, levels: Floats) -> Floats:
     lines = [np.empty((0, 4))]
     for rows, values, _ in densities.rules():
-        own = densities[rows]
-        heights, below = np.maximum(own.log_pdf(values), -1e300), own.cdf(values)
+        law = densities[rows]
+        heights, below = np.maximum(law.log_pdf(values), -1e300), law.cdf(values)
         heights -= _cut(heights, np.diff(below), levels[rows])
         # A sunken node at each end closes the intervals that reach the edge of the support.
         heights = np.pad(heights, ((0, 0), (1, 1)), constant_values=-1.0)
@@ -123,7 +106,7 @@ def _highest_density(densities: Law | ContinuousPart, levels: Floats) -> Floats:
         ends = below[row, node] + share * (below[row, node + 1] - below[row, node])
         row, ends = row[::2], ends.reshape(-1, 2)
         mass = ends[:, 1] - ends[:, 0]
-        found = np.column_stack([rows[row], own[row].quantile(ends), mass])
+        found = np.column_stack([rows[row], law[row].quantile(ends), mass])
         lines.append(found[mass > 1e-9 * levels[rows[row], 0]])
     table = np.concatenate(lines)
     return table[np.argsort(table[:, 0], kind="stable")]
@@ -143,17 +126,17 @@ def _cut(heights: Floats, masses: Floats, levels: Floats) -> Floats:
     return floor
 
 
-def covariance(densities: Densities, _: Floats) -> Floats:
+def covariance(densities: SeriesLaw) -> Floats:
     """Of several responses: shape (m, p, p)."""
     n_responses = len(densities.maps)
     nodes, weights = gauss(tensor.N_NODES)
     at_nodes = legendre(nodes, tensor.N_NODES - 1)
     out, deviations = np.empty((len(densities), n_responses, n_responses)), []
-    for axis, own in enumerate(densities.maps):
+    for axis, unit in enumerate(densities.maps):
         marginal = densities.marginal(axis)
-        centre, out[:, axis, axis] = mean(marginal, _), variance(marginal, _)[:, 0]
+        centre, out[:, axis, axis] = marginal.mean()[:, None], marginal.variance()
         # y(u) is steep at the ends, so Gauss's rule is applied to its Legendre projection.
-        points, values, spans = own.nodes(tensor.N_NODES)
+        points, values, spans = unit.nodes(tensor.N_NODES)
         terms = legendre(points.ravel(), tensor.N_NODES - 1).reshape(*points.shape, tensor.N_NODES)
         projection = np.einsum("mq,mqj->mj", (values - centre) * spans, terms)
         deviations.append(np.einsum("mj,qj->mq", projection, at_nodes) * weights)

@@ -1,30 +1,29 @@
-"""A fitted model, and the way from a query to its densities."""
+"""The model of a density: maps to [0, 1], a forest of moments, and a series."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
-from pygrfdens._runtime.parallel import SERIAL, Runner, chunks, shares
+from pygrfdens._runtime.parallel import SERIAL, Runner, chunks
 from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.forest.ensemble import Forest, in_fours
 from pygrfdens.forest.traversal import LargeLeaves
-from pygrfdens.laws.series import Densities
+from pygrfdens.laws.series import SeriesLaw
 from pygrfdens.learners.crossfit import assign_folds
-from pygrfdens.models.donors import (
-    N_DONORS,
-    complete,
-    find_donors,
-    incomplete_rows,
-    n_levels_drawn,
-)
+from pygrfdens.models import maps
+from pygrfdens.models.base import Fit, Predicted
+from pygrfdens.models.donors import N_DONORS, n_levels_drawn
+from pygrfdens.models.growing import grow_forest
 from pygrfdens.models.mixing import mix
 from pygrfdens.models.plan import Plan
 from pygrfdens.models.sample import Incomplete, Query, Sample
+from pygrfdens.models.trend import Trend, shifted
 from pygrfdens.responses.response_map import ResponseMap
 from pygrfdens.responses.unit_map import NONPOSITIVE_SHARE, UnitMap
 from pygrfdens.series.basis import Basis
@@ -41,13 +40,39 @@ class Located(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class ForestModel(Fit):
     sample: Sample
-    n_levels: Ints
+    working: tuple[maps.WorkingResponse, ...]
     response_maps: tuple[ResponseMap, ...]
     cube: Floats  # (n, p): the training responses under their cross-fitted maps
     forest: Forest
     plan: Plan
+    trend: Trend | None = field(default=None, metadata={"stored": False})  # if undersmoothed
+
+    @classmethod
+    def grow(
+        cls,
+        sample: Sample,
+        mapped: Sequence[maps.MappedResponse],
+        plan: Plan,
+        runner: Runner,
+        is_pilot: bool = False,
+    ) -> Self:
+        cube = np.column_stack([response.positions() for response in mapped])
+        added = _added_covariates([response.location_scale for response in mapped])
+        basis = Basis(len(mapped), plan.split_degree)
+        forest = grow_forest(sample, added, basis.at(cube), basis, plan, runner, is_pilot)
+        working = tuple(response.response for response in mapped)
+        response_maps = tuple(response.response_map for response in mapped)
+        return cls(sample, working, response_maps, cube, forest, plan)
+
+    @property
+    def needs_refits(self) -> bool:
+        return self.is_centred
+
+    @cached_property
+    def limits(self) -> Floats:
+        return np.stack([response.limits for response in self.working], axis=1)
 
     @property
     def basis(self) -> Basis:
@@ -58,26 +83,17 @@ class Model:
         return any(response_map.centre for response_map in self.response_maps)
 
     @property
-    def needs_refits(self) -> bool:
-        return self.is_centred
-
-    @property
-    def continuous(self) -> Model:
+    def continuous(self) -> ForestModel:
         return self
 
     @property
-    def on_all_rows(self) -> Model:
+    def on_all_rows(self) -> ForestModel:
         return self
 
-    @property
-    def point_masses(self) -> Floats:
-        return np.empty(0)
-
-    @property
+    @cached_property
     def responses(self) -> Floats:
         """With any heavy ties spread."""
-        pairs = zip(self.sample.working.T, self.response_maps, strict=True)
-        return np.column_stack([np.exp(own) if mapped.logged else own for own, mapped in pairs])
+        return np.column_stack([np.exp(y.values) if y.logged else y.values for y in self.working])
 
     @property
     def rows_per_task(self) -> int:
@@ -86,10 +102,6 @@ class Model:
             _LEAVES_PER_TASK // self.plan.n_trees + 1,
             200_000 // terms ** len(self.response_maps) + 16,
         )
-
-    @property
-    def mixtures_per_task(self) -> int:
-        return max(self.rows_per_task // N_DONORS // len(self.response_maps), 1)
 
     @cached_property
     def outcomes(self) -> Floats:
@@ -117,9 +129,9 @@ class Model:
         changes, known = np.zeros((len(query), self.basis.size)), query.rows >= 0
         if known.any():
             members = self._members[self.sample.units[query.rows[known]]]
-            own, total = members @ self.outcomes, self._total_weight
-            excess = own[:, 1 : 1 + self.basis.size] - own[:, :1] * self.pooled_moments
-            changes[known] = -excess / np.maximum(total - own[:, :1], 1e-9 * total)
+            totals, total = members @ self.outcomes, self._total_weight
+            excess = totals[:, 1 : 1 + self.basis.size] - totals[:, :1] * self.pooled_moments
+            changes[known] = -excess / np.maximum(total - totals[:, :1], 1e-9 * total)
         return changes
 
     @cached_property
@@ -136,103 +148,102 @@ class Model:
     def _total_weight(self) -> float:
         return float(self.outcomes[:, 0].sum())
 
-    def locate(self, query: Query, location_scales: list[Floats] | None = None) -> Located:
-        """Giving the rows' `location_scales`, if known, saves running the learners."""
-        is_new = query.rows < 0
-        if location_scales is None:
-            folds = np.where(is_new, -1, self.sample.folds[query.rows])
-            location_scales = [
-                own.location_scale(query.covariates, folds) for own in self.response_maps
-            ]
-        left_out = np.where(is_new, -1, self.sample.units[query.rows])
-        added = [own[:, :2] for own in location_scales]
-        leaves = self.forest.leaves(np.hstack([query.covariates, *added]), left_out)
-        leaves[:, ~(is_new | self.sample.inside[query.rows])] = -1
-        maps = [
+    def locate(self, query: Query) -> Located:
+        folds, is_new = self.sample.folds_of(query), query.rows < 0
+        location_scales = [
+            each.location_scale(query.covariates, folds) for each in self.response_maps
+        ]
+        unit_maps = [
             response_map.unit_map(location_scales[axis], query.limits[:, axis], is_new)
             for axis, response_map in enumerate(self.response_maps)
         ]
         for axis in self.plan.unbounded_logs:
-            maps[axis] = replace(maps[axis], nonpositive=NONPOSITIVE_SHARE)
-        return Located(leaves, tuple(maps))
+            unit_maps[axis] = replace(unit_maps[axis], nonpositive=NONPOSITIVE_SHARE)
+        return Located(self.leaves(query, location_scales), tuple(unit_maps))
+
+    def leaves(self, query: Query, location_scales: Sequence[Floats]) -> Ints:
+        is_new = query.rows < 0
+        covariates = np.hstack([query.covariates, _added_covariates(location_scales)])
+        leaves = self.forest.leaves(covariates, np.where(is_new, -1, self.sample.units[query.rows]))
+        leaves[:, ~(is_new | self.sample.inside[query.rows])] = -1
+        return leaves
 
     def moments(self, leaves: Ints) -> tuple[Floats, Flags]:
         """μ̂(x), and the rows that reach no filled leaf and so get the pooled moments."""
         totals = self.forest.total_means(leaves, self.outcomes, self._large_leaves)
-        stranded = totals[:, 0] == 0
-        return np.where(stranded[:, None], self.pooled_moments, self.as_moments(totals)), stranded
+        no_leaf = totals[:, 0] == 0
+        return np.where(no_leaf[:, None], self.pooled_moments, self.as_moments(totals)), no_leaf
 
     def series(self, query: Query, leaves: Ints) -> tuple[Series, Flags]:
         """θ̂(x), and the rows that reach no filled leaf."""
-        moments, stranded = self.moments(leaves)
-        return self.pool.solve(moments, self.left_out(query)), stranded
+        moments, no_leaf = self.moments(leaves)
+        series = self.pool.solve(moments, self.left_out(query))
+        if self.trend:
+            series = shifted(series, self.trend.shift(self.forest, query.covariates, leaves))
+        return series, no_leaf
 
-    def predict(self, query: Query, runner: Runner) -> tuple[Densities, int]:
-        """The densities, and how many of them reached no filled leaf."""
-        _ = self.pool  # once, before the threads race to it
-        if not isinstance(query, Incomplete) or not (lacking := incomplete_rows(query)).any():
-            tasks = [query[rows] for rows in shares(len(query), self.rows_per_task)]
-            parts, stranded = zip(*runner.map(_predict, self, tasks, "Predicting"), strict=True)
-            return Densities.join(parts), sum(stranded)
-        order = np.argsort(lacking, kind="stable")
-        whole, rest = (query[rows] for rows in np.split(order, [int(np.sum(~lacking))]))
-        donors = find_donors(self.sample, self.n_levels, rest, self.plan.seed, runner)
-        jobs = [(rest[rows], donors[rows]) for rows in chunks(len(rest), self.mixtures_per_task)]
-        results = [self.predict(whole, runner)] if len(whole) else []
-        results += runner.map(_predict_incomplete, self, jobs, "Integrating over unknown values")
-        parts, stranded = zip(*results, strict=True)
-        return Densities.join(parts)[np.argsort(order)], sum(stranded)
+    def predict_complete(self, query: Query) -> Predicted:
+        leaves, unit_maps = self.locate(query)
+        series, no_leaf = self.series(query, leaves)
+        return self._predicted(SeriesLaw(series, unit_maps), no_leaf)
 
-    def predict_mixture(
-        self, query: Incomplete, completions: Query, shares: Floats
-    ) -> tuple[Densities, int]:
-        """`predict` for at most `mixtures_per_task` rows, from their `complete` versions.
-
-        `shares`, shape (m, K), weighs those, and sums to 1 by row.
-        """
-        leaves, maps = self.locate(completions)
+    def predict_mixture(self, query: Incomplete, completions: Query, shares: Floats) -> Predicted:
+        leaves, unit_maps = self.locate(completions)
         if self.is_centred:
-            series, stranded = self.series(completions, leaves)
-            n_levels = n_levels_drawn(query, completions)
-            laws = mix(Densities(series, maps), shares, query.limits, n_levels, self.response_maps)
+            series, no_leaf = self.series(completions, leaves)
+            parts, n_levels = SeriesLaw(series, unit_maps), n_levels_drawn(query, completions)
+            law = mix(parts, shares, query.limits, n_levels, self.response_maps)
         else:
             # All completions share one map, so their moments mix as their laws do.
-            moments, stranded = self.moments(leaves)
-            moments = np.einsum("mkj,mk->mj", moments.reshape(*shares.shape, -1), shares)
-            maps = tuple(own[np.arange(len(query)) * N_DONORS] for own in maps)
-            laws = Densities(self.pool.solve(moments, self.left_out(query)), maps)
-        return laws, int(stranded.reshape(shares.shape).all(axis=1).sum())
+            moments, no_leaf = self.moments(leaves)
+            series = self.pool.solve(_mixed(moments, shares), self.left_out(query))
+            if self.trend:
+                shifts = self.trend.shift(self.forest, completions.covariates, leaves)
+                series = shifted(series, _mixed(shifts, shares))
+            firsts = np.arange(len(query)) * N_DONORS
+            law = SeriesLaw(series, tuple(unit_map[firsts] for unit_map in unit_maps))
+        return self._predicted(law, np.asarray(no_leaf.reshape(shares.shape).all(axis=1)))
 
-    def marginal(self, continuous: Model) -> Model:
-        return continuous
+    def _predicted(self, law: SeriesLaw, no_leaf: Flags) -> Predicted:
+        return Predicted(law, no_leaf, law.series.penalty > self.plan.penalty)
+
+    def without_covariates(self, density: Fit) -> Fit:
+        return density
 
     def can_refit(self, rows: Ints) -> bool:
-        sample = self.sample
-        return bool(sample.inside[rows].any() and np.ptp(sample.working[rows], axis=0).all())
+        varies = all(np.ptp(response.values[rows]) for response in self.working)
+        return varies and bool(self.sample.inside[rows].any())
 
-    def refit(self, rows: Ints, seed: int) -> Model:
-        from pygrfdens.models.building import Builder  # which itself imports this module
-
+    def refit(self, rows: Ints, seed: int) -> Self:
         part = self.sample.part(rows)
         part = replace(part, folds=assign_folds(part.units, seed))
-        n_trees = min(self.plan.n_trees, max(self.plan.n_trees // 6, 100))
-        # Algorithm 2's deleted sets may not fit beside the subsample in a part of the rows.
-        like = replace(self, plan=replace(self.plan, n_deleted=0, n_deleted_sets=0))
-        return Builder(part, self.n_levels, SERIAL).imitate(like, seed, n_trees)
+        mapped = [
+            maps.refitted(like, part, response[rows], seed, SERIAL)
+            for like, response in zip(self.response_maps, self.working, strict=True)
+        ]
+        return self.grow(part, mapped, self.plan.for_refit(part.n_units, seed), SERIAL)
 
-    def bias_corrected(self) -> Model:
-        from pygrfdens.models.corrected import CorrectedModel  # which is a kind of this class
+    def undersmoothed(self) -> Self:
+        """Whichever of the centre and the forest follows the mean gets the stronger correction."""
+        rough = replace(self, plan=self.plan.undersmoothed(len(self.working), self.is_centred))
+        terms = rough.basis.at(self.cube)
+        trend = Trend.fit(self.forest, self.sample, terms)
+        if not self.is_centred:
+            return replace(
+                rough, trend=trend.twiced(self.forest, self.sample, terms, rough.moments)
+            )
+        response_maps = tuple(
+            maps.undersmoothed(like, self.sample, response, self.plan.seed)
+            for like, response in zip(self.response_maps, self.working, strict=True)
+        )
+        return replace(rough, response_maps=response_maps, trend=trend)
 
-        return CorrectedModel.of(self)
+
+def _added_covariates(location_scales: Sequence[Floats]) -> Floats:
+    """The centres and scales join the covariates, since the shape often changes along them."""
+    return np.hstack([location_scale[:, :2] for location_scale in location_scales])
 
 
-def _predict(model: Model, query: Query) -> tuple[Densities, int]:
-    leaves, maps = model.locate(query)
-    series, stranded = model.series(query, leaves)
-    return Densities(series, maps), int(stranded.sum())
-
-
-def _predict_incomplete(model: Model, job: tuple[Incomplete, Ints]) -> tuple[Densities, int]:
-    query, donors = job
-    completions = complete(model.sample, query, donors)
-    return model.predict_mixture(query, completions, np.full(donors.shape, 1 / N_DONORS))
+def _mixed(values: Floats, shares: Floats) -> Floats:
+    """Each row's mean over its completions."""
+    return np.einsum("mkj,mk->mj", values.reshape(*shares.shape, -1), shares)

@@ -20,7 +20,9 @@ from pygrfdens.forest.sampling import plain_subsampling
 from pygrfdens.forest.sorting import SortedSample, sort_sample
 from pygrfdens.models.sample import Incomplete, Query, Sample
 
+# A row costs this many ordinary ones. A systematic sample of 32 has little noise left.
 N_DONORS = 32
+# Small and greedy, since a forest is grown for each pattern of unknown columns.
 _N_TREES, _DRAWN, _FEATURES = 24, 0.8, 20.0
 # The least leaves, for a gap and for an unseen level, and the loss that larger ones may reach.
 _MIN_LEAF, _NEW_LEAF, _NEARLY = 2, 8, 1.03
@@ -28,28 +30,25 @@ _MIN_LEAF, _NEW_LEAF, _NEARLY = 2, 8, 1.03
 _MOST_CANDIDATES, _LEAST_CANDIDATES = 12_000, 1000
 # With fewer units there is no forest, and with fewer clusters it draws rows.
 _LEAST_UNITS, _LEAST_CLUSTERS = 8, 30
+# Enough to tell leaf sizes apart that differ fourfold.
 _JUDGED_ROWS = 2000
 # A column may matter although it has no correlation with y.
 _LEAST_EFFECT = 0.2
+# Random coordinates for each level. Three make two levels unlikely to look alike.
 _LEVEL_CODES = 3
+# Bounds the sparse matrix of neighbours.
 _ROWS_AT_ONCE = 1024
 
 
-def incomplete_rows(query: Query) -> Flags:
-    if not isinstance(query, Incomplete):
-        return np.zeros(len(query), dtype=np.bool_)
-    return np.asarray(query.unknown.any(axis=1))
-
-
 def find_donors(
-    sample: Sample, n_levels: Ints, query: Incomplete, seed: int, runner: Runner
+    sample: Sample, responses: Floats, query: Incomplete, seed: int, runner: Runner
 ) -> Ints:
     """Equally likely training rows for each row of `query`, all incomplete: shape (m, K)."""
     kinds = query.unknown.astype(np.int8) + query.unseen
     _, pattern, counts = np.unique(kinds, axis=0, return_inverse=True, return_counts=True)
     order = np.argsort(pattern.ravel(), kind="stable")
     tasks = [query[rows] for rows in np.split(order, np.cumsum(counts)[:-1])]
-    parts = runner.threads.map(_donors_of_pattern, (sample, n_levels, seed), tasks)
+    parts = runner.threads.map(_donors_of_pattern, (sample, responses, seed), tasks)
     return np.concatenate(list(parts))[np.argsort(order)]
 
 
@@ -57,7 +56,7 @@ def complete(sample: Sample, query: Incomplete, donors: Ints) -> Query:
     """Each row once for each of its donors, row by row."""
     # A share of the completions keeps the gap, as far as training taught what it means.
     slots = (np.arange(N_DONORS) * 13 % N_DONORS + 0.5) / N_DONORS
-    filled = query.unknown[:, None] & (slots[:, None] < query.doubt[:, None])
+    filled = query.unknown[:, None] & (slots[:, None] < query.unknown_share[:, None])
     covariates = np.where(filled, sample.covariates[donors], query.covariates[:, None])
     return Query(
         covariates.reshape(-1, covariates.shape[2]),
@@ -84,7 +83,8 @@ class _Candidates:
     outcomes: Floats  # the unknown columns as numbers, about as large as their effect
 
     @classmethod
-    def of(cls, sample: Sample, n_levels: Ints, unknown: Flags, seed: int) -> _Candidates:
+    def of(cls, sample: Sample, responses: Floats, unknown: Flags, seed: int) -> _Candidates:
+        n_levels = sample.n_levels
         draw, n_gaps = (
             generator(seed, Stream.DONORS),
             np.isnan(sample.covariates[:, unknown]).sum(1),
@@ -92,7 +92,7 @@ class _Candidates:
         rows = np.flatnonzero(sample.inside & (n_gaps == n_gaps[sample.inside].min()))
         most = max(_MOST_CANDIDATES // int(unknown.sum()) ** 2, _LEAST_CANDIDATES)
         rows = rows if len(rows) <= most else np.sort(draw.choice(rows, most, replace=False))
-        response, effect = normal_scores(sample.working[rows, 0]), np.zeros(len(rows))
+        response, effect = normal_scores(responses[rows]), np.zeros(len(rows))
         outcomes: list[Floats] = []
         for column in np.flatnonzero(unknown):
             values = sample.covariates[rows, column]
@@ -115,11 +115,11 @@ def normal_scores(values: Floats) -> Floats:
     return special.ndtri((np.cumsum(counts) - counts / 2) / len(values))[index]
 
 
-def _donors_of_pattern(job: tuple[Sample, Ints, int], query: Incomplete) -> Ints:
+def _donors_of_pattern(job: tuple[Sample, Floats, int], query: Incomplete) -> Ints:
     """From the leaves of a small forest that predicts the unknown columns from the others."""
-    sample, n_levels, seed = job
+    sample, responses, seed = job
     unknown, unseen = query.unknown[0], np.flatnonzero(query.unseen[0])
-    candidates = _Candidates.of(sample, n_levels, unknown, seed)
+    candidates = _Candidates.of(sample, responses, unknown, seed)
     covariates, weights = sample.covariates[candidates.rows], sample.weights[candidates.rows]
     # For an unseen level, some levels choose the splits and others fill the leaves.
     units = covariates[:, unseen[0]] if len(unseen) else sample.units[candidates.rows]
@@ -130,7 +130,7 @@ def _donors_of_pattern(job: tuple[Sample, Ints, int], query: Incomplete) -> Ints
     if unknown.all() or units.max() + 1 < _LEAST_UNITS:
         return candidates.rows[donors]
     known = np.ascontiguousarray(covariates[:, ~unknown])
-    table = sort_sample(known, n_levels[~unknown], weights, units, SERIAL)
+    table = sort_sample(known, sample.n_levels[~unknown], weights, units, SERIAL)
     forest = _tuned_forest(table, candidates, _NEW_LEAF if len(unseen) else _MIN_LEAF, seed)
     membership = forest.membership(len(weights))
     for part in chunks(len(query), _ROWS_AT_ONCE):
@@ -162,9 +162,9 @@ def _draw(near: sparse.csr_array, weights: Floats, donors: Ints) -> None:
     """Fill `donors` for each row that has neighbours."""
     near.sort_indices()
     for row in np.flatnonzero(np.diff(near.indptr)):
-        own = slice(*near.indptr[row : row + 2])
-        neighbours = near.indices[own]
-        donors[row] = neighbours[_spaced(near.data[own] * weights[neighbours], N_DONORS)]
+        entries = slice(*near.indptr[row : row + 2])
+        neighbours = near.indices[entries]
+        donors[row] = neighbours[_spaced(near.data[entries] * weights[neighbours], N_DONORS)]
 
 
 def _spaced(weights: Floats, count: int) -> Ints:

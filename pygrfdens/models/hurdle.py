@@ -5,31 +5,33 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 from scipy import special
 
-from pygrfdens._runtime.parallel import SERIAL, Runner, chunks, shares
+from pygrfdens._runtime.parallel import SERIAL, Runner
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Flags, Floats, Ints
-from pygrfdens.laws.hurdle import MixedLaw
-from pygrfdens.learners.crossfit import Estimate, Task
+from pygrfdens.data.training import MIN_ROWS
+from pygrfdens.laws.hurdle import HurdleLaw
+from pygrfdens.learners.crossfit import Estimate, Task, assign_folds
 from pygrfdens.learners.losses import LOGISTIC
-from pygrfdens.learners.odds import Event, refit_odds, undersmoothed
+from pygrfdens.learners.odds import Event, fit_odds, refit_odds, undersmoothed
 from pygrfdens.learners.stack import Stack
 from pygrfdens.learners.unlogged import Unlogged
-from pygrfdens.models.building import Builder
-from pygrfdens.models.continuous import Model
-from pygrfdens.models.donors import complete, find_donors, incomplete_rows, normal_scores
-from pygrfdens.models.plan import Plan
+from pygrfdens.models.base import Fit, Predicted
+from pygrfdens.models.continuous import ForestModel
+from pygrfdens.models.donors import normal_scores
+from pygrfdens.models.plan import UserSettings
 from pygrfdens.models.sample import Incomplete, Query, Sample
+from pygrfdens.models.settings import LEAST_UNITS_FOR_MASSES
+from pygrfdens.models.wrapper import Wrapper
 from pygrfdens.responses.point_masses import PointMasses
 from pygrfdens.responses.unit_map import working_scale
 
 # No sample rules an outcome out.
 _MOST_LOG_ODDS = 14.0
-_ROWS_PER_TASK = 8192
 # A refit predicts none of its own rows, so a few folds will do.
 _REFIT_FOLDS = 3
 _Query = TypeVar("_Query", bound=Query)
@@ -50,23 +52,33 @@ class _Constant:
 
 
 @dataclass(frozen=True, eq=False)
-class MixedModel:
-    sample: Sample  # all rows; `working` is y itself, and `limits` are those of `continuous`
+class HurdleModel(Wrapper):
+    sample: Sample  # all rows
+    values: Floats  # (n,): their y
+    limits: Floats  # on the working scale of `continuous`
     masses: PointMasses
     # For each point mass, the log odds that y is on it, given that y is on none before it.
     odds: tuple[Stack, ...]
     unlogged: Unlogged  # further covariates of `odds`
-    continuous: Model  # fitted to the rows on no point mass
+    continuous: ForestModel  # fitted to the rows on no point mass
 
-    needs_refits = True
-
-    @property
-    def plan(self) -> Plan:
-        return self.continuous.plan
-
-    @property
-    def rows_per_task(self) -> int:
-        return self.continuous.rows_per_task
+    @classmethod
+    def fit(
+        cls,
+        sample: Sample,
+        values: Floats,
+        limits: Floats,
+        masses: PointMasses,
+        continuous: ForestModel,
+        runner: Runner,
+    ) -> Self:
+        """Add the probabilities to a model of the rows on no point mass."""
+        seed, n_folds = continuous.plan.seed, int(sample.folds.max()) + 1
+        folds = stratified_folds(sample.units, masses.classes(values), seed, n_folds)
+        sample = replace(sample, folds=folds)
+        unlogged = Unlogged.fit(sample.covariates, sample.n_levels)
+        odds = (fit_odds(event, runner) for event in events(sample, values, masses, unlogged, seed))
+        return cls(sample, values, limits, masses, tuple(odds), unlogged, continuous)
 
     @property
     def point_masses(self) -> Floats:
@@ -74,81 +86,61 @@ class MixedModel:
 
     @property
     def responses(self) -> Floats:
-        return self.sample.working
-
-    @cached_property
-    def on_all_rows(self) -> Model:
-        """Grown on first use, on the ranks of y. Having no centre, it needs small leaves."""
-        ranks = special.ndtr(normal_scores(self.sample.working[:, 0]))[:, None]
-        limits = np.tile([-np.inf, np.inf], (len(ranks), 1, 1))
-        sample, rest = replace(self.sample, working=ranks, limits=limits), self.continuous
-        n_drawn = self.plan.n_drawn * sample.n_units // rest.sample.n_units
-        leaf = min(self.plan.min_leaf, round(len(sample) ** 0.5 / 2))
-        plan = replace(self.plan, n_drawn=n_drawn, min_leaf=leaf)
-        builder = Builder(sample, rest.n_levels, SERIAL)
-        return builder.model([builder.uncentred(0, logged=False, curved=False)], plan)
+        return self.values[:, None]
 
     @cached_property
     def classes(self) -> Ints:
-        return self.masses.classes(self.sample.working[:, 0])
+        return self.masses.classes(self.values)
 
-    def predict(self, query: Query, runner: Runner) -> tuple[MixedLaw, int]:
-        if not isinstance(query, Incomplete) or not (lacking := incomplete_rows(query)).any():
-            rest, n_stranded = self.continuous.predict(self._for_the_rest(query), runner)
-            tasks = [query[rows] for rows in shares(len(query), _ROWS_PER_TASK)]
-            found = np.concatenate(list(runner.map(MixedModel._shares, self, tasks)))
-            return MixedLaw(found, self.masses, rest), n_stranded
-        whole, others = query[np.flatnonzero(~lacking)], query[np.flatnonzero(lacking)]
-        donors = find_donors(self.sample, self.continuous.n_levels, others, self.plan.seed, runner)
-        parts = chunks(len(others), self.continuous.mixtures_per_task)
-        jobs = [(others[rows], donors[rows]) for rows in parts]
-        results = [self.predict(whole, runner)] if len(whole) else []
-        results += runner.map(MixedModel._mixture, self, jobs, "Integrating over unknown values")
-        laws, stranded = zip(*results, strict=True)
-        return MixedLaw.join(laws)[np.argsort(np.argsort(lacking, kind="stable"))], sum(stranded)
+    def predict_complete(self, query: Query) -> Predicted:
+        rest = self.continuous.predict_complete(self._for_the_rest(query))
+        return replace(rest, law=HurdleLaw(self._shares(query), self.masses, rest.law))
 
-    def _mixture(self, job: tuple[Incomplete, Ints]) -> tuple[MixedLaw, int]:
+    def predict_mixture(self, query: Incomplete, completions: Query, shares: Floats) -> Predicted:
         """A completion counts towards the density as far as it leaves y off the point masses."""
-        query, donors = job
-        completions = complete(self.sample, query, donors)
-        found = self._shares(completions).reshape(*donors.shape, -1)
-        weights = found[..., -1] / found[..., -1].sum(axis=1, keepdims=True)
-        rest, n_stranded = self.continuous.predict_mixture(
-            self._for_the_rest(query), self._for_the_rest(completions), weights
+        joint = self._shares(completions).reshape(*shares.shape, -1) * shares[..., None]
+        total = joint.sum(axis=1)
+        rest = self.continuous.predict_mixture(
+            self._for_the_rest(query),
+            self._for_the_rest(completions),
+            joint[..., -1] / total[:, -1:],
         )
-        return MixedLaw(found.mean(axis=1), self.masses, rest), n_stranded
+        return replace(rest, law=HurdleLaw(total, self.masses, rest.law))
 
-    def bias_corrected(self) -> MixedModel:
-        odds = tuple(
-            undersmoothed(*own, SERIAL) for own in self._tasks(self.sample, self.plan.seed)
-        )
-        return replace(self, odds=odds, continuous=self.continuous.bias_corrected())
+    def undersmoothed(self) -> Self:
+        odds = tuple(undersmoothed(*task, SERIAL) for task in self._tasks(self.plan.seed))
+        return replace(self, odds=odds, continuous=self.continuous.undersmoothed())
 
     def can_refit(self, rows: Ints) -> bool:
         rest, sample = self._rest_among(rows), self.continuous.sample
         return len(np.unique(sample.units[rest])) > 1 and self.continuous.can_refit(rest)
 
-    def refit(self, rows: Ints, seed: int) -> MixedModel:
-        part = self.sample.part(rows)
-        folds = stratified_folds(part.units, self.classes[rows], seed, _REFIT_FOLDS)
-        part = replace(part, folds=folds)
-        rest = self.continuous.refit(self._rest_among(rows), seed)
-        odds = tuple(refit_odds(*own, SERIAL) for own in self._tasks(part, seed))
-        return replace(self, sample=part, odds=odds, continuous=rest)
+    def refit(self, rows: Ints, seed: int) -> Self:
+        sample = self.sample.part(rows)
+        folds = stratified_folds(sample.units, self.classes[rows], seed, _REFIT_FOLDS)
+        part = replace(
+            self,
+            sample=replace(sample, folds=folds),
+            values=self.values[rows],
+            limits=self.limits[rows],
+            continuous=self.continuous.refit(self._rest_among(rows), seed),
+        )
+        return replace(part, odds=tuple(refit_odds(*task, SERIAL) for task in part._tasks(seed)))
 
-    def _tasks(self, sample: Sample, seed: int) -> Iterator[tuple[Stack, Event]]:
-        own = events(sample, self.continuous.n_levels, self.masses, self.unlogged, seed)
-        return zip(self.odds, own, strict=True)
+    def _tasks(self, seed: int) -> Iterator[tuple[Stack, Event]]:
+        found = events(self.sample, self.values, self.masses, self.unlogged, seed)
+        return zip(self.odds, found, strict=True)
 
-    def marginal(self, continuous: Model) -> MixedModel:
-        sample = replace(self.sample, covariates=np.zeros((len(self.sample), 1)))
-        nothing = Unlogged(np.empty(0, dtype=np.int64))
-        pooled = events(sample, continuous.n_levels, self.masses, nothing, self.plan.seed)
+    def without_covariates(self, density: Fit) -> Self:
+        sample, nothing = self.sample.without_covariates(), Unlogged(np.empty(0, dtype=np.int64))
+        pooled = events(sample, self.values, self.masses, nothing, self.plan.seed)
         odds = tuple(Stack.of(_Constant(event.pooled_log_odds)) for event in pooled)
-        return MixedModel(sample, self.masses, odds, nothing, continuous)
+        return replace(
+            self, sample=sample, odds=odds, unlogged=nothing, continuous=density.continuous
+        )
 
     def _shares(self, query: Query) -> Floats:
-        folds = np.where(query.rows < 0, -1, self.sample.folds[query.rows])
+        folds = self.sample.folds_of(query)
         found, left = np.empty((len(query), len(self.masses) + 1)), np.ones(len(query))
         inputs = self.unlogged.added_to(query.covariates)
         for at, stack in enumerate(self.odds):
@@ -166,8 +158,8 @@ class MixedModel:
     @cached_property
     def _obeys_bounds(self) -> Flags:
         """A boundary that was fitted to the other rows need not hold for a point mass."""
-        is_own = self.classes[:, None] == np.arange(len(self.masses))
-        return ~np.any(self._is_outside(self.sample.limits) & is_own, axis=0)
+        is_on = self.classes[:, None] == np.arange(len(self.masses))
+        return ~np.any(self._is_outside(self.limits) & is_on, axis=0)
 
     def _rest_among(self, rows: Ints) -> Ints:
         """Those of `rows` that `continuous` has, as it numbers them."""
@@ -191,6 +183,19 @@ class MixedModel:
         return stand_ins
 
 
+def leaves_enough(sample: Sample, is_rest: Flags) -> bool:
+    """Whether a forest can grow on these rows."""
+    n_rows, n_units = sample.inside[is_rest].sum(), len(np.unique(sample.units[is_rest]))
+    return bool(n_rows >= MIN_ROWS and n_units >= LEAST_UNITS_FOR_MASSES)
+
+
+def other_rows(sample: Sample, is_rest: Flags, asked: UserSettings) -> tuple[Sample, UserSettings]:
+    """The rows on no point mass, and settings that draw the same share of them."""
+    part = sample.part(np.flatnonzero(is_rest))
+    weights, folds = part.weights / part.weights.mean(), assign_folds(part.units, asked.seed)
+    return replace(part, weights=weights, folds=folds), asked.for_part(part.n_units, sample.n_units)
+
+
 def stratified_folds(units: Ints, classes: Ints, seed: int, n_folds: int) -> Ints:
     """Folds of whole units, over which each class is spread evenly."""
     last = np.zeros(units.max() + 1, np.int64)
@@ -200,15 +205,15 @@ def stratified_folds(units: Ints, classes: Ints, seed: int, n_folds: int) -> Int
 
 
 def events(
-    sample: Sample, n_levels: Ints, masses: PointMasses, unlogged: Unlogged, seed: int
+    sample: Sample, values: Floats, masses: PointMasses, unlogged: Unlogged, seed: int
 ) -> list[Event]:
     """Each point mass against all later ones and the rest."""
-    values, inputs, found = sample.working[:, 0], unlogged.added_to(sample.covariates), []
+    inputs, found = unlogged.added_to(sample.covariates), []
     classes, scores = masses.classes(values), normal_scores(values)
     for at, value in enumerate(masses.values):
         task = Task(
             covariates=inputs,
-            n_levels=unlogged.n_levels(n_levels),
+            n_levels=unlogged.n_levels(sample.n_levels),
             target=(classes == at).astype(np.float64),
             weights=sample.weights * (classes >= at),
             folds=sample.folds,

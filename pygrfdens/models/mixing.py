@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from pygrfdens._runtime.types import Floats
-from pygrfdens.laws.series import Densities
+from pygrfdens.laws.series import SeriesLaw
 from pygrfdens.responses.response_map import ResponseMap
 from pygrfdens.responses.unit_map import SIGNS, UnitMap, working_scale
 from pygrfdens.series.quadrature import gauss, ladder, tensor_grid
@@ -21,12 +21,12 @@ _PENALTY = 3e-4
 
 
 def mix(
-    laws: Densities,
+    laws: SeriesLaw,
     shares: Floats,
     limits: Floats,
     n_levels: Floats,
     response_maps: tuple[ResponseMap, ...],
-) -> Densities:
+) -> SeriesLaw:
     """The series nearest, in Kullback-Leibler divergence, to each row's mixture.
 
     `laws` holds K components for each of m rows, and `shares`, (m, K), sums to 1 by row.
@@ -41,15 +41,15 @@ def mix(
     mass = mass.reshape(n_rows, count, *[len(nodes)] * basis.n_responses)
 
     maps, points = [], []
-    for axis, own in enumerate(laws.maps):
-        values = own.inverse(np.tile(nodes, (len(laws), 1)))
-        working = working_scale(values, own.logged).reshape(n_rows, count, -1)
-        wider = own[np.arange(n_rows) * count]
+    for axis, unit in enumerate(laws.maps):
+        values = unit.inverse(np.tile(nodes, (len(laws), 1)))
+        working = working_scale(values, unit.logged).reshape(n_rows, count, -1)
+        wider = unit[np.arange(n_rows) * count]
         if response_maps[axis].centre:
             margin = mass.sum(axis=tuple(2 + k for k in range(basis.n_responses) if k != axis))
             shifts = _new_effects(working, margin, n_levels)
             working = _reflected(working + shifts, limits[:, axis])
-            edges = own.edges.reshape(n_rows, count, 2) + shifts
+            edges = unit.edges.reshape(n_rows, count, 2) + shifts
             edges = np.column_stack([edges[..., 0].min(axis=1), edges[..., 1].max(axis=1)])
             edges = np.where(np.isinf(limits[:, axis]), edges, limits[:, axis])
             wider = _widened(replace(wider, edges=edges), working, margin, response_maps[axis])
@@ -57,13 +57,13 @@ def mix(
         points.append(wider.from_working(working.reshape(n_rows, -1))[0].reshape(working.shape))
 
     places = np.searchsorted(nodes, grid)
-    cube = np.stack([own[..., places[:, axis]] for axis, own in enumerate(points)], axis=-1)
+    cube = np.stack([unit[..., places[:, axis]] for axis, unit in enumerate(points)], axis=-1)
     terms = basis.at(cube.reshape(n_rows, -1, basis.n_responses))
     moments = np.einsum("mqj,mq->mj", terms, mass.reshape(n_rows, -1))
     series = solve(basis, moments, _PENALTY)
     # Callers read the penalty to learn whether the components' moments could be matched.
     penalty = laws.series.penalty.reshape(n_rows, count).max(axis=1)
-    return Densities(replace(series, penalty=penalty), tuple(maps))
+    return SeriesLaw(replace(series, penalty=penalty), tuple(maps))
 
 
 def _new_effects(working: Floats, mass: Floats, n_levels: Floats) -> Floats:
@@ -87,21 +87,21 @@ def _reflected(working: Floats, limits: Floats) -> Floats:
     return np.clip(2 * np.clip(working, lower, upper) - working, lower, upper)
 
 
-def _widened(own: UnitMap, working: Floats, mass: Floats, response_map: ResponseMap) -> UnitMap:
-    """`own`, moved and stretched to fit the points `working` with probabilities `mass`."""
-    assert own.reference is not None
-    working, mass = working.reshape(len(own), -1), mass.reshape(len(own), -1)
+def _widened(unit: UnitMap, working: Floats, mass: Floats, response_map: ResponseMap) -> UnitMap:
+    """`unit`, moved and stretched to fit the points `working` with probabilities `mass`."""
+    assert unit.reference is not None
+    working, mass = working.reshape(len(unit), -1), mass.reshape(len(unit), -1)
     order = np.argsort(working, axis=1, kind="stable")
     below = np.cumsum(np.take_along_axis(mass, order, axis=1), axis=1)
     places = np.sum(below[:, None] < _MATCHED[:, None], axis=2)
     ends = np.take_along_axis(working, np.take_along_axis(order, places, axis=1), axis=1)
-    residuals = own.reference.quantile(_MATCHED)
-    scale = np.maximum(np.diff(ends) / np.diff(residuals), 0.01 * own.scale)
+    residuals = unit.reference.quantile(_MATCHED)
+    scale = np.maximum(np.diff(ends) / np.diff(residuals), 0.01 * unit.scale)
     centre = ends[:, :1] - scale * residuals[0]
-    room = np.maximum(SIGNS * (response_map.sample_range - own.edges), 0)
-    natural = scale * own.reference.mills_ratio((own.edges - centre) / scale, SIGNS)
-    lengths = np.minimum(natural, np.maximum(response_map.tail_lengths + room, own.lengths))
-    lengths = np.minimum(lengths, 1.0 if own.logged else np.inf) * (own.lengths > 0)
+    room = np.maximum(SIGNS * (response_map.sample_range - unit.edges), 0)
+    natural = scale * unit.reference.mills_ratio((unit.edges - centre) / scale, SIGNS)
+    lengths = np.minimum(natural, np.maximum(response_map.tail_lengths + room, unit.lengths))
+    lengths = np.minimum(lengths, 1.0 if unit.logged else np.inf) * (unit.lengths > 0)
     # One completion's bumps do not speak for the others.
-    bumps = None if own.bumps is None else replace(own.bumps, weights=0 * own.bumps.weights)
-    return replace(own, centre=centre, scale=scale, lengths=lengths, bumps=bumps)
+    bumps = None if unit.bumps is None else replace(unit.bumps, weights=0 * unit.bumps.weights)
+    return replace(unit, centre=centre, scale=scale, lengths=lengths, bumps=bumps)

@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pygrfdens.series.basis import MAX_DEGREE
+
 # Higher terms are mostly noise to a split, so they count only where the user fixes the degree.
 _SPLIT_DEGREE, _JOINT_SPLIT_DEGREE = 4, 2
+# A refit's trees need only make their own noise small beside that of its rows.
+_REFIT_DIVISOR, _LEAST_REFIT_TREES = 6, 100
+# Undersmoothing takes one step down the ladder of penalties that tuning climbs.
+_PENALTY_SHARE, _MOST_PENALTY = 1 / 3, 0.3
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,20 @@ class Plan:
     unbounded_logs: tuple[int, ...] = ()
     binned: bool = False  # whether large nodes are cut between the bins of histograms
 
+    def for_refit(self, n_units: int, seed: int) -> Plan:
+        """Algorithm 2's deleted sets may not fit beside the subsample in a part of the rows."""
+        n_trees = min(self.n_trees, max(self.n_trees // _REFIT_DIVISOR, _LEAST_REFIT_TREES))
+        n_drawn = min(self.n_drawn, n_units)
+        return replace(
+            self, n_trees=n_trees, n_drawn=n_drawn, n_deleted=0, n_deleted_sets=0, seed=seed
+        )
+
+    def undersmoothed(self, n_responses: int, is_centred: bool) -> Plan:
+        # A joint basis gains many terms with each degree, and residuals have a plainer shape.
+        degree = self.degree + (1 if is_centred or n_responses > 1 else 2)
+        penalty = min(_PENALTY_SHARE * self.penalty, _MOST_PENALTY)
+        return replace(self, degree=min(degree, MAX_DEGREE[n_responses]), penalty=penalty)
+
 
 @dataclass(frozen=True)
 class UserSettings:
@@ -46,6 +66,10 @@ class UserSettings:
     min_fraction: float
     deletion: tuple[int, int]
     seed: int
+
+    def for_part(self, n_units: int, n_whole: int) -> UserSettings:
+        """Settings that draw the same share of a part of the sample."""
+        return replace(self, n_drawn=max(self.n_drawn * n_units // n_whole, 2))
 
     def plan(self, shape: tuple[int, int], n_responses: int, degree: int, leaf: int) -> Plan:
         """For covariates of this shape. The penalty is the user's, or 0 until it is tuned."""

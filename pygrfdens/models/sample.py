@@ -24,41 +24,51 @@ class Query(Rows):
     limits: Floats  # (m, p, 2): bounds on the working scale
     rows: Ints  # the training row to leave out, or −1
 
+    @property
+    def is_incomplete(self) -> Flags:
+        return np.zeros(len(self), dtype=np.bool_)
+
+    def as_new(self) -> Self:
+        """With no training row left out, as a refit to other rows needs."""
+        return replace(self, rows=np.full(len(self), -1))
+
 
 @dataclass(frozen=True)
 class Incomplete(Query):
     """A query in which some cells hold what training did not teach, and are integrated out."""
 
-    doubt: Floats  # (m, d): how far, from 0 to 1, a gap in this cell is treated as unknown
+    unknown_share: Floats  # (m, d): the share of a row's completions that fill this cell's gap
     unseen: Flags  # (m, d): the gaps that stand for a level never seen
 
     @property
     def unknown(self) -> Flags:
-        return (self.doubt > 0) & np.isnan(self.covariates)
+        return (self.unknown_share > 0) & np.isnan(self.covariates)
+
+    @property
+    def is_incomplete(self) -> Flags:
+        return np.asarray(self.unknown.any(axis=1))
 
 
 @dataclass(frozen=True)
-class Sample(Rows):
-    """The training rows of positive weight."""
+class Sample:
+    """The training rows of positive weight. Each model holds their y in its own form."""
 
     covariates: Floats
-    working: Floats  # (n, p): the responses or their logs, with heavy ties spread
-    limits: Floats
+    n_levels: Ints  # (d,): of each categorical covariate, and 0 for a number
     weights: Floats  # mean 1
     units: Ints  # clusters or rows, numbered from 0 without gaps
     folds: Ints
     inside: Flags  # within the parent node
     integrates_unknowns: bool = True  # not in a model of release 0.1.0, whose densities must stay
 
+    def __len__(self) -> int:
+        return len(self.weights)
+
     @property
     def n_units(self) -> int:
         return int(self.units.max()) + 1
 
-    def query(self, rows: Ints) -> Query:
-        """Training rows, each to be predicted without its own unit."""
-        return self.with_doubts(Query(self.covariates[rows], self.limits[rows], rows))
-
-    def with_doubts(self, query: Query, unseen: Flags | None = None) -> Query:
+    def mark_unknowns(self, query: Query, unseen: Flags | None = None) -> Query:
         """`query`, as an `Incomplete` one if it has `unseen` levels or gaps that are rare here."""
         gaps = np.isnan(query.covariates)
         if not (self.integrates_unknowns and gaps.any()):
@@ -66,10 +76,10 @@ class Sample(Rows):
         unseen = np.zeros_like(gaps) if unseen is None else unseen
         gaps &= (query.rows < 0)[:, None] | (self._n_gaps < _OUT_OF_BAG_GAPS)
         enough = np.clip(_GAP_SHARE * len(self), *_ENOUGH_GAPS)
-        doubt = np.where(unseen, 1.0, gaps * np.maximum(1 - self._n_gaps / enough, 0))
-        if not doubt.any():
+        unknown_share = np.where(unseen, 1.0, gaps * np.maximum(1 - self._n_gaps / enough, 0))
+        if not unknown_share.any():
             return query
-        return Incomplete(query.covariates, query.limits, query.rows, doubt, unseen)
+        return Incomplete(query.covariates, query.limits, query.rows, unknown_share, unseen)
 
     @cached_property
     def _n_gaps(self) -> Ints:
@@ -80,8 +90,22 @@ class Sample(Rows):
         return np.flatnonzero(draw.permutation(self.n_units)[self.units] < n_units)
 
     def part(self, rows: Ints) -> Self:
-        part = self[rows]
-        return replace(part, units=np.unique(part.units, return_inverse=True)[1])
+        return replace(
+            self,
+            covariates=self.covariates[rows],
+            weights=self.weights[rows],
+            units=np.unique(self.units[rows], return_inverse=True)[1],
+            folds=self.folds[rows],
+            inside=self.inside[rows],
+        )
+
+    def without_covariates(self) -> Self:
+        """With one constant column, since a forest needs at least one."""
+        return replace(self, covariates=np.zeros((len(self), 1)), n_levels=np.zeros(1, np.int64))
+
+    def folds_of(self, query: Query) -> Ints:
+        """The fold that each row must not learn from, or −1 for a new row."""
+        return np.where(query.rows < 0, -1, self.folds[query.rows])
 
     def scored_rows(self, most: int, draw: Draws) -> Ints:
         rows = np.flatnonzero(self.inside)

@@ -20,8 +20,12 @@ from pygrfdens.responses.boundary import QuadraticBoundary
 from pygrfdens.responses.support import SIDES
 from pygrfdens.series.basis import MAX_DEGREE
 
+# Far past any gain in accuracy, so a larger number is a slip.
 MAX_TREES = 100_000
+# Each costs a cross-fitted classifier.
 MAX_POINT_MASSES = 30
+# Each half-sample then holds two, which a forest needs.
+LEAST_UNITS_FOR_MASSES = 4
 # Rows drawn over all trees; each costs a few bytes of model.
 MAX_DRAWN_ROWS = 4_000_000_000
 # Stands for an infinite mean_features, which a model file could not hold.
@@ -90,12 +94,18 @@ def read_settings(
         "transform", given["transform"], n_responses, _is_list(given["transform"])
     )
     supports = _for_each("support", given["support"], n_responses, _lists_pairs(given["support"]))
+    point_masses = _point_masses(given.get("point_masses"), n_responses, published)
+    if point_masses is not None and not is_auto(point_masses) and n_units < LEAST_UNITS_FOR_MASSES:
+        raise ValueError(
+            f"point_masses needs at least {LEAST_UNITS_FOR_MASSES} clusters, not {n_units}. "
+            f"Give finer clusters, or use point_masses={literal(None)}."
+        )
     return Settings(
         asked,
         [_bounds(support) for support in supports],
         [_transform(transform) for transform in transforms],
         _box(given["parent_node"], schema),
-        _point_masses(given.get("point_masses"), n_responses, published),
+        point_masses,
         not all(map(is_auto, supports)),
     )
 

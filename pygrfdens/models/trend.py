@@ -7,15 +7,17 @@ regression with a fixed effect for each leaf, so a step that the trees have foun
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
-from pygrfdens._runtime.types import Floats, Ints
+from pygrfdens._runtime.parallel import chunks
+from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.forest.ensemble import Forest, in_fours
 from pygrfdens.forest.leaves import split_counts, within_leaves
-from pygrfdens.models.continuous import Model
+from pygrfdens.models.sample import Sample
 from pygrfdens.series.solve import Series, solve
 
 _MOST_COLUMNS, _MOST_INTERACTING, _MOST_LEVELS = 24, 4, 8
@@ -27,6 +29,8 @@ _RIDGES = np.logspace(-3, 4, 22)
 # A trend too faint to detect still biases the mean. So the first moment gets less than the ridge of
 # greatest likelihood, which errs towards noise, and bands count that.
 _FIRST_SHARE, _MOST_FIRST_RIDGE = 0.5, 1.0
+# Tukey's twicing, in part: the whole adds more noise than it takes bias.
+_RESIDUAL_SHARE, _FITTED_ROWS = 0.4, 65_536
 _SHIFT_PENALTY = 0.005
 
 
@@ -74,10 +78,9 @@ class Trend:
     averaged: Floats  # (n, …): the weight, then the weight times each training row's fitted trend
 
     @classmethod
-    def fit(cls, model: Model, moments: Floats) -> Trend:
+    def fit(cls, forest: Forest, sample: Sample, moments: Floats) -> Trend:
         """`moments` holds each training row's φ(u)."""
-        forest, n_levels = model.forest, model.n_levels
-        covariates, weights = model.sample.covariates, model.sample.weights
+        covariates, n_levels, weights = sample.covariates, sample.n_levels, sample.weights
         terms = Terms.choose(covariates, n_levels, split_counts(forest)[: len(n_levels)])
         values = terms.at(covariates)
         rows, within = within_leaves(forest, np.hstack([values, moments]), weights, _N_TREES)
@@ -86,10 +89,20 @@ class Trend:
         fitted = np.column_stack([np.ones(len(values)), np.einsum("ik,kj->ij", values, slopes)])
         return cls(terms, slopes, in_fours(fitted * weights[:, None]))
 
-    def plus(self, residuals: Floats, weights: Floats) -> Trend:
-        """With the forest's average of the training rows' `residuals` added to every shift."""
-        averaged = self.averaged.copy()
-        averaged[:, 1 : 1 + residuals.shape[1]] -= residuals * weights[:, None]
+    def twiced(
+        self,
+        forest: Forest,
+        sample: Sample,
+        terms: Floats,
+        moments_at: Callable[[Ints], tuple[Floats, Flags]],
+    ) -> Trend:
+        """With part of the forest's average of what it and the trend leave of `terms` added."""
+        averaged, columns = self.averaged.copy(), slice(1, 1 + terms.shape[1])
+        for rows in chunks(len(sample), _FITTED_ROWS):
+            leaves = forest.leaves(covariates := sample.covariates[rows])
+            fitted = moments_at(leaves)[0] + self.shift(forest, covariates, leaves)
+            residuals = _RESIDUAL_SHARE * (terms[rows] - fitted)
+            averaged[rows, columns] -= residuals * sample.weights[rows, None]
         return replace(self, averaged=averaged)
 
     def shift(self, forest: Forest, covariates: Floats, leaves: Ints) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pygrfdens._runtime.types import Flags, Floats, Ints
+from pygrfdens._runtime.types import Flags, Floats
 from pygrfdens.data import Schema
 from pygrfdens.data.table import as_table
 from pygrfdens.models.sample import Query, Sample
@@ -25,10 +25,10 @@ def unseen_labels(X: Any, schema: Schema, covariates: Floats) -> Flags:
     return unseen
 
 
-def without_idle_levels(query: Query, sample: Sample, n_levels: Ints) -> tuple[Query, Flags]:
+def without_idle_levels(query: Query, sample: Sample) -> tuple[Query, Flags]:
     """Blank and flag the levels that only rows of weight zero had, as if those were dropped."""
     idle = np.zeros(query.covariates.shape, dtype=np.bool_)
-    for column in np.flatnonzero(n_levels):
+    for column in np.flatnonzero(sample.n_levels):
         codes = query.covariates[:, column]
         idle[:, column] = ~np.isnan(codes) & ~np.isin(codes, sample.covariates[:, column])
     return replace(query, covariates=np.where(idle, np.nan, query.covariates)), idle

@@ -8,18 +8,17 @@ import numpy as np
 
 from pygrfdens._runtime.language import spelled
 from pygrfdens.inference.bands import Band
-from pygrfdens.predictions import functionals
+from pygrfdens.predictions.grids import read_terms
 from pygrfdens.predictions.prediction import Prediction, long_frame
+from pygrfdens.predictions.uncertainty import errors_and_limits
 
 if TYPE_CHECKING:
     import polars as pl
 
-    from pygrfdens.predictions.conditional import ConditionalDensity
-
 
 def contrast(
-    a: ConditionalDensity,
-    b: ConditionalDensity,
+    a: Prediction,
+    b: Prediction,
     grid: Any = None,
     of: Any = "pdf",
     level: float = 0.95,
@@ -36,23 +35,21 @@ def contrast(
     all that moves both y and the column that was changed.
     """
     sides = paired(a, b)
-    if isinstance(of, str) and of == "pdf" and sides[0]._is_discrete():
+    if isinstance(of, str) and of == "pdf" and sides[0]._law.is_discrete:
         raise ValueError(
             "A discrete response has no density to compare. Compare probabilities, with "
             + spelled("of='pmf'.", 'of = "probability".')
         )
-    band = Band.read(level, uniform, False, functionals.FUNCTION, "auto")
-    requests = functionals.on_one_grid(sides, grid, of)
-    found = functionals.assess(requests, band)
-    if requests[0].of in ("cdf", "pmf"):
-        found[2:] = np.clip(found[2:], -1, 1)
-    functionals.warn_if_unsupported(sides, band)
-    points = requests[0].points + (np.nan if requests[0].of == "mean" else 0.0)
+    band, terms = Band.read(level, uniform, False, "auto"), read_terms(sides, grid, of)
+    found, functional = errors_and_limits(sides, terms, band), terms[0].functional
+    widest = functional.bounds[1] - functional.bounds[0]
+    found[2:] = np.clip(found[2:], -widest, widest)
+    points = terms[0].grid + (0.0 if functional.grid else np.nan)
     names = ("y", "difference", "std_error", "lower", "upper")
     return long_frame(dict(zip(names, [points, *found], strict=True))).fill_nan(None)
 
 
-def paired(a: Any, b: Any) -> list[ConditionalDensity]:
+def paired(a: Any, b: Any) -> list[Prediction]:
     """The two sides, with equally many rows."""
     for name, side in (("a", a), ("b", b)):
         if isinstance(side, Prediction) and len(side._names) > 1:
@@ -65,7 +62,7 @@ def paired(a: Any, b: Any) -> list[ConditionalDensity]:
                 f"{name} must be a ConditionalDensity, as from model.predict_density(X) or its "
                 f"average(), not {type(side).__name__}."
             )
-    if a._resampling.model is not b._resampling.model:
+    if not a._replicates.model.is_same_fit(b._replicates.model):
         raise ValueError(
             "a and b come from two different models, whose errors cannot be joined. Fit one model "
             "to all rows, with the group as a covariate, and predict both from that fit."

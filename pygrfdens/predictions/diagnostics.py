@@ -10,14 +10,15 @@ from pygrfdens._runtime.language import named
 from pygrfdens._runtime.parallel import SERIAL, Runner, chunks
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Floats, Ints
-from pygrfdens.fitting.fitted import Fitted
-from pygrfdens.models.predicting import predict_densities, warn_if_stranded
-from pygrfdens.models.protocols import Law
+from pygrfdens.laws.base import Law
+from pygrfdens.models.base import warn_if_no_leaf
+from pygrfdens.models.fitted import Fitted
 from pygrfdens.models.sample import Query
-from pygrfdens.models.tuning.choices import fit_marginal
+from pygrfdens.recipe import fit_without_covariates
 from pygrfdens.responses.envelope import Envelope
 from pygrfdens.responses.support import Bound
 
+# Rows scored for each covariate. A small table is shuffled several times to come near that.
 _IMPORTANCE_ROWS = 4000
 _MAX_SHUFFLES = 5
 # Nats: a few shuffled rows far in a tail would otherwise decide the whole mean.
@@ -26,7 +27,9 @@ _MAX_LOSS = 10.0
 
 def oob_score(fitted: Fitted, runner: Runner) -> float:
     rows = np.flatnonzero(fitted.model.sample.inside)
-    return _score(fitted, predict_densities(fitted.model, fitted.model.sample.query(rows), runner))
+    found = fitted.model.predict(fitted.model.query(rows), runner)
+    found.warn()
+    return _score(fitted, found.law)
 
 
 def _score(fitted: Fitted, densities: Law) -> float:
@@ -44,9 +47,9 @@ def _points(fitted: Fitted, rows: Ints) -> Floats:
 
 def marginal_score(fitted: Fitted, runner: Runner) -> float:
     """The out-of-bag score of a density that ignores the covariates."""
-    model = fitted.model.marginal(fit_marginal(fitted.model.continuous, runner))
-    query = model.sample.query(np.flatnonzero(model.sample.inside))
-    return _score(fitted, model.predict(query, runner)[0])
+    model = fit_without_covariates(fitted.model, runner)
+    query = model.query(np.flatnonzero(model.sample.inside))
+    return _score(fitted, model.predict(query, runner).law)
 
 
 def importances(fitted: Fitted, runner: Runner) -> Floats:
@@ -58,11 +61,11 @@ def importances(fitted: Fitted, runner: Runner) -> Floats:
     donors = np.concatenate([draw.permutation(rows) for _ in range(n_shuffles)])
     rows = np.tile(rows, n_shuffles)
     # Shuffling moves the gaps too, so none is integrated out.
-    job = (fitted, Query(model.sample.covariates[rows], model.sample.limits[rows], rows), donors)
+    job = (fitted, Query(model.sample.covariates[rows], model.limits[rows], rows), donors)
     columns = [None, *range(len(fitted.schema.names))]
     results = runner.map(_shuffled_scores, job, columns, "Shuffling covariates")
-    (intact, n_stranded), *shuffled = results
-    warn_if_stranded(n_stranded // n_shuffles, len(rows) // n_shuffles)
+    (intact, n_no_leaf), *shuffled = results
+    warn_if_no_leaf(n_no_leaf // n_shuffles, len(rows) // n_shuffles)
     losses = np.clip([intact - scores for scores, _ in shuffled], -_MAX_LOSS, _MAX_LOSS)
     losses = np.maximum(np.average(losses, axis=1, weights=model.sample.weights[rows]), 0)
     return losses / (losses.sum() or 1.0)
@@ -73,8 +76,8 @@ def _shuffled_scores(job: tuple[Fitted, Query, Ints], column: int | None) -> tup
     covariates = query.covariates.copy()
     if column is not None:
         covariates[:, column] = fitted.model.sample.covariates[donors, column]
-    densities, n_stranded = fitted.model.predict(replace(query, covariates=covariates), SERIAL)
-    return densities.log_score(_points(fitted, query.rows))[:, 0], n_stranded
+    found = fitted.model.predict(replace(query, covariates=covariates), SERIAL)
+    return found.law.log_score(_points(fitted, query.rows))[:, 0], int(found.no_leaf.sum())
 
 
 def headline(fitted: Fitted) -> str:

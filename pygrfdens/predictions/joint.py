@@ -17,19 +17,22 @@ from pygrfdens._runtime.types import Floats
 from pygrfdens.data import materialise, read_response
 from pygrfdens.data.frames import is_frame
 from pygrfdens.data.table import as_table
-from pygrfdens.inference import errors
 from pygrfdens.inference.bands import Band
+from pygrfdens.inference.functionals import FUNCTIONALS, Method
 from pygrfdens.laws import summaries
-from pygrfdens.laws.series import Densities
+from pygrfdens.laws.base import NODES
 from pygrfdens.predictions.conditional import ConditionalDensity
 from pygrfdens.predictions.plots import plotting
 from pygrfdens.predictions.prediction import Prediction, long_frame, read_numbers, require_size
+from pygrfdens.predictions.uncertainty import errors_and_limits
 from pygrfdens.series.tensor import N_NODES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _RESERVED = ("row", "density", "std_error", "lower", "upper")
+_PDF = FUNCTIONALS["pdf"]
+# Enough for contours to look smooth.
 _CONTOUR_POINTS = 60
 
 
@@ -42,16 +45,16 @@ class JointDensity(Prediction):
 
     def pdf(self, points: Any) -> Floats:
         """The joint density, which is 0 outside the support."""
-        return self._evaluate(errors.pdf, self._points(points), self._model.basis.size // 4 + 1)
+        return self._evaluate(Method("pdf"), self._points(points), self._model.basis.size // 4 + 1)
 
     def logpdf(self, points: Any) -> Floats:
         """The log of `pdf`."""
         cost = self._model.basis.size // 4 + 1
-        return self._evaluate(errors.log_pdf, self._points(points), cost)
+        return self._evaluate(Method("log_pdf"), self._points(points), cost)
 
     def std_error(self, points: Any) -> Floats:
         """The sampling error of `pdf`."""
-        return self._errors(errors.pdf, self._points(points), None)[0]
+        return errors_and_limits([self], [self._term(_PDF, self._points(points))], None)[0]
 
     def confidence_band(
         self,
@@ -62,15 +65,17 @@ class JointDensity(Prediction):
         bias: bool | str = "auto",
     ) -> pl.DataFrame:
         """A frame of row, the responses, density, std_error, lower and upper."""
-        grid, band = self._points(points), Band.read(level, uniform, symmetric, "pdf", bias)
-        self._resampling.warn_if_isolated(self._query, band)
-        found = zip(_RESERVED[1:], self._errors(errors.pdf, grid, band), strict=True)
+        grid, band = self._points(points), Band.read(level, uniform, symmetric, bias, _PDF.bounds)
+        found = zip(
+            _RESERVED[1:], errors_and_limits([self], [self._term(_PDF, grid)], band), strict=True
+        )
         return long_frame(self._columns(grid) | dict(found))
 
     def marginal(self, response: int | str) -> ConditionalDensity:
         """The densities of one response, given by name or by position from 0."""
         axis = response_axis(response, self._names)
-        return ConditionalDensity(**vars(replace(self, _names=(self._names[axis],), _axis=axis)))
+        law, names = self._law.marginal(axis), (self._names[axis],)
+        return ConditionalDensity(**vars(replace(self, _law=law, _names=names, _axis=axis)))
 
     def mean(self) -> Floats:
         """Shape (m, p)."""
@@ -78,12 +83,12 @@ class JointDensity(Prediction):
 
     def cov(self) -> Floats:
         """Shape (m, p, p)."""
-        return self._summary(summaries.covariance, 10 * summaries.NODES)
+        return self._summary(summaries.covariance, 10 * NODES)
 
     def sample(self, k: int = 1, random_state: Any = None) -> Floats:
         """`k` draws from each density: shape (m, k, p)."""
         levels = self._levels(k, random_state, len(self._names))
-        return self._evaluate(Densities.draw, levels, N_NODES ** (len(self._names) - 1))
+        return self._evaluate(Method("draw"), levels, N_NODES ** (len(self._names) - 1))
 
     def to_polars(self, points: Any) -> pl.DataFrame:
         """A frame of row, the responses and density."""
@@ -100,7 +105,7 @@ class JointDensity(Prediction):
             raise ValueError("There are no rows to plot.")
         one = self[whole_number("row", row, 0, len(self) - 1)]
         is_list = isinstance(responses, Iterable) and not isinstance(responses, str)
-        axes = [response_axis(own, self._names) for own in responses] if is_list else []
+        axes = [response_axis(name, self._names) for name in responses] if is_list else []
         if len(axes) != 2 or axes[0] == axes[1]:
             raise ValueError(f"responses must be two different responses, not {responses!r}.")
         views = [one.marginal(axis)._view() for axis in axes]

@@ -9,7 +9,7 @@ import numpy as np
 
 from pygrfdens.data import materialise
 from pygrfdens.data.skew import is_log_scaled
-from pygrfdens.fitting.fitted import Fitted
+from pygrfdens.models.fitted import Fitted
 from pygrfdens.models.sample import Query
 
 _N_VALUES = 60

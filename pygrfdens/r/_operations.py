@@ -109,7 +109,7 @@ def ask_observed(handle: Handle, method: str, margin: int | None, progress: bool
     rows = np.flatnonzero(sample.inside)
     observed, values = state.response[rows], np.full(len(sample), np.nan)
     with _serving(model, [], progress):
-        density = model._densities(state, sample.query(rows))
+        density = model._densities(state, state.model.query(rows))
         if margin is not None:
             density, observed = density.marginal(margin), observed[:, [margin]]
         points = observed if observed.shape[1] == 1 else observed[:, None]

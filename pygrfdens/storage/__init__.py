@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from pygrfdens._runtime.language import spelled
-from pygrfdens.fitting.fitted import Fitted
+from pygrfdens.models.fitted import Fitted
 from pygrfdens.responses.support import SIDES
 from pygrfdens.storage import archive, settings, versions
 from pygrfdens.storage.checks import require

@@ -6,6 +6,7 @@ thus cannot name code to run.
 
 from __future__ import annotations
 
+import dataclasses
 import inspect
 import math
 from dataclasses import dataclass
@@ -94,7 +95,7 @@ class Record:
             key: own if isinstance(own, tuple) else (key, own) for key, own in keys.items()
         }
         fields = {field for field, _ in self.keys.values()}
-        self._unmatched = fields ^ set(inspect.signature(cls).parameters)
+        self._unmatched = fields ^ (set(inspect.signature(cls).parameters) - _never_stored(cls))
 
     def write(self, value: Any) -> Stored:
         if self._unmatched:
@@ -107,6 +108,11 @@ class Record:
             raise ValueError(f"it does not list the keys {', '.join(self.keys)}")
         fields = {field: kind.read(stored[key]) for key, (field, kind) in self.keys.items()}
         return self.cls(**fields)
+
+
+def _never_stored(cls: type) -> set[str]:
+    known = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
+    return {field.name for field in known if not field.metadata.get("stored", True)}
 
 
 class OneOf:

@@ -3,8 +3,8 @@ import pytest
 
 from pygrfdens import DensityForest
 from pygrfdens.datasets import D1, D2, D3
-from pygrfdens.inference import errors
-from pygrfdens.inference.errors import Quantity
+from pygrfdens.inference import delta
+from pygrfdens.inference.functionals import FUNCTIONALS
 from pygrfdens.series.basis import Basis
 
 GRID = np.linspace(0.05, 0.95, 7)
@@ -33,9 +33,9 @@ def test_the_estimate_from_the_forests_weights(reference, agree, design):
     found = model.predict_density(query)
     fit = reference("weighted_fit", model.forest_weights(query).toarray()[0], y, 8)
 
-    theta = found._densities.series.theta[0]
+    theta = found._law.series.theta[0]
     agree("θ̂, against `integrate` and `optim`", theta, fit.rx2("theta"), 1e-6)
     agree("Density at that θ̂", found.pdf(GRID)[0], reference("series_density", fit, GRID), 1e-6)
     agree("Cdf at that θ̂", found.cdf(GRID)[0], reference("series_cdf", fit, GRID), 1e-6)
-    slopes = Quantity(errors.pdf).slopes(found._densities, GRID[None])[0]
+    slopes = delta.slopes(found._term(FUNCTIONALS["pdf"], GRID[None]), found._model)[0]
     agree("T̂, against `integrate`", slopes, reference("sensitivity", fit, GRID), 1e-6)

@@ -173,3 +173,12 @@ def test_showing_a_model_in_a_notebook_starts_no_work(quick, line, monkeypatch):
     assert "DensityForest" in estimator_html_repr(model)
     assert {"fit", "n_basis_"} <= set(dir(model))
     assert not calls
+
+
+def test_a_pipeline_is_told_how_to_score_rows(quick, line):
+    X, y = line(50)
+    pipeline = make_pipeline(StandardScaler(), quick()).fit(X, y)
+    with pytest.raises(TypeError, match=r"pipeline\[-1\]"):
+        pipeline.score_samples(X)
+    scores = pipeline[-1].score_samples(pipeline[:-1].transform(X), y)
+    assert scores.mean() == pytest.approx(pipeline.score(X, y))

@@ -9,7 +9,7 @@ from pygrfdens.inference.errors import Errors
 def multiples(slopes, covariance, freedom, level=0.95, uniform=True):
     std_error = np.sqrt(np.diag(slopes @ covariance @ slopes.T))[None]
     errors = Errors(std_error, np.full(std_error.shape, freedom), slopes[None], covariance[None])
-    return (Band(level, uniform, False, "mean").limits(0 * std_error, errors)[1] / std_error)[0]
+    return (Band(level, uniform, False).limits(0 * std_error, errors)[1] / std_error)[0]
 
 
 @pytest.mark.parametrize("freedom", [9.0, np.inf])

@@ -13,7 +13,6 @@ from pygrfdens._runtime.parallel import SERIAL
 from pygrfdens.forest.leaves import within_leaves
 from pygrfdens.inference.bands import Band
 from pygrfdens.inference.errors import Correction, Errors
-from pygrfdens.laws import summaries
 
 pytestmark = pytest.mark.filterwarnings("ignore:With n_estimators")
 EDGES = np.array([[0.02, 0.5], [0.98, 0.5]])
@@ -57,9 +56,9 @@ def test_a_contrast_holds_the_slope_that_the_forest_flattens(oversmoothed):
 
 def test_the_correction_recovers_a_linear_mean(oversmoothed):
     state = oversmoothed._state
-    corrected = state.model.bias_corrected().predict(state.query(EDGES), SERIAL)[0]
+    corrected = state.model.undersmoothed().predict(state.query(EDGES), SERIAL).law
     assert np.abs(oversmoothed.predict(EDGES) - EDGES[:, 0]).min() > 0.15
-    assert_allclose(summaries.mean(corrected, None)[:, 0], EDGES[:, 0], atol=0.06)
+    assert_allclose(corrected.mean(), EDGES[:, 0], atol=0.06)
 
 
 def test_bands_widen_towards_the_edge_of_the_covariates(oversmoothed):
@@ -72,8 +71,8 @@ def test_a_step_that_the_trees_find_is_not_taken_for_a_slope(quick):
     rng = np.random.default_rng(1)
     X = rng.random((2000, 2))
     model = quick(min_samples_leaf=50).fit(X, (X[:, 0] > 0.5) + 0.3 * rng.normal(size=2000))
-    corrected = model._state.model.bias_corrected().predict(model._state.query(EDGES), SERIAL)[0]
-    assert_allclose(summaries.mean(corrected, None)[:, 0], [0, 1], atol=0.1)
+    corrected = model._state.model.undersmoothed().predict(model._state.query(EDGES), SERIAL).law
+    assert_allclose(corrected.mean(), [0, 1], atol=0.1)
 
 
 def test_joint_bands_account_for_bias(quick):
@@ -121,7 +120,7 @@ def test_a_band_spans_both_intervals():
         return Errors(size * ones, np.inf * ones, ones[..., None], np.ones((1, 1, 1)), correction)
 
     both = errors(1.0, Correction(np.array([[0.0, 5.0]]), errors(2.0)))
-    lower, upper = Band(0.95, False, False, "mean").limits(np.zeros((1, 2)), both)
+    lower, upper = Band(0.95, False, False).limits(np.zeros((1, 2)), both)
     z = stats.norm.ppf(0.975)
     assert_allclose([lower[0], upper[0]], [[-2 * z, -z], [2 * z, 5 + 2 * z]], rtol=1e-6)
 

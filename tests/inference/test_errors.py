@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 from pygrfdens._runtime.parallel import SERIAL
-from pygrfdens.inference import errors
-from pygrfdens.inference.errors import Quantity
+from pygrfdens.inference import delta
+from pygrfdens.inference.functionals import FUNCTIONALS
 from pygrfdens.inference.refits import refit_halves
-from pygrfdens.laws import summaries
 from pygrfdens.series.solve import solve
 
 MAPS = {
@@ -17,23 +16,24 @@ MAPS = {
     "log bell": {"support": "auto", "transform": "log", "center": True, "penalty": 0.01},
 }
 QUANTITIES = {
-    "pdf": (errors.pdf, [1.01, 3.0, 9.0, 35.0]),
-    "cdf": (errors.cdf, [1.5, 3.0, 9.0]),
-    "quantile": (errors.quantile, [0.05, 0.5, 0.9]),
-    "mean": (summaries.mean, [0.0]),
+    "pdf": [1.01, 3.0, 9.0, 35.0],
+    "cdf": [1.5, 3.0, 9.0],
+    "quantile": [0.05, 0.5, 0.9],
+    "mean": [0.0],
 }
 
 
 @pytest.fixture(scope="module", params=MAPS)
 def densities(request, fit, data):
     model = fit(data[0], np.exp(3 * data[1]), n_estimators=50, **MAPS[request.param])
-    return model.predict_density(data[0][:1])._densities
+    return model.predict_density(data[0][:1])
 
 
 @pytest.mark.parametrize("name", QUANTITIES)
 def test_slopes_match_differences_through_the_solver(densities, name):
-    (function, grid), series = QUANTITIES[name], densities.series
-    grid, penalty = np.array([grid]), series.penalty[0]
+    series = densities._law.series
+    term = densities._term(FUNCTIONALS[name], np.array([QUANTITIES[name]]))
+    penalty = series.penalty[0]
     # The moments, with any pull of the penalty's target, of which this θ is the solution.
     nodes, weights = np.polynomial.legendre.leggauss(200)
     nodes = (nodes[None, :, None] + 1) / 2
@@ -42,11 +42,11 @@ def test_slopes_match_differences_through_the_solver(densities, name):
 
     def value(step):
         moved = solve(series.basis, moments + step, penalty)
-        return function(replace(densities, series=moved), grid)
+        return term.at(replace(term.law, series=moved))
 
     expected = np.dstack([(value(step) - value(-step)) / 2e-7 for step in 1e-7 * np.eye(4)])
     size = np.abs(expected).max(axis=2, keepdims=True)
-    found = Quantity(function).slopes(densities, grid)
+    found = delta.slopes(term, densities._model)
     np.testing.assert_allclose(found / size, expected / size, atol=1e-3)
 
 

@@ -1,12 +1,14 @@
 """Errors and bands for the user's own function of a row's law."""
 
+import copy
+import pickle
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
-from pygrfdens import ConditionalDensity, use_executor
+from pygrfdens import ConditionalDensity, DensityForest, contrast, use_executor
 
 ROWS = np.array([[0.3, 0.5], [0.5, 0.2], [0.6, 0.8]])
 GRID = [1.2, 1.5]
@@ -49,9 +51,56 @@ def test_the_function_gets_all_rows_and_its_grid_on_the_calling_thread(quick, li
     assert band["std_error"].to_numpy() == pytest.approx(expected.ravel(), rel=1e-3, abs=1e-6)
 
 
-def test_a_function_with_steps_does_not_get_an_error_of_zero(rows):
-    found = rows.std_error([0.5], of=lambda own, levels: own.quantile(levels).round(2))
-    assert found == pytest.approx(rows.std_error([0.5], of="quantile"), rel=0.6)
+@pytest.mark.parametrize("decimals", [2, 4])
+def test_a_function_with_steps_gets_its_error_in_any_company(rows, decimals):
+    def mixed(law, _):
+        mean, median = law.mean(), law.median().round(decimals)
+        return np.column_stack([mean, median, mean + median])
+
+    def smooth(law, _):
+        return np.column_stack([law.mean(), law.median(), law.mean() + law.median()])
+
+    found = rows.std_error([0, 1, 2], of=mixed)
+    assert found == pytest.approx(rows.std_error([0, 1, 2], of=smooth), rel=0.6)
+    assert found[:, 0] == pytest.approx(rows.std_error(of="mean"), rel=1e-4)
+    assert found[1] == pytest.approx(rows[1].std_error([0, 1, 2], of=mixed)[0], rel=1e-6)
+
+
+@pytest.mark.parametrize("of", ["sf", "std", "gini"])
+def test_built_in_quantities_match_their_definitions(rows, of):
+    def gini(law, _):
+        values = law.quantile((np.arange(400) + 0.5) / 400)
+        gaps = np.abs(values[:, None] - values[..., None]).mean(axis=(1, 2))
+        return (gaps / (2 * values.mean(axis=1)))[:, None]
+
+    function, grid = {
+        "sf": (lambda law, y: 1 - law.cdf(y), [1.5]),
+        "std": (lambda law, _: law.var()[:, None] ** 0.5, None),
+        "gini": (gini, None),
+    }[of]
+    found = rows.confidence_band(grid, of=of, bias=False)[of, "std_error"].to_numpy()
+    expected = rows.confidence_band([1.5], of=function, bias=False)["estimate", "std_error"]
+    assert found == pytest.approx(expected.to_numpy(), rel=0.03)
+
+
+def test_a_contrast_of_rows_uses_algorithm_2(line):
+    X, y = line(80)
+    settings = {"n_basis": 2, "n_estimators": 60, "max_samples": 0.5, "support": (-2, 5)}
+    model = DensityForest.paper(**settings, jackknife="paper", random_state=0).fit(X, y)
+    law = model.predict_density(ROWS)
+    assert contrast(law[0], law[0], GRID)["std_error"].max() < 1e-6 * law.std_error(GRID).max()
+    one, two = law.std_error(GRID)[:2]
+    found = contrast(law[0], law[1], GRID)["std_error"].to_numpy()
+    assert np.all((np.abs(one - two) < found) & (found < one + two))
+    assert np.all(found > 0.3 * np.hypot(one, two))
+    with pytest.raises(ValueError, match="jackknife='paper'"):
+        law.average().std_error(GRID)
+
+
+def test_copies_belong_to_the_same_fit(rows):
+    expected = contrast(rows[0], rows[1], GRID)
+    for other in (copy.copy(rows), copy.deepcopy(rows), pickle.loads(pickle.dumps(rows))):
+        assert contrast(rows[0], other[1], GRID).equals(expected)
 
 
 @pytest.mark.parametrize(
@@ -62,7 +111,7 @@ def test_a_function_with_steps_does_not_get_an_error_of_zero(rows):
         (lambda own, grid: None, TypeError, "must return an array of numbers"),
         (lambda own, grid: np.where(grid > 1.3, np.nan, own.pdf(grid)), ValueError, "3 non-finite"),
         (lambda own, grid: 1 // 0, ZeroDivisionError, "by zero"),
-        ("hazard", ValueError, "or a function"),
+        ("hazzard", ValueError, "or a function"),
     ],
 )
 def test_a_faulty_function_is_named(rows, function, error, message):

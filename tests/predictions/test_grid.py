@@ -6,15 +6,18 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.integrate import trapezoid
 
+from pygrfdens.laws.base import Law
 from pygrfdens.laws.grid import default_grid, extent
+from pygrfdens.laws.inequality import gini
 from pygrfdens.predictions.plots.view import View
 
 
-class Mixture:
+class Mixture(Law):
     """One row: SciPy's laws and point masses, each with its probability."""
 
     def __init__(self, *parts, masses=()):
         self.parts, self.masses = parts, dict(masses)
+        self.is_discrete = not parts
 
     def __len__(self):
         return 1
@@ -28,23 +31,15 @@ class Mixture:
     def pmf(self, y):
         return sum((p * (y == at) for at, p in self.masses.items()), np.zeros(y.shape))
 
+    def log_pdf(self, y):
+        return np.log(self.pdf(y) + 1e-300)
+
     def pdf(self, y):
         return sum((p * law.pdf(y) for p, law in self.parts), np.zeros(y.shape))
 
     def cdf(self, y):
         steps = sum(p * (y >= at) for at, p in self.masses.items())
         return steps + sum(p * law.cdf(y) for p, law in self.parts)
-
-    def rules(self):
-        yield [0], np.linspace(-9, 9, 37)[None], None
-
-    def quantile(self, levels):
-        low, high = np.full(levels.shape, -30.0), np.full(levels.shape, 30.0)
-        for _ in range(70):
-            middle = (low + high) / 2
-            is_past = self.cdf(np.sinh(middle)) >= levels
-            low, high = np.where(is_past, low, middle), np.where(is_past, middle, high)
-        return np.sinh(high)
 
 
 NORMAL = stats.norm()
@@ -65,7 +60,7 @@ LAWS = {
 
 @pytest.mark.parametrize("law", LAWS.values(), ids=LAWS)
 def test_the_trapezoid_rule_finds_the_continuous_mass(law):
-    grid = default_grid(law, None)
+    grid = default_grid(law)
     assert grid.shape == (1, 101)
     assert (np.diff(grid) > 0).all()
     share = 1 - sum(law.masses.values())
@@ -74,11 +69,11 @@ def test_the_trapezoid_rule_finds_the_continuous_mass(law):
 
 def test_a_bell_curve_keeps_even_points():
     expected = np.linspace(*NORMAL.ppf([0.002, 0.998]), 101)
-    assert_allclose(default_grid(Mixture((1, NORMAL)), None)[0], expected, atol=1e-9)
+    assert_allclose(default_grid(Mixture((1, NORMAL)))[0], expected, atol=1e-9)
 
 
 def test_a_discrete_law_gets_its_range():
-    grid = default_grid(Mixture(masses={1: 0.25, 2: 0.25, 6: 0.5}), None)
+    grid = default_grid(Mixture(masses={1: 0.25, 2: 0.25, 6: 0.5}))
     assert_allclose(grid[0], np.linspace(1, 6, 101))
 
 
@@ -105,6 +100,18 @@ def test_a_fitted_rows_grid_holds_its_mass_whatever_rows_come_with_it(quick):
     ids=["bell", "skewed", "a trace below 0", "heavy tails", "small far mode", "zeros"],
 )
 def test_a_plot_shows_all_that_can_be_seen(law, logged, lower, upper):
-    view = View.of(extent(law, None))
+    view = View.of(extent(law))
     assert view.logged == logged
     assert_allclose(view[:2], [lower, upper], rtol=0.15, atol=1e-9)
+
+
+def test_a_density_and_a_cdf_give_all_else():
+    law, levels = Mixture((0.7, stats.gamma(3)), masses={0: 0.3}), np.array([[0.1, 0.3, 0.65]])
+    assert_allclose(law.quantile(levels), [[0, 0, stats.gamma(3).median()]], atol=1e-12)
+    assert_allclose([law.mean(), law.variance()], [[2.1], [0.7 * 12 - 2.1**2]], rtol=2e-3)
+    scores = np.log([[0.3, 0.7 * stats.gamma(3).pdf(2)]])
+    assert_allclose(law.log_score(np.array([[0.0, 2.0]])), scores)
+    # The closed forms of Gneiting and Raftery (2007), and of an exponential law's inequality.
+    score = Mixture((1, NORMAL)).crps(NORMAL.mean() * np.ones((1, 1)))
+    assert_allclose(score, NORMAL.std() * (2**0.5 - 1) / np.pi**0.5, rtol=1e-4)
+    assert_allclose(gini(Mixture((1, stats.expon)), None), 0.5, rtol=1e-4)

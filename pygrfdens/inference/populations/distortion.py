@@ -12,7 +12,8 @@ from scipy import special
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from pygrfdens._runtime.types import Floats, Ints
-from pygrfdens.laws.average import Knots, Mixture
+from pygrfdens.laws.average import AverageLaw, Knots
+from pygrfdens.laws.base import Law
 
 # No region loses all its mass, so that ratios of densities stay finite.
 _LEAST_SHARE = 1e-3
@@ -20,13 +21,13 @@ _HEAVY_ATOM = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class Distorted:
+class Distorted(Law):
     """The cdf G(F(y)), where the smooth, rising G adds `shift` to F at the mixture's knots.
 
     Its quantiles are interpolated, so compare it with one of no shift, and not with the mixture.
     """
 
-    mixture: Mixture
+    mixture: AverageLaw
     shift: Floats
 
     def __len__(self) -> int:
@@ -45,9 +46,9 @@ class Distorted:
         below = self.mixture.cdf(points)
         return self._map(below) - self._map(below - self.mixture.pmf(points))
 
-    def log_score(self, points: Floats) -> Floats:
-        mass = self.pmf(points)
-        return np.log(mass, out=self.log_pdf(points), where=mass > 0)
+    @property
+    def is_discrete(self) -> bool:  # type: ignore[override]
+        return self.mixture.is_discrete
 
     def atoms(self) -> Floats:
         return self.mixture.atoms()

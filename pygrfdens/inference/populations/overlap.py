@@ -12,7 +12,7 @@ from scipy.sparse.linalg import lsqr
 from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.inference.populations.balancing import Splines, effective_size
 from pygrfdens.laws.average import thin
-from pygrfdens.models.protocols import ConditionalModel
+from pygrfdens.models.base import Fit
 
 _MOST_MOVED = 3
 _N_FOLDS = 4
@@ -22,7 +22,7 @@ _TOLERATED_SHARE = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Overlap:
-    model: ConditionalModel
+    model: Fit
     covariates: Floats
     weights: Floats  # with sum 1
 
@@ -81,7 +81,7 @@ class Overlap:
 
     def _scores(self, column: int, seen: Floats, asked: Floats) -> tuple[Floats, Floats]:
         """Ranks from 0 to 1; for a category, the indicator of the level that grew most."""
-        if self.model.continuous.n_levels[column]:
+        if self.model.sample.n_levels[column]:
             level = np.argmax(self._excess[self._splines.columns == column][:-1])
             return 1.0 * (seen == level), np.where(np.isnan(asked), np.nan, asked == level)
         values, counts = np.unique(seen[~np.isnan(seen)], return_counts=True)
@@ -101,7 +101,7 @@ class Overlap:
 
     @cached_property
     def _splines(self) -> Splines:
-        return Splines.of(self._training, self.model.continuous.n_levels)
+        return Splines.of(self._training, self.model.sample.n_levels)
 
     @cached_property
     def _features(self) -> tuple[sparse.csr_array, sparse.csr_array]:
@@ -112,9 +112,7 @@ class Overlap:
         """Sums B-splines into ramps, so that a ridge makes the ends flat, and not middling."""
         blocks = [
             sparse.eye_array(len(knots) + 1) if count else linalg.block_diag(np.tri(len(knots)), 1)
-            for knots, count in zip(
-                self._splines.knots, self.model.continuous.n_levels, strict=True
-            )
+            for knots, count in zip(self._splines.knots, self.model.sample.n_levels, strict=True)
         ]
         return sparse.csr_array(sparse.block_diag([sparse.coo_array(own) for own in blocks]))
 

@@ -23,22 +23,14 @@ from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.inference.populations.balancing import WeightedRows, balance, effective_size
 from pygrfdens.inference.populations.distortion import Distorted, Smoother
 from pygrfdens.inference.populations.overlap import Overlap
-from pygrfdens.inference.refits import as_new
-from pygrfdens.laws.average import Knots, Mixture, thin
-from pygrfdens.models.protocols import ConditionalModel, Law
+from pygrfdens.laws.average import AverageLaw, Knots, thin
+from pygrfdens.laws.base import Law
+from pygrfdens.models.base import Fit
 from pygrfdens.models.sample import Query
 
 _N_REPLICATES = 128
 _ROWS_PER_TASK = 4096
 _FEW_ROWS = 100
-
-
-def single_law(law: Any, axis: int | None) -> Law:
-    """Of one response. A marginal is worked out on a grid, so a few rows at a time."""
-    if axis is None:
-        return law
-    parts = [law[rows].marginal(axis) for rows in chunks(len(law), 32)]
-    return parts[0].join(parts)
 
 
 class _Correction(NamedTuple):
@@ -55,9 +47,9 @@ class _Correction(NamedTuple):
 class Population:
     """All that a band needs is worked out on first request, and never stored."""
 
-    model: ConditionalModel
+    model: Fit
     query: Query
-    mixture: Mixture
+    mixture: AverageLaw
     axis: int | None
     runner: Runner
 
@@ -76,11 +68,11 @@ class Population:
     def undistorted(self) -> Law:
         return Distorted(self.mixture, np.zeros_like(self.mixture.table()[1]))
 
-    def plug_in(self, fit: ConditionalModel) -> Law:
+    def plug_in(self, fit: Fit) -> Law:
         """The mixture as `fit` has it."""
         return Distorted(self.mixture, self._target(fit) - self._target(self.model))
 
-    def one_step(self, fit: ConditionalModel) -> Law:
+    def one_step(self, fit: Fit) -> Law:
         """F̃ with `fit` for F̂, and the same observed responses."""
         change = self._imbalance(fit) - self._imbalance(self.model)
         return Distorted(self.mixture, self._correction.shift + change)
@@ -93,11 +85,11 @@ class Population:
     @cached_property
     def _correction(self) -> _Correction:
         sample, (knots, below) = self.model.sample, self.mixture.table()
-        training = self._laws(self.model, sample.query(np.arange(len(sample))), self.runner)
+        training = self._laws(self.model, self.model.query(np.arange(len(sample))), self.runner)
         balancing = balance(
             WeightedRows(sample.covariates, sample.weights * sample.inside),
             WeightedRows(self.query.covariates, self.mixture.weights),
-            self.model.continuous.n_levels,
+            self.model.sample.n_levels,
         )
 
         smoother = Smoother.of(knots, below, effective_size(np.bincount(sample.units, balancing)))
@@ -134,24 +126,24 @@ class Population:
         return totals
 
     @cached_property
-    def _refitted(self) -> dict[tuple[str, int], tuple[ConditionalModel, Floats]]:
+    def _refitted(self) -> dict[tuple[str, int], tuple[Fit, Floats]]:
         """Each entry holds its fit, so that no other can take that fit's id."""
         return {}
 
-    def _target(self, fit: ConditionalModel) -> Floats:
+    def _target(self, fit: Fit) -> Floats:
         """Σ a F̂(y | x) under `fit`."""
         if (key := ("target", id(fit))) not in self._refitted:
             rows, shares = thin(self.mixture.weights, self._most_rows)
-            laws = self._laws(fit, as_new(self.query[rows]), self.runner.threads)
+            laws = self._laws(fit, self.query[rows].as_new(), self.runner.threads)
             self._refitted[key] = fit, self._levels(laws, shares)
         return self._refitted[key][1]
 
-    def _imbalance(self, fit: ConditionalModel) -> Floats:
+    def _imbalance(self, fit: Fit) -> Floats:
         """Σ a F̂(y | x) − Σ γ F̂(y | X) under `fit`."""
         if (key := ("imbalance", id(fit))) not in self._refitted:
             own = self._correction
             rows, shares = thin(own.balancing, self._most_rows)
-            laws = self._laws(fit, as_new(self.model.sample.query(rows)), self.runner.threads)
+            laws = self._laws(fit, self.model.query(rows).as_new(), self.runner.threads)
             balanced = own.smoother(self._levels(laws, shares))
             self._refitted[key] = fit, self._target(fit) - balanced
         return self._refitted[key][1]
@@ -161,8 +153,8 @@ class Population:
         """Refits only show how the law moves, which a sample of rows tells well enough."""
         return int(np.clip(len(self.model.sample) // 10, 500, 20_000))
 
-    def _laws(self, fit: ConditionalModel, query: Query, runner: Runner) -> Law:
-        return single_law(fit.predict(query, runner)[0], self.axis)
+    def _laws(self, fit: Fit, query: Query, runner: Runner) -> Law:
+        return fit.predict(query, runner).law.marginal(self.axis or 0)
 
     def _levels(self, laws: Law, weights: Floats) -> Floats:
-        return self.mixture.table()[0].levels(Mixture(laws, weights, self.runner.threads))[0]
+        return self.mixture.table()[0].levels(AverageLaw(laws, weights, self.runner.threads))[0]

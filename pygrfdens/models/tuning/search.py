@@ -12,7 +12,8 @@ import numpy as np
 from pygrfdens._runtime.parallel import Runner, shares
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Floats, Ints
-from pygrfdens.models.continuous import Model
+from pygrfdens.models.continuous import ForestModel
+from pygrfdens.models.maps import MappedResponse
 from pygrfdens.models.sample import Sample
 from pygrfdens.series.basis import Basis
 from pygrfdens.series.pooling import Pool
@@ -28,6 +29,12 @@ class RequiredGain(NamedTuple):
 
     errors: float
     nats: float
+
+
+# A smaller leaf or a higher degree adds noise to every band. A lighter penalty removes bias.
+GAIN, PENALTY_GAIN = RequiredGain(0.5, 0.001), RequiredGain(0.0, 1e-4)
+# Simplest first. Most tables end near the first one tried.
+PENALTIES, FIRST_PENALTY = (1.0, 0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5), 0.01
 
 
 @dataclass(frozen=True)
@@ -55,7 +62,7 @@ class ValidationSet:
     def simplest(self, scores: Sequence[Floats], required: RequiredGain) -> int:
         """The first that is within noise of the best."""
         best = max(scores, key=self.mean)
-        return next(i for i, own in enumerate(scores) if self.within_noise(own, best, required))
+        return next(i for i, one in enumerate(scores) if self.within_noise(one, best, required))
 
     def climb(
         self,
@@ -83,12 +90,12 @@ class ValidationSet:
 
 
 def series_scores(
-    model: Model, location_scales: Sequence[Floats], validation: ValidationSet, runner: Runner
+    model: ForestModel, mapped: Sequence[MappedResponse], validation: ValidationSet, runner: Runner
 ) -> Callable[[int, float], Floats]:
     """The validation rows' log densities for any lower degree and penalty, from one forest."""
     pooled = model.pooled_moments
     tasks = [validation.rows[part] for part in shares(len(validation.rows), model.rows_per_task, 4)]
-    out_of_bag = list(runner.map(_out_of_bag, (model, location_scales), tasks))
+    out_of_bag = list(runner.map(_out_of_bag, (model, mapped), tasks))
 
     @cache
     def scores(degree: int, penalty: float) -> Floats:
@@ -106,13 +113,13 @@ class _OutOfBag(NamedTuple):
     log_jacobian: Floats
 
 
-def _out_of_bag(job: tuple[Model, Sequence[Floats]], rows: Ints) -> _OutOfBag:
-    model, location_scales = job
-    query, working = model.sample.query(rows), model.sample.working[rows]
-    leaves, maps = model.locate(query, [location_scale[rows] for location_scale in location_scales])
-    slopes = [own.from_working(working[:, [axis]])[1] for axis, own in enumerate(maps)]
+def _out_of_bag(job: tuple[ForestModel, Sequence[MappedResponse]], rows: Ints) -> _OutOfBag:
+    model, mapped = job
+    query, parts = model.query(rows), [response[rows] for response in mapped]
+    leaves = model.leaves(query, [part.location_scale for part in parts])
+    log_jacobian = np.sum([part.log_scores() for part in parts], axis=0)[:, None]
     cube = model.cube[rows, None]
-    return _OutOfBag(model.moments(leaves)[0], model.left_out(query), cube, np.sum(slopes, axis=0))
+    return _OutOfBag(model.moments(leaves)[0], model.left_out(query), cube, log_jacobian)
 
 
 def _score(pool: Pool, out_of_bag: _OutOfBag) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pygrfdens._runtime.types import Ints
 from pygrfdens.data.frames import LIBRARIES
-from pygrfdens.fitting.fitted import Fitted
+from pygrfdens.models.fitted import Fitted
 from pygrfdens.storage.checks import require, require_array
 from pygrfdens.storage.kinds import (
     FLAGS,
@@ -54,8 +54,10 @@ def from_version_2(fitted: Stored) -> None:
 
 def model_from_version_2(stored: Stored) -> None:
     """Of any kind of model."""
-    hurdle = stored.get("hurdle", stored)
-    model.from_version_2(hurdle.get("continuous", hurdle))
+    if stored["kind"] == "continuous":
+        model.from_version_2(stored)
+    else:
+        masses.from_version_2(stored.get("hurdle", stored))
 
 
 def check(fitted: Fitted) -> None:
@@ -69,7 +71,9 @@ def check(fitted: Fitted) -> None:
     require_array(fitted.response, (n_rows, n_responses), "response")
     require(fitted.used.ndim == 1 and fitted.used.sum() == n_rows, "used rows")
     require_array(fitted.idle.rows, (len(fitted.used) - n_rows,), "idle rows", -1, -1)
-    sample.check_rows(fitted.idle, len(fitted.idle.rows), n_levels, n_responses)
+    n_idle = len(fitted.idle.rows)
+    sample.check_covariates(fitted.idle.covariates, n_idle, n_levels)
+    require_array(fitted.idle.limits, (n_idle, n_responses, 2), "limits", -np.inf, np.inf)
     for own, response_map in zip(
         fitted.supports, fitted.model.continuous.response_maps, strict=True
     ):

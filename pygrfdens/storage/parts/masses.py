@@ -8,17 +8,19 @@ from pygrfdens._runtime.types import Ints
 from pygrfdens.learners.counts import CountRegression
 from pygrfdens.learners.unlogged import Unlogged
 from pygrfdens.models.discrete import DiscreteModel
-from pygrfdens.models.hurdle import MixedModel
+from pygrfdens.models.hurdle import HurdleModel
 from pygrfdens.responses.cells import Intervals
 from pygrfdens.responses.lattice import FARTHEST_CELL, Lattice
 from pygrfdens.responses.point_masses import PointMasses
 from pygrfdens.storage.checks import require, require_array
-from pygrfdens.storage.kinds import INTEGERS, REAL, REALS, Maybe, Record, Several
+from pygrfdens.storage.kinds import INTEGERS, REAL, REALS, Maybe, Record, Several, Stored
 from pygrfdens.storage.parts import centre, model, sample, stack
 
 MIXED = Record(
-    MixedModel,
+    HurdleModel,
     sample=sample.SAMPLE,
+    values=REALS,
+    limits=REALS,
     masses=Record(PointMasses, values=REALS, reach=REALS),
     odds=Several(stack.STACK),
     unlogged=Record(Unlogged, columns=INTEGERS),
@@ -35,10 +37,19 @@ DISCRETE = Record(
 )
 
 
-def check_mixed(mixed: MixedModel, n_levels: Ints, n_responses: int) -> None:
+def from_version_2(hurdle: Stored) -> None:
+    rows = hurdle["sample"]
+    rows["n_levels"] = hurdle["continuous"]["n_levels"]
+    hurdle.update(values=rows.pop("working")[:, 0], limits=rows.pop("limits"))
+    model.from_version_2(hurdle["continuous"])
+
+
+def check_mixed(mixed: HurdleModel, n_levels: Ints, n_responses: int) -> None:
     require(n_responses == 1, "responses")
     model.check(mixed.continuous, n_levels, 1)
-    sample.check(mixed.sample, n_levels, 1)
+    sample.check(mixed.sample, n_levels)
+    require_array(mixed.values, (len(mixed.sample),), "responses")
+    sample.check_limits(mixed.limits, (len(mixed.sample), 1))
     masses, shape = mixed.masses, (len(mixed.odds),)
     require_array(masses.values, shape, "point masses")
     require_array(masses.reach, shape, "point masses", 0)
@@ -66,7 +77,7 @@ def check_discrete(discrete: DiscreteModel, n_levels: Ints, n_responses: int) ->
         require(ends[0] <= ends[1] and np.all(np.floor(ends) == ends), "ends of the lattice")
     cells = lattice.cells
     require(lattice.ends[0] <= 0 < cells[-1] <= min(lattice.ends[1], FARTHEST_CELL), "lattice")
-    require(np.isin(discrete.sample.working, cells), "cells")
+    require(np.isin(discrete.hurdle.values, cells), "cells")
     require(0 <= discrete.count_share < 1, "share of the regression")
     require((regression is None) == (discrete.count_share == 0), "share of the regression")
     if regression is not None:

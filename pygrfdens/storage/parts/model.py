@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from pygrfdens._runtime.types import Ints
-from pygrfdens.models.continuous import Model
+from pygrfdens.models.continuous import ForestModel
+from pygrfdens.models.maps import WorkingResponse
 from pygrfdens.series.basis import MAX_DEGREE
 from pygrfdens.storage.checks import require, require_array
 from pygrfdens.storage.kinds import (
-    INTEGERS,
+    FLAG,
     REALS,
     Record,
     Several,
@@ -18,9 +19,9 @@ from pygrfdens.storage.kinds import (
 from pygrfdens.storage.parts import forest, plan, response, sample
 
 MODEL = Record(
-    Model,
+    ForestModel,
     sample=sample.SAMPLE,
-    n_levels=INTEGERS,
+    working=Several(Record(WorkingResponse, values=REALS, limits=REALS, logged=FLAG)),
     response_maps=Several(response.RESPONSE_MAP),
     cube=REALS,
     forest=forest.FOREST,
@@ -39,16 +40,26 @@ def from_version_1(model: Stored) -> None:
 
 
 def from_version_2(model: Stored) -> None:
+    rows = model["sample"]
+    rows["n_levels"] = model.pop("n_levels")
+    working, limits = rows.pop("working"), rows.pop("limits")
+    require(working.shape[1] == limits.shape[1] == len(model["response_maps"]), "responses")
+    model["working"] = [
+        {"values": working[:, axis], "limits": limits[:, axis], "logged": response_map["logged"]}
+        for axis, response_map in enumerate(model["response_maps"])
+    ]
     plan.from_version_2(model["plan"])
 
 
-def check(model: Model, n_levels: Ints, n_responses: int) -> None:
+def check(model: ForestModel, n_levels: Ints, n_responses: int) -> None:
     n_rows = len(model.sample.weights)
     require(n_responses in MAX_DEGREE and len(model.response_maps) == n_responses, "responses")
-    require(np.array_equal(model.n_levels, n_levels), "levels")
     require_array(model.cube, (n_rows, n_responses), "cube", 0, 1)
-    sample.check(model.sample, n_levels, n_responses)
-    for response_map in model.response_maps:
+    sample.check(model.sample, n_levels)
+    for working, response_map in zip(model.working, model.response_maps, strict=True):
+        require_array(working.values, (n_rows,), "working responses")
+        sample.check_limits(working.limits, (n_rows,))
+        require(working.logged == response_map.logged, "transform")
         response.check(response_map, n_levels, int(model.sample.folds.max()) + 1)
     plan.check(model)
     n_added = sum(response_map.n_features for response_map in model.response_maps)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pygrfdens.models.continuous import Model
+from pygrfdens.models.continuous import ForestModel
 from pygrfdens.models.plan import Plan
 from pygrfdens.models.settings import MAX_TREES
 from pygrfdens.series.basis import MAX_DEGREE
@@ -46,7 +46,7 @@ def from_version_2(plan: Stored) -> None:
     plan["binned"] = plan.pop("screened")
 
 
-def check(model: Model) -> None:
+def check(model: ForestModel) -> None:
     plan, subsampling = model.plan, model.forest.subsampling
     most = MAX_DEGREE[len(model.response_maps)]
     require(1 <= plan.degree <= most and 1 <= plan.split_degree <= most, "degree")

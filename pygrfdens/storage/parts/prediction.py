@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from weakref import WeakValueDictionary
 
 from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.pickling import State
-from pygrfdens.inference.populations.population import Population, single_law
-from pygrfdens.inference.resampling import Resampling
-from pygrfdens.laws.average import Mixture
-from pygrfdens.models.protocols import Law
+from pygrfdens.inference.populations.population import Population
+from pygrfdens.inference.replicates import Replicates
+from pygrfdens.laws.average import AverageLaw
+from pygrfdens.laws.base import Law
 from pygrfdens.models.sample import Incomplete
 from pygrfdens.storage.kinds import FLAGS, INTEGERS, REALS, OneOf, Record, Stored
 from pygrfdens.storage.parts import model, sample
@@ -19,18 +18,20 @@ from pygrfdens.storage.parts.fitted import ANY_MODEL
 _ROWS = OneOf(
     complete=sample.QUERY,
     incomplete=Record(
-        Incomplete, covariates=REALS, limits=REALS, rows=INTEGERS, doubt=REALS, unseen=FLAGS
+        Incomplete,
+        covariates=REALS,
+        limits=REALS,
+        rows=INTEGERS,
+        doubt=("unknown_share", REALS),
+        unseen=FLAGS,
     ),
 )
-# Densities pickled together share their model's arrays. By those they share the model again, as
-# a contrast needs.
-_RESTORED: WeakValueDictionary[int, Resampling] = WeakValueDictionary()
 
 
 def write(attributes: State) -> Stored:
     runner, population = attributes["_runner"], attributes["_population"]
     return {
-        "model": ANY_MODEL.write(attributes["_resampling"].model),
+        "model": ANY_MODEL.write(attributes["_replicates"].model),
         "rows": _ROWS.write(attributes["_query"]),
         "responses": list(attributes["_names"]),
         "covariates": list(attributes["_covariates"]),
@@ -43,18 +44,20 @@ def write(attributes: State) -> Stored:
 
 def read(stored: Stored) -> State:
     fit, query = ANY_MODEL.read(stored["model"]), _ROWS.read(stored["rows"])
-    resampling = _RESTORED.setdefault(fit.sample.weights.ctypes.data, Resampling(fit))
+    replicates = Replicates(fit)
     runner, population = Runner(stored["n_jobs"], stored["progress"]), None
     densities: Law
     if stored["population"] is None:
-        densities = resampling.model.predict(query, replace(runner, local=True))[0]
+        densities = fit.predict(query, replace(runner, local=True)).law
+        if stored["axis"] is not None:
+            densities = densities.marginal(stored["axis"])
     else:
-        population = _read_population(stored["population"], resampling, runner)
+        population = _read_population(stored["population"], replicates, runner)
         densities = replace(population.mixture, copies=len(query))
     return {
-        "_resampling": resampling,
+        "_replicates": replicates,
         "_query": query,
-        "_densities": densities,
+        "_law": densities,
         "_names": tuple(stored["responses"]),
         "_covariates": tuple(stored["covariates"]),
         "_runner": runner,
@@ -81,8 +84,8 @@ def _write_population(population: Population) -> Stored:
     return {"rows": _ROWS.write(population.query), "weights": weights, "axis": population.axis}
 
 
-def _read_population(stored: Stored, resampling: Resampling, runner: Runner) -> Population:
+def _read_population(stored: Stored, replicates: Replicates, runner: Runner) -> Population:
     query, threads = _ROWS.read(stored["rows"]), replace(runner, local=True)
-    laws = single_law(resampling.model.predict(query, threads)[0], stored["axis"])
-    mixture = Mixture(laws, REALS.read(stored["weights"]), threads)
-    return Population(resampling.model, query, mixture, stored["axis"], runner)
+    laws = replicates.model.predict(query, threads).law.marginal(stored["axis"] or 0)
+    mixture = AverageLaw(laws, REALS.read(stored["weights"]), threads)
+    return Population(replicates.model, query, mixture, stored["axis"], runner)

@@ -10,28 +10,13 @@ import numpy as np
 from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Floats
-from pygrfdens.data import TrainingData
 from pygrfdens.data.skew import is_log_scaled
-from pygrfdens.models.protocols import ConditionalModel
-from pygrfdens.models.sample import Sample
+from pygrfdens.models.kinds.problem import Problem, Solution
+from pygrfdens.models.maps import WorkingResponse
 from pygrfdens.models.settings import Settings
-from pygrfdens.models.tuning.choices import WorkingResponse, fit_model
 from pygrfdens.responses.support import Support, fit_support
 from pygrfdens.responses.ties import spread_ties
 from pygrfdens.responses.unit_map import working_scale
-
-
-class Problem(NamedTuple):
-    X: Any  # the user's own table, for the functions in `support`
-    data: TrainingData
-    sample: Sample  # the rows that `data` uses, as yet without responses
-    settings: Settings
-
-
-class Solution(NamedTuple):
-    model: ConditionalModel
-    supports: tuple[Support, ...]
-    limits: Floats  # (n, p, 2), of all the user's rows
 
 
 class _Candidate(NamedTuple):
@@ -43,13 +28,13 @@ class _Candidate(NamedTuple):
 
 
 def fit_continuous(problem: Problem, runner: Runner) -> Solution:
-    _, data, sample, settings = problem
+    data, settings = problem.data, problem.settings
     candidates = [_candidates(problem, axis) for axis in range(len(data.response_names))]
-    responses = [[one.response for one in own.values()] for own in candidates]
-    model = fit_model(sample, data.schema.n_levels, responses, settings.asked, runner)
+    responses = [[one.response for one in scales.values()] for scales in candidates]
+    model = problem.fit_density(problem.sample, responses, settings.asked, runner)
     chosen = [
-        own[response_map.logged]
-        for own, response_map in zip(candidates, model.response_maps, strict=True)
+        scales[response_map.logged]
+        for scales, response_map in zip(candidates, model.response_maps, strict=True)
     ]
     limits = np.stack([one.all_limits for one in chosen], axis=1)
     supports = tuple(one.support for one in chosen)
@@ -68,18 +53,18 @@ def _unbounded(supports: tuple[Support, ...], settings: Settings) -> tuple[int, 
 
 def _candidates(problem: Problem, axis: int) -> dict[bool, _Candidate]:
     """A response's possible scales, by whether they are logged."""
-    X, data, sample, settings = problem
+    data, sample, settings = problem.data, problem.sample, problem.settings
     name, values = data.response_names[axis], data.response[data.used, axis]
     declared, asked, candidates = settings.supports[axis], settings.asked, {}
     for logged in _scales(settings.transforms[axis], declared[0], values):
         support = fit_support(declared, logged, name, data.schema, sample.covariates, values)
-        all_limits = support.limits(X, data.covariates, data.schema)
+        all_limits = support.limits(problem.X, data.covariates, data.schema)
         limits, working = all_limits[data.used], working_scale(values, logged)
         support.require_room(limits)
         support.require_within(values, limits)
         if asked.degree is None or asked.penalty is None:
             working = spread_ties(working, limits, generator(asked.seed, Stream.TIES, axis))
-        response = WorkingResponse(logged, working, limits)
+        response = WorkingResponse(working, limits, logged)
         candidates[logged] = _Candidate(support, response, all_limits)
     return candidates
 

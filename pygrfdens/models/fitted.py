@@ -1,0 +1,109 @@
+"""The edge between frames and the model: all that `fit` learns, and queries made from new rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pygrfdens._runtime.language import named
+from pygrfdens._runtime.types import Flags, Floats, warn
+from pygrfdens.data import Schema, materialise, read_response
+from pygrfdens.data.frames import in_library, quoted
+from pygrfdens.data.ranges import TrainingRange
+from pygrfdens.models.base import Fit
+from pygrfdens.models.sample import Query, Sample
+from pygrfdens.models.training_rows import outside_box
+from pygrfdens.models.unseen import unseen_labels, without_idle_levels
+from pygrfdens.responses.support import Support
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    schema: Schema
+    supports: tuple[Support, ...]
+    box: Floats  # (d, 2): the parent node
+    model: Fit
+    response: Floats  # (n, p): the model's rows, as observed
+    used: Flags  # which of the user's rows those are
+    idle: Query  # the others, whose weight was zero
+    library: str  # of the training table, which functions in `support` were written for
+    n_copies: int = 0  # rows taken for copies of an earlier row, and kept in its unit
+
+    @property
+    def response_names(self) -> tuple[str, ...]:
+        return tuple(support.name for support in self.supports)
+
+    @cached_property
+    def _range(self) -> TrainingRange:
+        return TrainingRange(self.schema, self.model.sample.covariates)
+
+    def query(self, X: Any) -> Query:
+        X = materialise(X, self.schema.names)
+        covariates = self.schema.encode(X)
+        return self.encoded_query(X, covariates, unseen_labels(X, self.schema, covariates))
+
+    def encoded_query(self, X: Any, covariates: Floats, unseen: Flags | None = None) -> Query:
+        """`X` is for the functions in `support`, which see the user's own table."""
+        outside = outside_box(covariates, self.box)
+        if outside.any():
+            names = [self.schema.names[column] for column in np.flatnonzero(outside.any(axis=0))]
+            raise ValueError(
+                f"{outside.any(axis=1).sum()} row(s) of {named('X')} lie outside parent_node, in "
+                f"{quoted(names)}, where no tree grew. Drop those rows, or fit with a wider "
+                "parent_node."
+            )
+        if any(
+            callable(end) for support in self.supports for end in (support.lower, support.upper)
+        ):
+            X = in_library(X, self.library)
+        limits = np.stack(
+            [support.limits(X, covariates, self.schema) for support in self.supports], 1
+        )
+        query = self._checked(Query(covariates, limits, np.full(len(covariates), -1)), unseen)
+        self._range.warn_if_far(covariates)
+        return query
+
+    def training_query(self) -> Query:
+        """The user's rows in their order, each without its own unit."""
+        sample = self.model.sample
+        query = Query(sample.covariates, self.model.limits, np.arange(len(sample)))
+        if self.used.all():
+            return sample.mark_unknowns(query)
+        order = np.argsort(np.argsort(~self.used, kind="stable"))
+        return self._checked(Query.join([query, self.idle])[order])
+
+    def observed(self, X: Any, y: Any, n_rows: int) -> Floats:
+        """New responses, shape (m, p), in the fitted order."""
+        values, names = read_response(X, y, n_rows)
+        expected = self.response_names
+        if len(names) != len(expected):
+            raise ValueError(f"y has {len(names)} column(s), but the model has {list(expected)}.")
+        if set(names) == set(expected):
+            return values[:, [names.index(name) for name in expected]]
+        return values
+
+    def _checked(self, query: Query, unseen: Flags | None = None) -> Query:
+        """With room for y in every row, and with the cells marked that must be integrated out."""
+        for axis, support in enumerate(self.supports):
+            support.require_room(query.limits[:, axis])
+        if not self.model.sample.integrates_unknowns:
+            _warn_of_unknowns(query, self.model.sample, unseen)
+        elif not self.used.all():
+            query, idle = without_idle_levels(query, self.model.sample)
+            unseen = idle if unseen is None else idle | unseen
+        return self.model.sample.mark_unknowns(query, unseen)
+
+
+def _warn_of_unknowns(query: Query, sample: Sample, unseen: Flags | None) -> None:
+    unknown = np.isnan(query.covariates)
+    gapped = np.flatnonzero(unknown.any(axis=0))
+    unknown[:, gapped] &= ~np.isnan(sample.covariates[:, gapped]).any(axis=0)
+    if count := np.sum((unknown if unseen is None else unknown | unseen).any(axis=1)):
+        warn(
+            f"{count} row(s) have a gap or level that training never met. A model stored by "
+            "release 0.1.0 does not average over it, so their densities may be far too narrow. "
+            "Fit the model again."
+        )

@@ -1,0 +1,147 @@
+"""Fits one response's map to [0, 1]: its centre, scale and mixture, then its reference law."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pygrfdens._runtime.parallel import SERIAL, Runner, chunks
+from pygrfdens._runtime.rows import Rows
+from pygrfdens._runtime.types import Floats
+from pygrfdens.learners.crossfit import Task
+from pygrfdens.learners.losses import HUBER
+from pygrfdens.learners.mixture.ensemble import Mixture, fit_mixture
+from pygrfdens.learners.scale import fit_scale
+from pygrfdens.learners.stack import fit_stack
+from pygrfdens.models.sample import Sample
+from pygrfdens.responses.response_map import ResponseMap, fit_response_map
+
+# Bounds the temporary arrays of a mixture's components.
+_MAPPED_ROWS = 65_536
+# Under this many rows, the sample's ranges understate the population's enough to narrow intervals.
+_FEW_ROWS = 60
+
+
+@dataclass(frozen=True)
+class WorkingResponse(Rows):
+    """One response on the scale that is modelled: y or log y, with heavy ties spread."""
+
+    values: Floats  # (n,)
+    limits: Floats  # (n, 2)
+    logged: bool
+
+
+@dataclass(frozen=True)
+class MappedResponse(Rows):
+    """With its map, and the rows' cross-fitted centres, log scales and mixture components."""
+
+    response: WorkingResponse
+    response_map: ResponseMap
+    location_scale: Floats
+
+    def positions(self) -> Floats:
+        """Each row's place u on [0, 1]."""
+        parts = (self[rows] for rows in chunks(len(self), _MAPPED_ROWS))
+        return np.concatenate([part._forward()[0][:, 0] for part in parts])
+
+    def log_scores(self) -> Floats:
+        """The rows' log densities under the map alone, with no series."""
+        return self._forward()[1][:, 0]
+
+    def _forward(self) -> tuple[Floats, Floats]:
+        unit_map = self.response_map.unit_map(self.location_scale, self.response.limits)
+        return unit_map.from_working(self.response.values[:, None])
+
+
+def uncentred(sample: Sample, response: WorkingResponse, curved: bool) -> MappedResponse:
+    """The paper's linear map or, if `curved`, the cdf of one reference law for all rows."""
+    nothing = np.empty((len(sample), 0))
+    found = fit_response_map(
+        response.values, sample.weights, response.logged, nothing if curved else None
+    )
+    return MappedResponse(response, found, nothing)
+
+
+def centred(
+    sample: Sample, response: WorkingResponse, seed: int, runner: Runner
+) -> list[MappedResponse]:
+    """The map with a centre, and the map with a scale as well."""
+    margin = max(3 / (len(sample) - 1) - 3 / (_FEW_ROWS - 1), 0.0)
+    task = regression_task(sample, response.values, seed, margin)
+    centre, estimate = fit_stack(task, runner)
+    scale, log_scales = fit_scale(task, estimate, runner)
+    parts = {"centre": centre, "margin": margin}
+    return [
+        _located(sample, response, [estimate.values], **parts),
+        _located(sample, response, [estimate.values, log_scales], scale=scale, **parts),
+    ]
+
+
+def with_mixture(
+    sample: Sample, scaled: MappedResponse, seed: int, runner: Runner
+) -> MappedResponse | None:
+    """A centred and scaled map, blended with a mixture if held-out rows gain by that."""
+    task = regression_task(sample, scaled.response.values, seed)
+    densities = np.exp(scaled.log_scores() + scaled.response.logged * task.target)
+    mixture = fit_mixture(task, densities, runner)
+    return _blended(scaled, mixture, task, runner) if mixture else None
+
+
+def refitted(
+    like: ResponseMap, sample: Sample, response: WorkingResponse, seed: int, runner: Runner
+) -> MappedResponse:
+    """A map of the same parts and settings, for other rows."""
+    if like.centre is None:
+        return uncentred(sample, response, curved=like.reference is not None)
+    task = regression_task(sample, response.values, seed, like.margin)
+    centre, estimate = like.centre.refit(task, runner)
+    columns, scale = [estimate.values], None
+    if like.scale:
+        scale, log_scales = like.scale.refit(task, estimate, runner)
+        columns.append(log_scales)
+    found = _located(sample, response, columns, centre=centre, scale=scale, margin=like.margin)
+    if like.mixture:
+        return _blended(found, like.mixture.refit(task, runner), task, runner)
+    return found
+
+
+def undersmoothed(
+    like: ResponseMap, sample: Sample, response: WorkingResponse, seed: int
+) -> ResponseMap:
+    """With a centre that smooths less, and serves new rows only."""
+    if like.centre is None:
+        return like
+    task = regression_task(sample, response.values, seed, like.margin)
+    return replace(like, centre=like.centre.undersmoothed(task, SERIAL))
+
+
+def regression_task(sample: Sample, target: Floats, seed: int, margin: float = 0.0) -> Task:
+    """For the centre of `target`."""
+    return Task(
+        covariates=sample.covariates,
+        n_levels=sample.n_levels,
+        target=target,
+        weights=sample.weights,
+        folds=sample.folds,
+        loss=HUBER,
+        seed=seed,
+        units=sample.units,
+        margin=margin,
+    )
+
+
+def _located(
+    sample: Sample, response: WorkingResponse, columns: list[Floats], **parts: Any
+) -> MappedResponse:
+    location_scale = np.column_stack(columns)
+    found = fit_response_map(response.values, sample.weights, response.logged, location_scale)
+    return MappedResponse(response, replace(found, **parts), location_scale)
+
+
+def _blended(
+    scaled: MappedResponse, mixture: Mixture, task: Task, runner: Runner
+) -> MappedResponse:
+    columns = np.hstack([scaled.location_scale, mixture.held_out(task, runner).packed()])
+    return MappedResponse(scaled.response, replace(scaled.response_map, mixture=mixture), columns)

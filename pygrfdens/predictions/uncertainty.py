@@ -1,0 +1,72 @@
+"""Errors and bands for one prediction, or for the difference of two."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pygrfdens._runtime.language import spelled
+from pygrfdens._runtime.types import Floats, warn
+from pygrfdens.inference.assess import assess
+from pygrfdens.inference.bands import Band
+from pygrfdens.inference.populations.overlap import Overlap
+from pygrfdens.inference.populations.terms import assess_populations
+from pygrfdens.inference.terms import Term
+from pygrfdens.predictions.prediction import Prediction, require_size
+
+# Numbers held for each cell of the answer: by a function of all rows at once, and for a band.
+_REPLICATES, _COLUMNS = 20, 7
+
+
+def errors_and_limits(sides: list[Prediction], terms: list[Term], band: Band | None) -> Floats:
+    """Shaped as by `assess`, with any warning that the training rows cannot vouch for the band."""
+    first, shape = sides[0], terms[0].grid.shape[:2]
+    is_users = terms[0].functional.is_users
+    require_size(*shape, _REPLICATES if is_users else _COLUMNS if band else 1)
+    require_size(shape[1], max(first._model.basis.size, 8), _REPLICATES)
+    for term in terms if is_users and all(shape) else ():
+        term.estimate()  # a fault shows on the estimate itself, if it can
+    populations = [side._population for side in sides]
+    if any(populations) and all(shape):
+        found = assess_populations(terms, populations, first._replicates, band, first._runner)
+    else:
+        found = assess(terms, first._replicates, band, first._runner)
+    if band:
+        _warn_if_unsupported(sides, band)
+    return found
+
+
+def _warn_if_unsupported(sides: list[Prediction], band: Band) -> None:
+    """At most one kind of warning, that the training rows cannot vouch for a band."""
+    rows = [side for side in sides if side._population is None]
+    is_compared = len(sides) == 2 or not rows
+    if not (is_compared and len(sides[0]) and _warned_of_overlap(sides)):
+        for side in rows:
+            side._replicates.warn_if_isolated(side._query, band)
+
+
+def _warned_of_overlap(sides: list[Prediction]) -> bool:
+    """Of each population, and of rows in the columns in which they differ from the other side's."""
+    one, other = sides[0]._query.covariates, sides[-1]._query.covariates
+    differs = ((one != other) & ~(np.isnan(one) & np.isnan(other))).any(axis=0)
+    # Rows that differ in most columns are two cases, not one case with a column changed.
+    differs &= 2 * differs.sum() <= len(differs) + 1
+    for name, prediction in zip("ab", sides, strict=False):
+        if prediction._population is not None:
+            found = prediction._population.overlap.shortfall()
+        else:
+            weights = np.full(len(prediction), 1 / len(prediction))
+            among = differs | any(side._population is not None for side in sides)
+            found = Overlap(
+                prediction._replicates.model, prediction._query.covariates, weights
+            ).shortfall(among)
+        if found:
+            whose = spelled(name, f"`{name}`") if len(sides) == 2 else "the population"
+            name = prediction._covariates[found[0]]
+            warn(
+                f"Poor overlap: for {found[1]:.0%} of {whose}, hardly any training row with "
+                f"similar covariates has that value of {name!r}. The answer "
+                "there is an extrapolation, whose error no band can show. Keep to rows for which "
+                "such values occur."
+            )
+            return True
+    return False
