@@ -16,8 +16,8 @@ from pygrfdens.series.quadrature import gauss
 _STEP = 1e-5
 # In standard deviations of the series' terms: wider than any usual sampling error.
 _REACH = 0.5
-# Gauss's rule on so many nodes integrates a smooth slope to well within this share.
-_NODES, _TOLERANCE = 6, 0.02
+# One of these Gauss rules integrates a smooth slope to within this share. None finds a step.
+_RULES, _TOLERANCE = (4, 12, 48), 0.02
 
 
 def slopes(term: Term, model: Fit) -> Floats:
@@ -32,16 +32,20 @@ def slopes(term: Term, model: Fit) -> Floats:
 
 def has_steps(term: Term, model: Fit) -> Flags:
     """The cells, (m, g), in which a term's slopes do not add up to its change along some line."""
-    law, (nodes, weights) = _whole_law(term, model), gauss(_NODES)
+    law = _whole_law(term, model)
     covariance, size = np.linalg.inv(law.series.curvature()[1]), law.series.basis.size
     found = np.zeros(term.grid.shape[:2], dtype=np.bool_)
     # The first two terms move the location and the scale, and their sum with the rest the shape.
     for axis in (*np.eye(size)[:2], np.ones(size)):
         line = _REACH * axis / np.sqrt(covariance @ axis @ axis)[:, None]
-        ends = _moved(term, law, line), _moved(term, law, -line)
-        along = np.dstack([_slope(term, law, line, 2 * node - 1) for node in nodes]) * 2 * weights
-        slack = _TOLERANCE * np.abs(along).sum(axis=2) + 1e-8 * np.abs(ends[0])
-        found |= np.abs(ends[0] - ends[1] - along.sum(axis=2)) > slack
+        start, stop = _moved(term, law, -line), _moved(term, law, line)
+        is_unexplained = ~found
+        for nodes, weights in map(gauss, _RULES):
+            if is_unexplained.any():
+                along = np.dstack([_slope(term, law, line, 2 * u - 1) for u in nodes]) * 2 * weights
+                slack = _TOLERANCE * np.abs(along).sum(axis=2) + 1e-8 * np.abs(start)
+                is_unexplained &= np.abs(stop - start - along.sum(axis=2)) > slack
+        found |= is_unexplained
     return found
 
 
