@@ -7,8 +7,9 @@ threadpoolctl lets only one thread limit.
 from __future__ import annotations
 
 import numpy as np
+from scipy import linalg
 
-from pygrfdens._runtime.compile import kernel, vector_inner
+from pygrfdens._runtime.compile import inner, kernel, vector_inner
 from pygrfdens._runtime.types import Floats
 from pygrfdens.series.newton import cholesky_solve
 
@@ -25,7 +26,7 @@ def product(left: Floats, right: Floats) -> Floats:
 
 def dots(left: Floats, right: Floats) -> Floats:
     """`left @ right.T`."""
-    left, right = (np.require(own, np.float64, ["C", "W"]) for own in (left, right))
+    left, right = (np.require(side, np.float64, ["C", "W"]) for side in (left, right))
     out = np.empty((len(left), len(right)))
     _fill_dots(left, right, False, False, out)
     return out
@@ -56,6 +57,61 @@ def solve(matrix: Floats, vector: Floats) -> Floats:
 
 def apply_inverse(root: Floats, vector: Floats) -> Floats:
     return np.einsum("ij,j->i", root, np.einsum("ij,i->j", root, vector))
+
+
+def eigh(matrix: Floats) -> tuple[Floats, Floats]:
+    """The ascending eigenvalues of a symmetric matrix, and its eigenvectors in columns."""
+    reduced, axes = np.array(matrix, np.float64, order="C"), np.eye(len(matrix))
+    if not len(matrix):
+        return np.empty(0), axes
+    _tridiagonalise(reduced, axes)
+    # This is the half of LAPACK's method that starts no threads.
+    diagonals = reduced.diagonal(), reduced.diagonal(1)
+    values, vectors = linalg.eigh_tridiagonal(*diagonals, lapack_driver="stev")
+    return values, product(axes.T, vectors)
+
+
+@kernel
+def _tridiagonalise(matrix: Floats, axes: Floats) -> None:
+    """Turn `matrix` into Q′ matrix Q, and `axes` into Q′ axes, by Householder's reflections."""
+    size = len(matrix)
+    for column in range(size - 2):
+        start, length = column + 1, 0.0
+        normal = matrix[column, start:].copy()
+        for value in normal:
+            length += value * value
+        length = np.sqrt(length) * (1.0 if normal[0] > 0 else -1.0)
+        if abs(length) < 1e-100:
+            continue
+        normal[0] += length
+        matrix[column, start] = -length
+        normal /= np.sqrt(length * normal[0])
+        # With H = I − v v′ and p = A v − (v′A v / 2) v, H A H is A − v p′ − p v′.
+        corner, turned = matrix[start:, start:], axes[start:]
+        image, half = _combination(normal, corner), 0.0
+        for i in range(len(normal)):
+            half += normal[i] * image[i] / 2
+        for i in range(len(normal)):
+            image[i] -= half * normal[i]
+        _subtract_outer(corner, normal, image)
+        _subtract_outer(corner, image, normal)
+        _subtract_outer(turned, normal, _combination(normal, turned))
+
+
+@inner
+def _combination(factors: Floats, rows: Floats) -> Floats:
+    total = np.zeros(rows.shape[1])
+    for i in range(len(factors)):
+        for j in range(len(total)):
+            total[j] += factors[i] * rows[i, j]
+    return total
+
+
+@inner
+def _subtract_outer(rows: Floats, left: Floats, right: Floats) -> None:
+    for i in range(len(left)):
+        for j in range(len(right)):
+            rows[i, j] -= left[i] * right[j]
 
 
 @kernel

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol, Self
+from typing import NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
-from pygrfdens._runtime.parallel import Runner
+from pygrfdens._runtime.parallel import Runner, shares
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.learners.losses import Loss
 
+# Under this many rows time is plentiful and rows are not: more folds, and shorter steps.
 SMALL_TABLE = 5000
+# Predicting fewer rows takes less time than handing them to a thread.
+_TASK_ROWS = 2048
+_Result = TypeVar("_Result")
 
 
 def assign_folds(units: Ints, seed: int) -> Ints:
@@ -43,16 +48,29 @@ class Task:
         if len(used) > most_rows:
             draw = generator(self.seed, Stream.BOOSTING)
             used = np.sort(draw.choice(used, most_rows, replace=False))
-        offset, spread, target = self.loss.standardise(self.target[used])
-        part = replace(
-            self,
-            covariates=self.covariates[used],
-            target=target,
-            weights=self.weights[used] / self.weights[used].mean(),
-            folds=self.folds[used],
-            units=self.units[used],
+        part = self.part(used)
+        offset, spread, target = self.loss.standardise(part.target)
+        return (
+            replace(part, target=target, weights=part.weights / part.weights.mean()),
+            offset,
+            spread,
         )
-        return part, offset, spread
+
+    def part(self, rows: Ints) -> Task:
+        names = ("covariates", "target", "weights", "folds", "units")
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
+
+def in_shares(
+    predict: Callable[[Floats, Ints], _Result], task: Task, runner: Runner
+) -> list[_Result]:
+    """`predict(covariates, folds)` for successive shares of the task's rows."""
+    return list(runner.map(_predict, (predict, task), shares(len(task.folds), _TASK_ROWS, 4)))
+
+
+def _predict(job: tuple[Callable[[Floats, Ints], _Result], Task], rows: slice) -> _Result:
+    predict, task = job
+    return predict(task.covariates[rows], task.folds[rows])
 
 
 class Estimate(NamedTuple):

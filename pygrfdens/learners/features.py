@@ -6,16 +6,22 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg
 
 from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.data.skew import is_log_scaled
 from pygrfdens.forest.ensemble import level_starts
+from pygrfdens.learners.algebra import dots, eigh
 
 # Standard scores grow only logarithmically past this, so no outlier steers the linear fit.
 _LINEAR_REACH = 4.0
+# Rounds between the slopes and the levels' effects. The trees take up what is left.
 _BACKFITS = 4
+# The ridge's cost is cubic in its columns, so on a wider table the trees start from the mean.
 _MAX_LINEAR_COLUMNS = 500
+# Penalties a row, from next to none to one that leaves no slope.
+_PENALTIES = np.logspace(-5, 3, 25)
+# Plain GCV undersmooths small samples now and then. Kim and Gu (2004) advise this factor.
+_GCV_INFLATION = 1.4
 
 
 @dataclass(frozen=True)
@@ -89,13 +95,13 @@ class Additive:
         for _ in range(_BACKFITS if codes.size else 0):
             intercept, slopes = regress(target - effects[codes].sum(axis=1))
             residual = target - intercept - _combine(scores, slopes) - effects[codes].sum(axis=1)
-            for column, own in enumerate(codes.T):
+            for column, code in enumerate(codes.T):
                 levels = slice(starts[column], starts[column + 1])
-                residual += effects[own]
+                residual += effects[code]
                 effects[levels], level_scores[levels] = _level_effects(
-                    own - levels.start, levels.stop - levels.start, residual, weights
+                    code - levels.start, levels.stop - levels.start, residual, weights
                 )
-                residual -= effects[own]
+                residual -= effects[code]
         return cls(*regress(target - effects[codes].sum(axis=1)), effects, level_scores)
 
     def predict(self, scores: Floats, codes: Ints) -> Floats:
@@ -120,18 +126,18 @@ class _Ridge:
         scores = scores[:, : self.n_scores if self.n_scores <= _MAX_LINEAR_COLUMNS else 0]
         self.centre = np.average(scores, axis=0, weights=weights) if scores.size else np.empty(0)
         self.weighted = (scores - self.centre) * weights[:, None]
-        gram = np.einsum("ij,ik->jk", self.weighted, scores - self.centre)
-        self.spectrum, self.axes = linalg.eigh(gram, driver="ev") if scores.size else (gram, gram)
+        self.spectrum, self.axes = eigh(dots(self.weighted.T, (scores - self.centre).T))
 
     def __call__(self, target: Floats) -> tuple[float, Floats]:
         mean, total = float(np.average(target, weights=self.weights)), self.weights.sum()
         if not len(self.centre):
             return mean, np.zeros(self.n_scores)
         loads = np.einsum("jk,j->k", self.axes, np.einsum("ij,i->j", self.weighted, target))
-        inverse = 1 / (self.spectrum + total * np.logspace(-5, 3, 25)[:, None])
+        inverse = 1 / (self.spectrum + total * _PENALTIES[:, None])
         explained = np.sum(loads**2 * inverse * (2 - self.spectrum * inverse), axis=1)
         unexplained = np.sum(self.weights * (target - mean) ** 2) - explained
-        freedom = np.maximum(total - 1 - 1.4 * np.sum(self.spectrum * inverse, axis=1), 1e-9)
+        used = 1 + _GCV_INFLATION * np.sum(self.spectrum * inverse, axis=1)
+        freedom = np.maximum(total - used, 1e-9)
         best = np.argmin(np.maximum(unexplained, 1e-12) / freedom**2)
         slopes = np.einsum("jk,k->j", self.axes, loads * inverse[best])
         return mean - float(np.sum(self.centre * slopes)), slopes

@@ -10,9 +10,12 @@ from scipy import special
 
 from pygrfdens._runtime.draws import Draws
 from pygrfdens._runtime.types import Floats
+from pygrfdens.learners.newton import minimise
 
-_MOST_HEAPED_CELLS, _LEAST_HEAPED_CELLS = 2000, 6
-_TREND_DEGREE, _NEWTON_STEPS = 4, 25
+# With fewer cells the trend could follow any count, and with more no count is large enough to tell.
+_LEAST_HEAPED_CELLS, _MOST_HEAPED_CELLS = 6, 2000
+# A mode and a tail, but no single heap. The ridge only keeps empty stretches finite.
+_TREND_DEGREE, _TREND_RIDGE = 4, 0.05
 # Shapes of the gamma law of the cells' widths, and the log likelihood that one must gain.
 _SHAPES, _LEAST_GAIN = np.geomspace(0.05, 200, 25), 4.0
 
@@ -79,12 +82,14 @@ def _trend(counts: Floats) -> Floats:
     """A Poisson regression of the counts on a polynomial in the root of their rank."""
     roots = np.sqrt(np.linspace(0, 1, len(counts)))
     design = legendre.legvander(2 * roots - 1, min(_TREND_DEGREE, len(counts) // 2))
-    ridge, terms = np.diag(0.05 * (np.arange(design.shape[1]) > 0)), np.zeros(design.shape[1])
-    terms[0] = np.log(counts.mean())
-    for _ in range(_NEWTON_STEPS):
-        expected = np.exp(np.einsum("ij,j->i", design, terms))
-        curvature = np.einsum("ij,i,ik->jk", design, expected, design) + ridge
-        slope = np.einsum("ij,i->j", design, counts - expected) - ridge @ terms
-        step = np.linalg.solve(curvature, slope)
-        terms += step / max(np.abs(step).sum() / 2, 1)
-    return np.exp(np.einsum("ij,j->i", design, terms))
+    is_slope, total = np.arange(design.shape[1]) > 0, counts.sum()
+
+    def expected(terms: Floats) -> Floats:
+        return counts.mean() * np.exp(np.einsum("ij,j->i", design, terms))
+
+    def loss(terms: Floats) -> tuple[float, Floats]:
+        means, penalty = expected(terms), _TREND_RIDGE * is_slope * terms
+        value = np.sum(means - special.xlogy(counts, means)) + np.sum(penalty * terms) / 2
+        return value / total, (np.einsum("ij,i->j", design, means - counts) + penalty) / total
+
+    return expected(minimise(loss, np.zeros(len(is_slope))))

@@ -5,13 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from pygrfdens._runtime.types import Floats
+from pygrfdens.learners.newton import minimise
 
+# Enough for four parameters, whose errors the series corrects anyway.
 _MAX_QUANTILES = 2000
 # Offset, log spread, skew and log tail index. The bounds keep a point mass from becoming a spike.
 _BOUNDS = ((-3.0, 3.0), (-2.5, 1.0), (-2.0, 2.0), (np.log(2.0), np.log(20.0)))
+# Near the logistic law. The slight skew decides where symmetric data have two mirrored maxima.
+_START = (0.0, -0.8, 0.01, 1.5)
 
 
 @dataclass(frozen=True)
@@ -58,12 +62,9 @@ def fit_skew_logistic(
     """The shape, offset and spread of greatest likelihood."""
     quantiles = even_quantiles(values, weights)
     middle, unit = float(np.median(quantiles)), max(robust_spread(quantiles), least_spread)
-    # Rounding makes the search take the same path in any units of y.
-    standard = np.round((quantiles - middle) / unit, 6)
-
-    # Not L-BFGS-B, whose LAPACK calls start threads that fight with ours.
-    start = [0, -0.8, 0, 1.5]
-    found = optimize.minimize(_loss, start, (standard,), "TNC", jac=True, bounds=_BOUNDS).x
+    standard = (quantiles - middle) / unit
+    found = minimise(lambda point: _loss(point, standard), _START, *np.transpose(_BOUNDS))
+    # Rounding gives the very same shape on any processor, and in any units of y.
     offset, log_spread, skew, log_tail = np.round(found, 3).tolist()
     reference = SkewLogistic(skew, float(np.exp(log_tail)))
     return reference, middle + unit * offset, unit * float(np.exp(log_spread))
@@ -72,15 +73,13 @@ def fit_skew_logistic(
 def _loss(point: Floats, values: Floats) -> tuple[float, Floats]:
     """The mean negative log likelihood, and its gradient."""
     offset, log_spread, skew, log_tail = point
-    reference, residuals = (
-        SkewLogistic(skew, np.exp(log_tail)),
-        (values - offset) * np.exp(-log_spread),
-    )
+    reference = SkewLogistic(skew, np.exp(log_tail))
+    residuals = (values - offset) * np.exp(-log_spread)
     logits, root = reference.logit(residuals), np.hypot(1, residuals / reference.tail)
-    pull, sine = np.tanh(logits / 2), residuals / reference.tail / root
-    slope = (pull + sine / reference.tail) / root
-    by_tail = pull * (logits - skew - reference.tail * sine) - sine**2
-    terms = [reference.log_pdf(residuals), slope, slope * residuals, pull, by_tail]
+    by_skew, sine = np.tanh(logits / 2), residuals / reference.tail / root
+    slope = (by_skew + sine / reference.tail) / root
+    by_tail = by_skew * (logits - skew - reference.tail * sine) - sine**2
+    terms = [reference.log_pdf(residuals), slope, slope * residuals, by_skew, by_tail]
     log_pdf, by_offset, by_spread, *by_shape = np.mean(terms, axis=1)
     gradient = [-by_offset * np.exp(-log_spread), 1 - by_spread, *by_shape]
     return log_spread - log_pdf, np.array(gradient)

@@ -3,11 +3,13 @@ import numpy as np
 import pytest
 from scipy.special import expit
 from sklearn.ensemble import GradientBoostingClassifier
+from threadpoolctl import threadpool_limits
 
 from pygrfdens._runtime.intrinsics import _sum_below_slowly, sum_below
 from pygrfdens._runtime.parallel import Runner
 from pygrfdens.learners.boosting.booster import fit_booster
 from pygrfdens.learners.crossfit import Task, assign_folds
+from pygrfdens.learners.features import Additive
 from pygrfdens.learners.losses import GAMMA, HUBER, LOGISTIC
 
 N = 600
@@ -39,15 +41,15 @@ def test_a_rows_own_fold_never_trains_its_model(rng, loss):
     X = np.c_[rng.random((N, 2)), rng.integers(12, size=N)]
     target = np.exp(np.cos(9 * X[:, 0]) + X[:, 2] % 2) * rng.exponential(size=N)
     # Shuffling within the fold keeps the overall location and spread, which all folds share.
-    shuffled, own = target.copy(), FOLDS == 0
-    shuffled[own] = rng.permutation(target[own])
+    shuffled, held = target.copy(), FOLDS == 0
+    shuffled[held] = rng.permutation(target[held])
     options = {"n_levels": [0, 0, 12], "loss": loss}
     first = boosted(X, target, **options)
     second = boosted(X, shuffled, like=first, **options)
     before, after = first.predict(X, FOLDS), second.predict(X, FOLDS)
     assert first.n_steps > 0
-    np.testing.assert_allclose(after[own], before[own], rtol=1e-6)
-    assert distance(after[~own], before[~own]) > 0.2 * before.std()
+    np.testing.assert_allclose(after[held], before[held], rtol=1e-6)
+    assert distance(after[~held], before[~held]) > 0.2 * before.std()
 
 
 def test_a_new_row_gets_the_mean_of_the_folds_models(rng):
@@ -124,6 +126,17 @@ def test_units_and_threads_change_nothing(rng):
     np.testing.assert_array_equal(boosted(X, target, n_jobs=2).predict(X, FOLDS), expected)
     rescaled = boosted(X, 1e-8 * (target + 5)).predict(X, FOLDS)
     np.testing.assert_allclose(1e8 * rescaled - 5, expected, atol=1e-5)
+
+
+def test_the_threads_of_blas_change_no_bit_of_a_wide_ridge_regression(rng):
+    scores, none, slopes = rng.standard_normal((N, 450)), np.empty((N, 0), np.int64), []
+    for n_threads in (1, 2):
+        with threadpool_limits(n_threads):
+            slopes.append(
+                Additive.fit(scores, none, np.zeros(450, int), scores[:, 0], np.ones(N)).slopes
+            )
+    np.testing.assert_array_equal(*slopes)
+    assert slopes[0].argmax() == 0
 
 
 @pytest.mark.parametrize("n_rows", [0, 1, 5, 300])

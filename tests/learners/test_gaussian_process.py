@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from pygrfdens._runtime.parallel import SERIAL, Runner
 from pygrfdens.learners.gaussian_process import process as gaussian_process
 from pygrfdens.learners.gaussian_process.covariance import across
-from pygrfdens.learners.gaussian_process.evidence import Evidence, Parameters, surprise
+from pygrfdens.learners.gaussian_process.evidence import Evidence, Parameters, log_likelihood
 from pygrfdens.learners.gaussian_process.process import fit_gaussian_process
 
 N = 300
@@ -59,7 +59,7 @@ def test_the_gradient_is_that_of_the_marginal_likelihood(rng):
         step, values = 1e-5 * rng.standard_normal(slope.shape), []
         for sign in (-1, 1):
             moved = at._replace(**{at._fields[index]: at[index] + sign * step})
-            values.append(surprise(evidence.covariance(moved), X[:60], NOISE[:60]))
+            values.append(-log_likelihood(evidence.covariance(moved), X[:60], NOISE[:60]))
         assert np.sum(slope * step) == pytest.approx(np.diff(values)[0] / 2, rel=1e-3)
 
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from pygrfdens._runtime.compile import inner, kernel
 from pygrfdens._runtime.types import Floats, Ints
-from pygrfdens.learners.algebra import product
+from pygrfdens.learners.algebra import inverse_root, product
 
 # The least noise, as a share of the prior variance, that keeps the matrices invertible.
 JITTER = 1e-7
+# The noise's log variance stays so near its mean, so that no far row counts as exact.
 _NOISE_REACH = 4.0
 
 
@@ -40,6 +41,12 @@ class Covariance:
         out = np.empty((count, len(rows), basis.shape[2]))
         _covariances(rows, basis, np.array(self.variances), out)
         return out
+
+    def inverse_root(self, rows: Floats, noise: Floats) -> Floats:
+        """Of the covariance matrix of the responses of embedded `rows`."""
+        total = self.between(rows, across(rows))
+        total[np.diag_indices(len(rows))] += noise
+        return inverse_root(total)
 
     def prior(self, rows: Floats) -> Floats:
         smooth, rough, linear, _ = self.variances

@@ -9,13 +9,16 @@ import numpy as np
 
 from pygrfdens._runtime.draws import Draws
 from pygrfdens._runtime.types import Floats, Ints
-from pygrfdens.learners.adam import Adam
+from pygrfdens.learners.adam import descend
 from pygrfdens.learners.algebra import dots, gram, inverse_root
 from pygrfdens.learners.encoding import WIDE
 from pygrfdens.learners.gaussian_process.covariance import Covariance, across
 
+# A step on so many rows takes a few milliseconds, and its cost is cubic.
 BLOCK_ROWS = 400
+# A rotation has k² parameters, and a block cannot settle more.
 _MOST_ROTATED = 16
+# Two dozen steps must be able to shut a covariate out, but only nudge the other parameters.
 _RATE, _SLOPE_RATE, _ROTATION_RATE = 0.35, 0.05, 0.05
 # Precisions of normal priors: on the log lengths about their mean, noise slopes and rotation.
 _LENGTH_PRIOR, _SLOPE_PRIOR, _ROTATION_PRIOR = 0.25, 20.0, 15.0
@@ -62,13 +65,14 @@ class Evidence:
         axes = (np.eye(len(smooth)) + at.rotation) * smooth
         return Covariance(self.columns, axes, rough, np.exp(at.log_variances), at.noise_slopes)
 
-    def climb(self, at: Parameters, n_steps: int, rotate: bool, draw: Draws) -> Parameters:
+    def maximise(self, at: Parameters, n_steps: int, rotate: bool, draw: Draws) -> Parameters:
         rates = (_RATE / (1 + rotate), _RATE / (1 + rotate), _SLOPE_RATE, _ROTATION_RATE * rotate)
-        search = Adam(at, n_steps)
-        for step in range(n_steps):
-            rows = self._block(at, step % 2 == 1, draw)
-            at = Parameters(*search.step(self.gradient(at, rows), rates))
-        return at
+
+        def gradient(parts: list[Floats], step: int) -> Parameters:
+            point = Parameters(*parts)
+            return self.gradient(point, self._block(point, step % 2 == 1, draw))
+
+        return Parameters(*descend(gradient, at, rates, n_steps))
 
     def _block(self, at: Parameters, is_local: bool, draw: Draws) -> Ints:
         """Scattered rows show the long lengths, and a neighbourhood the short ones."""
@@ -92,33 +96,32 @@ class Evidence:
         excess = gram(inverse_root(total), is_upper=True)
         loads = np.einsum("ij,j->i", excess, self.target[rows])
         excess -= np.multiply(loads[:, None], loads, out=total)
-        variances, pulls = np.zeros(4), np.empty((2, *points.shape))
+        variances, by_position = np.zeros(4), np.empty((2, *points.shape))
         for part in range(2):
             values, slopes = matern[2 * part : 2 * part + 2]
             variances[part] = np.einsum("ij,ij->", excess, values)
             slopes *= excess
             np.fill_diagonal(slopes, 0.0)
-            own = embedded[:, part]
-            pulls[part] = dots(slopes, own.T) - slopes.sum(axis=1)[:, None] * own
-        pulls *= covariance.variances[:2, None, None]
+            positions = embedded[:, part]
+            by_position[part] = dots(slopes, positions.T) - slopes.sum(axis=1)[:, None] * positions
+        by_position *= covariance.variances[:2, None, None]
         variances[2] = np.sum(points * dots(excess, points.T))
         variances *= covariance.variances / 2
         by_row = excess.diagonal() * noise / 2
         variances[3] = by_row.sum()
         share, lengths = len(rows) / len(self.target), at.log_inverse_lengths
         return Parameters(
-            np.einsum("pik,ipk->pk", pulls, embedded[:, :2])
+            np.einsum("pik,ipk->pk", by_position, embedded[:, :2])
             + share * _LENGTH_PRIOR * (lengths - lengths.mean(axis=1, keepdims=True)),
             variances,
             np.einsum("i,ij->j", by_row, points) + share * _SLOPE_PRIOR * at.noise_slopes,
-            dots(points.T, pulls[0].T) * np.exp(lengths[0]) + share * _ROTATION_PRIOR * at.rotation,
+            dots(points.T, by_position[0].T) * np.exp(lengths[0])
+            + share * _ROTATION_PRIOR * at.rotation,
         )
 
 
-def surprise(covariance: Covariance, points: Floats, target: Floats) -> float:
-    """The negative log marginal likelihood, up to a constant."""
-    embedded = covariance.embed(points)
-    total = covariance.between(embedded, across(embedded))
-    total[np.diag_indices(len(target))] += covariance.noise(embedded)
-    root = inverse_root(total)
-    return float(np.sum(np.einsum("ij,i->j", root, target) ** 2 / 2 - np.log(root.diagonal())))
+def log_likelihood(covariance: Covariance, points: Floats, target: Floats) -> float:
+    """The log marginal likelihood, up to a constant."""
+    rows = covariance.embed(points)
+    root = covariance.inverse_root(rows, covariance.noise(rows))
+    return float(np.sum(np.log(root.diagonal()) - np.einsum("ij,i->j", root, target) ** 2 / 2))

@@ -10,7 +10,7 @@ import numpy as np
 from pygrfdens._runtime.intrinsics import on_cache_lines
 from pygrfdens._runtime.parallel import Runner, chunks
 from pygrfdens._runtime.types import Floats, Ints
-from pygrfdens.learners.algebra import apply_inverse, gram, inverse_root, solve
+from pygrfdens.learners.algebra import apply_inverse, gram, solve
 from pygrfdens.learners.crossfit import Task
 from pygrfdens.learners.gaussian_process.covariance import JITTER, Covariance, across
 
@@ -22,15 +22,13 @@ def exact_loads(job: tuple[Task, int], covariance: Covariance) -> Floats:
     """Taking a fold out changes the solution by a block of the one inverse."""
     task, n_folds = job
     rows = covariance.embed(task.covariates)
-    total = covariance.between(rows, across(rows))
-    total[np.diag_indices(len(rows))] += _noise(covariance, rows, task.weights)
-    root = inverse_root(total)
+    root = covariance.inverse_root(rows, _noise(covariance, rows, task.weights))
     loads = np.tile(apply_inverse(root, task.target), (n_folds + 1, 1))
     for fold in range(n_folds):
-        own = task.folds == fold
-        errors = solve(gram(root[own]), loads[-1, own])
-        loads[fold] -= np.einsum("ij,j->i", root, np.einsum("i,ij->j", errors, root[own]))
-        loads[fold, own] = 0.0
+        held = task.folds == fold
+        errors = solve(gram(root[held]), loads[-1, held])
+        loads[fold] -= np.einsum("ij,j->i", root, np.einsum("i,ij->j", errors, root[held]))
+        loads[fold, held] = 0.0
     return loads
 
 
@@ -56,16 +54,16 @@ def _fold_gram(job: tuple[Task, Covariance, Floats], fold: int) -> Floats:
     task, covariance, basis = job
     members, total = np.flatnonzero(task.folds == fold), np.zeros((len(basis) + 1,) * 2)
     for part in chunks(len(members), _GRAM_ROWS):
-        own = members[part]
-        rows = covariance.embed(task.covariates[own])
-        design = on_cache_lines(len(total), len(own))
-        scale = _noise(covariance, rows, task.weights[own]) ** -0.5
+        chunk = task.part(members[part])
+        rows = covariance.embed(chunk.covariates)
+        design = on_cache_lines(len(total), len(rows))
+        scale = _noise(covariance, rows, chunk.weights) ** -0.5
         np.multiply(covariance.between(basis, across(rows)), scale, out=design[:-1])
-        design[-1] = task.target[own] * scale
+        design[-1] = chunk.target * scale
         total += gram(design)
     return total
 
 
-def _solve_without(total: Floats, own: Floats) -> Floats:
-    rest = total - own
+def _solve_without(total: Floats, fold: Floats) -> Floats:
+    rest = total - fold
     return solve(rest[:-1, :-1].copy(), rest[-1, :-1])

@@ -14,7 +14,7 @@ from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.learners.crossfit import Estimate, Task
 from pygrfdens.learners.encoding import Encoding
 from pygrfdens.learners.gaussian_process.covariance import Covariance, across
-from pygrfdens.learners.gaussian_process.evidence import BLOCK_ROWS, Evidence, surprise
+from pygrfdens.learners.gaussian_process.evidence import BLOCK_ROWS, Evidence, log_likelihood
 from pygrfdens.learners.gaussian_process.posterior import exact_loads, inducing_loads
 
 _EXACT_ROWS, _INDUCING_POINTS, _MAX_ROWS = 4000, 768, 40_000
@@ -142,13 +142,13 @@ def _tune(job: _Tuning, index: int) -> tuple[Covariance, Covariance, float]:
     own, times = judges[index], 3 - len(judges)
     draw = generator(seed, Stream.SMOOTH, 2 + index)
     evidence = Evidence.screened(points[~own], target[~own], n_components)
-    found = evidence.climb(evidence.start(), times * _STEPS, False, draw)
+    found = evidence.maximise(evidence.start(), times * _STEPS, False, draw)
     plain = evidence.covariance(found)
     if not evidence.may_rotate:
         return plain, plain, 0.0
-    rotated = evidence.covariance(evidence.climb(found, times * _ROTATION_STEPS, True, draw))
+    rotated = evidence.covariance(evidence.maximise(found, times * _ROTATION_STEPS, True, draw))
     judged = points[own][:BLOCK_ROWS], target[own][:BLOCK_ROWS]
-    gain = surprise(plain, *judged) - surprise(rotated, *judged)
+    gain = log_likelihood(rotated, *judged) - log_likelihood(plain, *judged)
     return plain, rotated, gain / len(judged[1])
 
 

@@ -1,4 +1,4 @@
-"""For each row, a weighted sum of bumps: Student's t densities with 16 degrees of freedom."""
+"""For each row, a mixture of Student's t densities with 16 degrees of freedom."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from pygrfdens._runtime.types import Floats, Ints
 
 # Near the normal law, yet with a cdf that is a polynomial.
 FREEDOM = 16.0
+# Its density at 0.
 HEIGHT = 0.39276123046875
 
 
@@ -28,12 +29,12 @@ class Components(Rows):
 
     @classmethod
     def unpack(cls, columns: Floats) -> Components:
-        return cls(*(np.array(own, order="C") for own in np.hsplit(columns, 3)))
+        return cls(*(np.array(part, order="C") for part in np.hsplit(columns, 3)))
 
     def at(self, rows: Ints, values: Floats) -> Floats:
         """The weighted cdf and density of each of `rows` at its value: shape (2, len(values))."""
         out = np.empty((2, len(values)))
-        arrays = (np.require(own, np.float64, ["C", "W"]) for own in self._by_row().values())
+        arrays = (np.require(part, np.float64, ["C", "W"]) for part in self._by_row().values())
         _evaluate(*arrays, np.array(rows, np.int64), np.array(values, np.float64), out)
         return out
 

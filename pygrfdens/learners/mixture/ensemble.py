@@ -1,4 +1,4 @@
-"""What one centre and scale cannot follow: modes that move with x, and kindred rows."""
+"""What one centre and scale cannot follow: modes that move with x, and near rows of like y."""
 
 from __future__ import annotations
 
@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pygrfdens._runtime.parallel import Runner, shares
+from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.types import Floats, Ints
-from pygrfdens.learners.crossfit import Task
+from pygrfdens.learners.crossfit import Task, in_shares
 from pygrfdens.learners.encoding import Encoding
 from pygrfdens.learners.mixture.components import Components
 from pygrfdens.learners.mixture.neighbours import Neighbours, fit_neighbours, untied
 from pygrfdens.learners.mixture.network import Network, fit_network
 
+# Beyond these the mixture would cost more than the rest of the fit, and under them it overfits.
 _MAX_ROWS, _MAX_WIDTH, _LEAST_UNITS = 50_000, 80, 200
-_TASK_ROWS = 1024
-# The bell keeps this share, for its tails.
+# The reference law keeps this share, for its tails.
 _LEAST_REST = 0.01
 # In nats a row. The neighbours must earn more, as their metric is tuned on the rows that judge it.
 _NETWORK_GAIN, _NEIGHBOURS_GAIN = 0.01, 0.06
@@ -24,7 +24,7 @@ _NETWORK_GAIN, _NEIGHBOURS_GAIN = 0.01, 0.06
 
 @dataclass(frozen=True)
 class Mixture:
-    """The neighbours take their share, the network `share` of the rest, and a bell what is left."""
+    """The neighbours take their part, and the network `share` of what the reference would keep."""
 
     encoding: Encoding
     offset: float
@@ -44,14 +44,13 @@ class Mixture:
             moving = self.network.components(points, folds)
             parts.append(replace(moving, weights=left * self.share * moving.weights))
         return Components(
-            np.hstack([own.weights for own in parts]),
-            self.offset + self.spread * np.hstack([own.locations for own in parts]),
-            self.spread * np.hstack([own.scales for own in parts]),
+            np.hstack([part.weights for part in parts]),
+            self.offset + self.spread * np.hstack([part.locations for part in parts]),
+            self.spread * np.hstack([part.scales for part in parts]),
         )
 
     def held_out(self, task: Task, runner: Runner) -> Components:
-        tasks = shares(len(task.folds), _TASK_ROWS, 4)
-        return Components.join(list(runner.map(_components, (self, task), tasks)))
+        return Components.join(in_shares(self.components, task, runner))
 
     def refit(self, task: Task, runner: Runner) -> Mixture:
         task = self.standard(task)
@@ -67,35 +66,28 @@ class Mixture:
         return replace(task, covariates=self.encoding.points(task.covariates), target=target)
 
 
-def _components(job: tuple[Mixture, Task], rows: slice) -> Components:
-    mixture, task = job
-    return mixture.components(task.covariates[rows], task.folds[rows])
-
-
-def fit_mixture(whole: Task, bell: Floats, runner: Runner) -> Mixture | None:
-    """Whatever improves on `bell`, the rows' held-out densities under the centre and scale."""
-    if len(bell) > _MAX_ROWS or len(np.unique(whole.units)) < _LEAST_UNITS:
+def fit_mixture(whole: Task, reference: Floats, runner: Runner) -> Mixture | None:
+    """Whatever improves on `reference`, the rows' held-out densities under the centre and scale."""
+    if len(reference) > _MAX_ROWS or len(np.unique(whole.units)) < _LEAST_UNITS:
         return None
-    if len(bell) - np.bincount(whole.folds).max() < _LEAST_UNITS * 0.8:
+    if len(reference) - np.bincount(whole.folds).max() < _LEAST_UNITS * 0.8:
         return None
     encoding = Encoding.fit(whole.covariates, whole.n_levels)
     if not 0 < encoding.width <= _MAX_WIDTH:
         return None
     mixture = Mixture(encoding, *whole.loss.standardise(whole.target)[:2])
-    task, base = mixture.standard(whole), np.round(bell * mixture.spread, 5) + 1e-5
+    task, base = mixture.standard(whole), np.round(reference * mixture.spread, 5) + 1e-5
 
     def gain(densities: Floats) -> float:
         return float(np.average(np.log(densities / base + 1e-300), weights=task.weights))
 
     network = fit_network(task, runner)
     moving = network.components(task.covariates, task.folds).density(task.target)
-    blends = {
-        own: base + own * (1 - _LEAST_REST) * (moving - base)
-        for own in np.linspace(0, 1, 11).tolist()
-    }
-    share = max(blends, key=lambda own: gain(blends[own]))
-    if gain(blends[share]) > _NETWORK_GAIN:
-        mixture, base = replace(mixture, share=share, network=network), blends[share]
+    shares = np.linspace(0, 1, 11)
+    blends = base + shares[:, None] * (1 - _LEAST_REST) * (moving - base)
+    best = np.argmax([gain(blend) for blend in blends])
+    if gain(blends[best]) > _NETWORK_GAIN:
+        mixture, base = replace(mixture, share=float(shares[best]), network=network), blends[best]
 
     neighbours = fit_neighbours(task, base)
     near = neighbours.components(task.covariates, task.folds)

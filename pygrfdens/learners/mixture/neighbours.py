@@ -1,4 +1,4 @@
-"""Bumps at the responses of the nearest rows, in a metric learnt for that purpose."""
+"""A kernel density of the nearest rows' responses, in a metric learnt for that purpose."""
 
 from __future__ import annotations
 
@@ -9,18 +9,22 @@ import numpy as np
 from pygrfdens._runtime.parallel import chunks
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Floats, Ints
-from pygrfdens.learners.adam import Adam
+from pygrfdens.learners.adam import descend
 from pygrfdens.learners.algebra import product
 from pygrfdens.learners.crossfit import Task
 from pygrfdens.learners.mixture.components import FREEDOM, HEIGHT, Components
 
+# Farther ones would get next to no weight. The forest serves wider neighbourhoods.
 N_NEIGHBOURS = 24
+# Every prediction measures its distance to each row that is kept.
 _MOST_ROWS = 8000
+# A few dozen parameters settle in about ten passes over 1,000 rows.
 _STEPS, _BATCH, _RATE = 100, 96, 0.15
 # A neighbour's weight falls as (1 + squared distance) to this power.
 _FALL = 4.0
-# In standard deviations of y. Narrower bumps would be spikes in a plot, and escape a quadrature.
+# In standard deviations of y. Narrower kernels would be spikes in a plot, and escape a quadrature.
 _LEAST_SCALE = 0.02
+# Distances held at once, which then stay in the cache.
 _CELLS = 2**18
 
 
@@ -33,12 +37,12 @@ class Neighbours:
     weights: Floats
     folds: Ints
     inverse_lengths: Floats
-    # The weight left to the other learners; a bump's variance, and its rise with squared distance.
+    # The weight left to other learners; a kernel's variance, and its rise with squared distance.
     sizes: Floats
 
     def components(self, points: Floats, folds: Ints) -> Components:
         """The weights sum to little where no row is near."""
-        return self._bumps(*self._nearest(points, folds))
+        return self._kernels(*self._nearest(points, folds))
 
     def refit(self, task: Task) -> Neighbours:
         return _on_rows(task, self.inverse_lengths, self.sizes)
@@ -54,7 +58,7 @@ class Neighbours:
             rows[part] = np.argpartition(far, N_NEIGHBOURS, axis=1)[:, :N_NEIGHBOURS]
         return rows, (points[:, None] - known[rows]) ** 2
 
-    def _bumps(self, rows: Ints, squares: Floats) -> Components:
+    def _kernels(self, rows: Ints, squares: Floats) -> Components:
         distances, (rest, least, rise) = squares.sum(axis=2), self.sizes
         weights = self.weights[rows] * (1 + distances) ** -_FALL
         weights /= weights.sum(axis=1, keepdims=True) + rest
@@ -64,16 +68,16 @@ class Neighbours:
     def gradient(self, task: Task, batch: Ints, base: Floats) -> list[Floats]:
         """Of these rows' held-out log loss, in the logs of the inverse lengths and of the sizes."""
         rows, squares = self._nearest(task.covariates[batch], task.folds[batch])
-        bumps, distances = self._bumps(rows, squares), squares.sum(axis=2)
-        target, left = task.target[batch], 1 - bumps.weights.sum(axis=1)
-        ratios = ((target[:, None] - bumps.locations) / bumps.scales) ** 2 / FREEDOM
-        heights = untied(bumps, target).weights * HEIGHT / bumps.scales
+        kernels, distances = self._kernels(rows, squares), squares.sum(axis=2)
+        target, left = task.target[batch], 1 - kernels.weights.sum(axis=1)
+        ratios = ((target[:, None] - kernels.locations) / kernels.scales) ** 2 / FREEDOM
+        heights = untied(kernels, target).weights * HEIGHT / kernels.scales
         heights *= (1 + ratios) ** (-(FREEDOM + 1) / 2)
-        total, own = heights.sum(axis=1) + left * base[batch] + 1e-300, task.weights[batch]
-        shares = heights / total[:, None]
-        by_weight = own[:, None] * (bumps.weights - shares)
-        by_variance = own[:, None] * shares * (1 - (FREEDOM + 1) * ratios / (1 + ratios))
-        by_variance /= 2 * bumps.scales**2
+        total = heights.sum(axis=1) + left * base[batch] + 1e-300
+        shares, weights = heights / total[:, None], task.weights[batch, None]
+        by_weight = weights * (kernels.weights - shares)
+        by_variance = weights * shares * (1 - (FREEDOM + 1) * ratios / (1 + ratios))
+        by_variance /= 2 * kernels.scales**2
         by_distance = by_variance * self.sizes[2] - _FALL * by_weight / (1 + distances)
         by_size = [-by_weight.sum(), by_variance.sum(), np.sum(by_variance * distances)]
         return [
@@ -82,21 +86,24 @@ class Neighbours:
         ]
 
 
-def untied(bumps: Components, target: Floats) -> Components:
-    """Without the bumps on a row's very value, which would reward a spike on each rounded one."""
-    return replace(bumps, weights=bumps.weights * (bumps.locations != target[:, None]))
+def untied(kernels: Components, target: Floats) -> Components:
+    """Without the kernels on a row's very value, which would reward a spike on each rounded one."""
+    return replace(kernels, weights=kernels.weights * (kernels.locations != target[:, None]))
 
 
 def fit_neighbours(task: Task, base: Floats) -> Neighbours:
     """To improve on `base`, each row's held-out density under the other learners."""
     draw, width = generator(task.seed, Stream.NEIGHBOURS, 1), task.covariates.shape[1]
-    search = Adam([np.full(width, np.log(2 / width**0.5)), np.log([0.02, 0.005, 0.02])], _STEPS)
-    found = _on_rows(task, *map(np.exp, search.at))
-    for _ in range(_STEPS):
-        batch = draw.integers(len(base), size=_BATCH)
-        lengths, sizes = map(np.exp, search.step(found.gradient(task, batch, base), [_RATE] * 2))
-        found = replace(found, inverse_lengths=lengths, sizes=sizes)
-    return found
+    start = [np.full(width, np.log(2 / width**0.5)), np.log([0.02, 0.005, 0.02])]
+    first = _on_rows(task, *map(np.exp, start))
+
+    def at(logs: list[Floats]) -> Neighbours:
+        return replace(first, inverse_lengths=np.exp(logs[0]), sizes=np.exp(logs[1]))
+
+    def gradient(logs: list[Floats], _: int) -> list[Floats]:
+        return at(logs).gradient(task, draw.integers(len(base), size=_BATCH), base)
+
+    return at(descend(gradient, start, [_RATE, _RATE], _STEPS))
 
 
 def _on_rows(task: Task, inverse_lengths: Floats, sizes: Floats) -> Neighbours:

@@ -1,4 +1,4 @@
-"""A few small networks, each of which predicts a mixture whose bumps move with x."""
+"""A few small mixture density networks (Bishop, 1994), for modes that move with x."""
 
 from __future__ import annotations
 
@@ -12,16 +12,20 @@ from pygrfdens._runtime.random import Stream, generator, seeds
 from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.learners.algebra import product
 from pygrfdens.learners.crossfit import Task
-from pygrfdens.learners.mixture.backprop import LEAST_LOG_SCALE, N_BUMPS, layer_sizes, train
+from pygrfdens.learners.mixture.backprop import LEAST_LOG_SCALE, N_COMPONENTS, layer_sizes, train
 from pygrfdens.learners.mixture.components import Components
 
+# Each then trains on four fifths of the rows, at half the cost of one for each fold.
 _MEMBERS = 5
+# Rounds grow by half, so judging them costs little. Two that gain nothing end the training.
 _FIRST_STEPS, _MAX_STEPS, _GROWTH, _PATIENCE = 80, 5000, 1.5, 2
-# Data say less about the bumps' weights and scales than about their locations.
+# Data say less about the components' weights and scales than about their locations.
 _DECAY, _SHAPE_DECAY = 0.15, 2.0
 # The nats a row that each longer round must earn.
 _LEAST_GAIN = 7e-4
+# Enough to tell two rounds apart.
 _JUDGED_ROWS = 4000
+# With fewer, the components have hardly left their random start.
 _LEAST_REFIT_STEPS = 150
 
 
@@ -33,12 +37,15 @@ class Network:
     n_steps: int
 
     def components(self, points: Floats, folds: Ints) -> Components:
-        """A new row gets the bumps of all members."""
+        """A new row gets the components of all members."""
         count = len(self.members)
-        outputs, shares = np.zeros((len(points), count, 3, N_BUMPS)), np.zeros((len(points), count))
+        outputs, shares = (
+            np.zeros((len(points), count, 3, N_COMPONENTS)),
+            np.zeros((len(points), count)),
+        )
         for index, weights in enumerate(self.members):
             rows = (folds < 0) | (folds % count == index)
-            outputs[rows, index] = _outputs(weights, points[rows]).reshape(-1, 3, N_BUMPS)
+            outputs[rows, index] = _outputs(weights, points[rows]).reshape(-1, 3, N_COMPONENTS)
             shares[rows, index] = np.where(folds[rows] < 0, 1 / count, 1.0)
         odds, locations, log_scales = np.moveaxis(outputs, 2, 0)
         arrays = (
@@ -46,19 +53,22 @@ class Network:
             locations,
             np.exp(np.clip(log_scales - 1, LEAST_LOG_SCALE, 2.0)),
         )
-        return Components(*(own.reshape(len(points), count * N_BUMPS) for own in arrays))
+        return Components(*(array.reshape(len(points), count * N_COMPONENTS) for array in arrays))
 
     def refit(self, task: Task, runner: Runner) -> Network:
-        """From the fitted weights, at a rate high enough that these rows soon take over."""
-        n_steps = max(self.n_steps // 3, _LEAST_REFIT_STEPS)
-        states = _advance_all(task, [_state(own, task) for own in self.members], 0, n_steps, runner)
+        """From random weights, as the fitted ones have seen the rows that a half-sample lacks."""
+        count = len(self.members)
+        states = [_first_state(task, index) for index in range(count)]
+        # As many passes over half of the rows as the fit made over all.
+        n_steps = max(self.n_steps // 2, _LEAST_REFIT_STEPS)
+        states = _advance_all(task, states, 0, n_steps, runner)
         return replace(self, members=np.array([state[3] for state in states]))
 
 
 def fit_network(task: Task, runner: Runner) -> Network:
     """All members stop together, when the held-out log density stops rising."""
     count = min(_MEMBERS, int(task.folds.max()) + 1)
-    states = [_state(_first_weights(task, index), task) for index in range(count)]
+    states = [_first_state(task, index) for index in range(count)]
     rows = slice(None, None, -(-len(task.target) // _JUDGED_ROWS))
     tried: list[Network] = []
     scores: list[float] = []
@@ -77,7 +87,7 @@ def layers(weights: Floats, width: int) -> list[Floats]:
     """Views of the weights, each of shape (inputs + 1, outputs)."""
     sizes = layer_sizes(width)
     parts = np.split(weights, np.cumsum((sizes[:-1] + 1) * sizes[1:])[:-1])
-    return [own.reshape(-1, size) for own, size in zip(parts, sizes[1:], strict=True)]
+    return [part.reshape(-1, size) for part, size in zip(parts, sizes[1:], strict=True)]
 
 
 def n_weights(width: int) -> int:
@@ -93,7 +103,8 @@ def _outputs(weights: Floats, units: Floats) -> Floats:
     return units
 
 
-def _first_weights(task: Task, index: int) -> Floats:
+def _first_state(task: Task, index: int) -> Floats:
+    """As `train` takes it. The components start at even quantiles of the target."""
     width = task.covariates.shape[1]
     weights = generator(task.seed, Stream.NETWORK, 1 + index).standard_normal(n_weights(width))
     first, second, last = layers(weights, width)
@@ -101,14 +112,12 @@ def _first_weights(task: Task, index: int) -> Floats:
         layer[:-1] *= size / np.sqrt(len(layer))
     first[-1] *= 0.5
     second[-1] = last[-1] = 0.0
-    last[-1, N_BUMPS : 2 * N_BUMPS] = np.quantile(task.target, (np.arange(N_BUMPS) + 0.5) / N_BUMPS)
-    return weights
+    levels = (np.arange(N_COMPONENTS) + 0.5) / N_COMPONENTS
+    last[-1, N_COMPONENTS : 2 * N_COMPONENTS] = np.quantile(task.target, levels)
 
-
-def _state(weights: Floats, task: Task) -> Floats:
     decay = np.full(len(weights), _DECAY)
-    parts = layers(decay, task.covariates.shape[1])
-    parts[-1][:, :N_BUMPS] = parts[-1][:, -N_BUMPS:] = _SHAPE_DECAY
+    parts = layers(decay, width)
+    parts[-1][:, :N_COMPONENTS] = parts[-1][:, -N_COMPONENTS:] = _SHAPE_DECAY
     for layer in parts:
         layer[-1] = 0.0
     return np.array([weights, 0 * weights, 0 * weights, weights, decay])
