@@ -8,15 +8,13 @@ import numpy as np
 
 # Each replaces one name in pygrfdens.
 ABLATIONS: dict[str, tuple[str, Any]] = {
-    "no-process": ("learners.stack._LEAST_CURVATURE", np.inf),
+    "no-process": ("learners.candidates._LEAST_CURVATURE", np.inf),
     "no-rotation": ("learners.gaussian_process.evidence._MOST_ROTATED", 0),
-    "no-doubts": ("learners.scale._gamma_weights", lambda columns, _: np.eye(columns.shape[1])[0]),
+    "no-scale-terms": ("learners.scale._gamma_weights", lambda terms, _: np.eye(terms.shape[1])[0]),
     "no-network": ("learners.mixture.ensemble._NETWORK_GAIN", np.inf),
     "no-neighbours": ("learners.mixture.ensemble._NEIGHBOURS_GAIN", np.inf),
-    "no-count-regression": ("models.tuning.masses._COUNT_SHARES", np.zeros(1)),
-    "no-masses-at-ends": ("models.tuning.masses._PILE_SHARE", np.inf),
+    "no-masses-at-ends": ("models.kinds.discrete._CROWDED_SHARE", np.inf),
     "no-wider-cells": ("responses.cells._LEAST_GAIN", np.inf),
-    "no-smooth-odds": ("learners.odds._LEAST_SMOOTH_UNITS", np.inf),
     "no-unlogged-covariates": ("learners.unlogged._MOST_COPIES", 0),
 }
 

@@ -229,10 +229,8 @@ def coverage(given: argparse.Namespace) -> str:
 
 # The method and the tables on which each part is judged.
 PARTS = {
-    "no-count-regression": (discrete, COUNTS),
     "no-masses-at-ends": (discrete, COUNTS),
     "no-wider-cells": (discrete, COUNTS),
-    "no-smooth-odds": (forest, ZEROS),
     "no-unlogged-covariates": (forest, ZEROS),
 }
 

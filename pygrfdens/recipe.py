@@ -14,6 +14,11 @@ from pygrfdens._runtime.types import warn
 from pygrfdens.data import materialise, read_training
 from pygrfdens.data.frames import library_of
 from pygrfdens.forest.warm_up import GROWING, PREDICTING
+from pygrfdens.learners.candidates import (
+    boosted_trees,
+    process_after_trees,
+    process_on_a_long_table,
+)
 from pygrfdens.models import maps
 from pygrfdens.models.base import Fit
 from pygrfdens.models.continuous import ForestModel
@@ -32,6 +37,8 @@ from pygrfdens.responses.skew_logistic import even_quantiles, robust_spread
 
 # The first that does not return None fits y. Each calls `fit_density` for its continuous part.
 RESPONSE_KINDS = (fit_discrete, fit_hurdle, fit_continuous)
+# The centre's stack tries each in turn, and keeps those that gain on held-out rows.
+CENTRE_LEARNERS = (process_on_a_long_table, boosted_trees, process_after_trees)
 
 # What a series must gain on the reference law before a mixture is worth its time, in nats a row.
 _SHAPE_GAIN = 0.06
@@ -145,7 +152,7 @@ def _candidate_maps(
         if may_curve:
             yield maps.uncentred(sample, response, curved=True)
     if center or (center is None and sample.n_units >= _LEAST_UNITS_TO_CENTRE):
-        yield from maps.centred(sample, scales[-1], asked.seed, runner)
+        yield from maps.centred(sample, scales[-1], CENTRE_LEARNERS, asked.seed, runner)
 
 
 def _warn_if_unsplit(model: Fit) -> None:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol, Self, TypeVar
+from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -56,6 +57,10 @@ class Task:
             spread,
         )
 
+    def gain(self, before: Floats, after: Floats) -> float:
+        """About the nats a row that better predictions earn."""
+        return self.loss.gain(self.target, self.weights, before, after)
+
     def part(self, rows: Ints) -> Task:
         names = ("covariates", "target", "weights", "folds", "units")
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
@@ -75,24 +80,27 @@ def _predict(job: tuple[Callable[[Floats, Ints], _Result], Task], rows: slice) -
 
 class Estimate(NamedTuple):
     values: Floats
-    doubts: Floats  # (m, n_doubts): logs of quantities that grow with the size of the error
+    # (m, k): logs of quantities that grow with the size of the error, for the scale to follow.
+    scale_terms: Floats
 
 
-class Learner(Protocol):
+class Learner(ABC):
     """A fitted function of the covariates, with one member for each fold that it did not see."""
 
-    @property
-    def n_doubts(self) -> int: ...
+    n_scale_terms: ClassVar[int] = 0
 
-    @property
-    def narrowing(self) -> float:
-        """The size of a new row's error, over that of a held-out row."""
-        ...
-
+    @abstractmethod
     def estimate(self, covariates: Floats, folds: Ints) -> Estimate:
         """By the member that did not see each row's fold. Fold −1 marks a new row."""
-        ...
 
-    def refit(self, task: Task, runner: Runner) -> Self:
+    @abstractmethod
+    def refit(self, task: Task, runner: Runner) -> Learner:
         """Fitted afresh with every tuned choice kept."""
-        ...
+
+    def undersmoothed(self, task: Task, runner: Runner) -> Learner:
+        """With less bias and more variance, if it has a way to trade them."""
+        return self
+
+    def held_out(self, task: Task, runner: Runner) -> Estimate:
+        parts = in_shares(self.estimate, task, runner)
+        return Estimate(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))

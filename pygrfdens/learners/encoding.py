@@ -15,6 +15,7 @@ from pygrfdens.learners.features import Scaling, level_codes
 _LEVEL_WIDTH = 10
 # How far below the least value a logarithm may start, in units of the mean's distance from it.
 _SHIFTS = (4.0, 2.0, 1.0, 0.5, 0.25, 0.1)
+# Enough to judge a skew or the leading components.
 _SAMPLED_ROWS = 2000
 # So many scores are too many to search, so their principal components are offered too.
 WIDE, _N_AXES, _SWEEPS = 40, 16, 12
@@ -42,7 +43,9 @@ class Encoding:
         is_binary = np.all((values == values.min(axis=0)) | (values == values.max(axis=0)), axis=0)
         # A rare indicator's own spread would set its few rows far from all others.
         spreads = np.where(is_binary, np.ptp(values, axis=0) / 1.5, values.std(axis=0))
-        seen = [np.isin(np.arange(n), own) for n, own in zip(n_levels, covariates.T, strict=True)]
+        seen = [
+            np.isin(np.arange(n), codes) for n, codes in zip(n_levels, covariates.T, strict=True)
+        ]
         centres, spreads = values.mean(axis=0), spreads.clip(1e-6)
         return cls(scaling, n_levels, origins, centres, spreads, axes, np.concatenate(seen))
 
@@ -53,14 +56,14 @@ class Encoding:
     @property
     def width(self) -> int:
         return sum(self.axes.shape) + sum(
-            min(int(own.sum()), _LEVEL_WIDTH) for own in self._seen_by_category
+            min(int(seen.sum()), _LEVEL_WIDTH) for seen in self._seen_by_category
         )
 
     def points(self, covariates: Floats) -> Floats:
         scores = self.scaling.scores(covariates)
         components = product(scores, self.axes)
         values = (_logged(scores, self.origins) - self.centres) / self.spreads
-        parts = [np.clip(own, -6.0, 6.0) for own in (components, values)]
+        parts = [np.clip(part, -6.0, 6.0) for part in (components, values)]
         for column, seen in zip(np.flatnonzero(self.n_levels), self._seen_by_category, strict=True):
             codes = level_codes(covariates[:, [column]], self.n_levels[[column]])
             # A level that only rows of weight zero had must leave no trace.

@@ -1,4 +1,4 @@
-"""A discrete response: a hurdle model of its cells, mixed with a regression for counts."""
+"""A discrete response: a hurdle model of its cells."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.laws.discrete import DiscreteLaw
 from pygrfdens.laws.hurdle import HurdleLaw
-from pygrfdens.learners.counts import CountRegression, Counts, NegativeBinomial, fit_counts
+from pygrfdens.learners.counts import CountRegression
 from pygrfdens.models.base import Fit, Predicted
 from pygrfdens.models.continuous import ForestModel
 from pygrfdens.models.hurdle import HurdleModel
@@ -28,8 +28,9 @@ class DiscreteModel(Wrapper):
     lattice: Lattice
     intervals: Intervals
     hurdle: HurdleModel  # of the cells; its continuous part is of their positions in `intervals`
+    # Only stored models have a regression mixed in, with this weight. Their refits omit it.
     regression: CountRegression | None = None
-    count_share: float = 0.0  # the regression's weight in the mixture
+    count_share: float = 0.0
 
     @property
     def sample(self) -> Sample:
@@ -66,31 +67,22 @@ class DiscreteModel(Wrapper):
 
     def _wrapped(self, hurdle: Predicted, query: Query, count_share: float) -> Predicted:
         assert isinstance(hurdle.law, HurdleLaw)
-        counts = self.counts(self.regression, query) if self.regression else None
+        counts = None
+        if self.regression:
+            inputs = self.hurdle.unlogged.added_to(query.covariates)
+            counts = self.regression.predict(inputs, self.sample.folds_of(query))
         shares = np.full((len(query), 1), count_share)
         law = DiscreteLaw(hurdle.law, counts, shares, self.lattice, self.intervals)
         return replace(hurdle, law=law)
 
-    def counts(self, regression: CountRegression, query: Query) -> NegativeBinomial:
-        folds = self.sample.folds_of(query)
-        return regression.predict(self.hurdle.unlogged.added_to(query.covariates), folds)
-
     def undersmoothed(self) -> Self:
-        """Without the regression, whose straight line is the heaviest smoothing of all."""
         return type(self)(self.lattice, self.intervals, self.hurdle.undersmoothed())
 
     def can_refit(self, rows: Ints) -> bool:
         return self.hurdle.can_refit(rows)
 
     def refit(self, rows: Ints, seed: int) -> Self:
-        part = replace(self, hurdle=self.hurdle.refit(rows, seed))
-        return replace(part, regression=self.regression and part.count_regression(0, seed))
+        return type(self)(self.lattice, self.intervals, self.hurdle.refit(rows, seed))
 
     def without_covariates(self, density: Fit) -> Self:
         return type(self)(self.lattice, self.intervals, self.hurdle.without_covariates(density))
-
-    def count_regression(self, n_folds: int, seed: int) -> CountRegression:
-        sample, unlogged = self.sample, self.hurdle.unlogged
-        counts = self.hurdle.values - self.lattice.ends[0]
-        rows = Counts(unlogged.added_to(sample.covariates), counts, sample.weights, sample.folds)
-        return fit_counts(rows, unlogged.n_levels(sample.n_levels), n_folds, seed)

@@ -15,14 +15,14 @@ from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.data.training import MIN_ROWS
 from pygrfdens.laws.hurdle import HurdleLaw
-from pygrfdens.learners.crossfit import Estimate, Task, assign_folds
+from pygrfdens.learners.candidates import boosted_trees
+from pygrfdens.learners.crossfit import Estimate, Learner, Task, assign_folds
+from pygrfdens.learners.gaussian_process.process import GaussianProcess
 from pygrfdens.learners.losses import LOGISTIC
-from pygrfdens.learners.odds import Event, fit_odds, refit_odds, undersmoothed
-from pygrfdens.learners.stack import Stack
+from pygrfdens.learners.stack import Stack, fit_stack
 from pygrfdens.learners.unlogged import Unlogged
 from pygrfdens.models.base import Fit, Predicted
 from pygrfdens.models.continuous import ForestModel
-from pygrfdens.models.donors import normal_scores
 from pygrfdens.models.plan import UserSettings
 from pygrfdens.models.sample import Incomplete, Query, Sample
 from pygrfdens.models.settings import LEAST_UNITS_FOR_MASSES
@@ -38,17 +38,20 @@ _Query = TypeVar("_Query", bound=Query)
 
 
 @dataclass(frozen=True)
-class _Constant:
+class _Constant(Learner):
     """Log odds that ignore the covariates."""
 
     value: float
-    narrowing, n_doubts = 1.0, 0
+
+    @classmethod
+    def fit(cls, task: Task) -> Self:
+        return cls(float(special.logit(np.average(task.target, weights=task.weights))))
 
     def estimate(self, covariates: Floats, folds: Ints) -> Estimate:
         return Estimate(np.full(len(folds), self.value), np.empty((len(folds), 0)))
 
     def refit(self, task: Task, runner: Runner) -> _Constant:
-        return _Constant(Event(task, task.target).pooled_log_odds)
+        return self.fit(task)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +80,8 @@ class HurdleModel(Wrapper):
         folds = stratified_folds(sample.units, masses.classes(values), seed, n_folds)
         sample = replace(sample, folds=folds)
         unlogged = Unlogged.fit(sample.covariates, sample.n_levels)
-        odds = (fit_odds(event, runner) for event in events(sample, values, masses, unlogged, seed))
+        tasks = odds_tasks(sample, values, masses, unlogged, seed)
+        odds = (fit_stack(task, [boosted_trees], runner)[0] for task in tasks)
         return cls(sample, values, limits, masses, tuple(odds), unlogged, continuous)
 
     @property
@@ -108,7 +112,9 @@ class HurdleModel(Wrapper):
         return replace(rest, law=HurdleLaw(total, self.masses, rest.law))
 
     def undersmoothed(self) -> Self:
-        odds = tuple(undersmoothed(*task, SERIAL) for task in self._tasks(self.plan.seed))
+        odds = tuple(
+            stack.undersmoothed(task, SERIAL) for stack, task in self._tasks(self.plan.seed)
+        )
         return replace(self, odds=odds, continuous=self.continuous.undersmoothed())
 
     def can_refit(self, rows: Ints) -> bool:
@@ -125,16 +131,20 @@ class HurdleModel(Wrapper):
             limits=self.limits[rows],
             continuous=self.continuous.refit(self._rest_among(rows), seed),
         )
-        return replace(part, odds=tuple(refit_odds(*task, SERIAL) for task in part._tasks(seed)))
+        odds = tuple(stack.refit(task, SERIAL) for stack, task in part._tasks(seed))
+        return replace(part, odds=odds)
 
-    def _tasks(self, seed: int) -> Iterator[tuple[Stack, Event]]:
-        found = events(self.sample, self.values, self.masses, self.unlogged, seed)
-        return zip(self.odds, found, strict=True)
+    def _tasks(self, seed: int) -> Iterator[tuple[Stack, Task]]:
+        tasks = odds_tasks(self.sample, self.values, self.masses, self.unlogged, seed)
+        for stack, task in zip(self.odds, tasks, strict=True):
+            # Release 0.2.0 could add a Gaussian process of y itself, which refits omit.
+            is_old = isinstance(stack.learners[-1], GaussianProcess)
+            yield Stack.of(stack.learners[0]) if is_old else stack, task
 
     def without_covariates(self, density: Fit) -> Self:
         sample, nothing = self.sample.without_covariates(), Unlogged(np.empty(0, dtype=np.int64))
-        pooled = events(sample, self.values, self.masses, nothing, self.plan.seed)
-        odds = tuple(Stack.of(_Constant(event.pooled_log_odds)) for event in pooled)
+        tasks = odds_tasks(sample, self.values, self.masses, nothing, self.plan.seed)
+        odds = tuple(Stack.of(_Constant.fit(task)) for task in tasks)
         return replace(
             self, sample=sample, odds=odds, unlogged=nothing, continuous=density.continuous
         )
@@ -204,14 +214,13 @@ def stratified_folds(units: Ints, classes: Ints, seed: int, n_folds: int) -> Int
     return (np.argsort(order) % n_folds)[units]
 
 
-def events(
+def odds_tasks(
     sample: Sample, values: Floats, masses: PointMasses, unlogged: Unlogged, seed: int
-) -> list[Event]:
+) -> Iterator[Task]:
     """Each point mass against all later ones and the rest."""
-    inputs, found = unlogged.added_to(sample.covariates), []
-    classes, scores = masses.classes(values), normal_scores(values)
-    for at, value in enumerate(masses.values):
-        task = Task(
+    inputs, classes = unlogged.added_to(sample.covariates), masses.classes(values)
+    for at in range(len(masses)):
+        yield Task(
             covariates=inputs,
             n_levels=unlogged.n_levels(sample.n_levels),
             target=(classes == at).astype(np.float64),
@@ -221,7 +230,3 @@ def events(
             seed=seed,
             units=sample.units,
         )
-        # At an end of the range, y itself tells how near a row came to the point mass.
-        side = np.mean(np.sign(value - values[classes > at]))
-        found.append(Event(task, side * scores if abs(side) == 1 else task.target))
-    return found

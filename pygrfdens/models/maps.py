@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +15,7 @@ from pygrfdens.learners.crossfit import Task
 from pygrfdens.learners.losses import HUBER
 from pygrfdens.learners.mixture.ensemble import Mixture, fit_mixture
 from pygrfdens.learners.scale import fit_scale
-from pygrfdens.learners.stack import fit_stack
+from pygrfdens.learners.stack import Candidate, fit_stack
 from pygrfdens.models.sample import Sample
 from pygrfdens.responses.response_map import ResponseMap, fit_response_map
 
@@ -22,6 +23,8 @@ from pygrfdens.responses.response_map import ResponseMap, fit_response_map
 _MAPPED_ROWS = 65_536
 # Under this many rows, the sample's ranges understate the population's enough to narrow intervals.
 _FEW_ROWS = 60
+# An undersmoothed centre predicts no training row, so a few folds will do.
+_UNDERSMOOTHED_FOLDS = 4
 
 
 @dataclass(frozen=True)
@@ -65,12 +68,16 @@ def uncentred(sample: Sample, response: WorkingResponse, curved: bool) -> Mapped
 
 
 def centred(
-    sample: Sample, response: WorkingResponse, seed: int, runner: Runner
+    sample: Sample,
+    response: WorkingResponse,
+    learners: Sequence[Candidate],
+    seed: int,
+    runner: Runner,
 ) -> list[MappedResponse]:
     """The map with a centre, and the map with a scale as well."""
     margin = max(3 / (len(sample) - 1) - 3 / (_FEW_ROWS - 1), 0.0)
     task = regression_task(sample, response.values, seed, margin)
-    centre, estimate = fit_stack(task, runner)
+    centre, estimate = fit_stack(task, learners, runner)
     scale, log_scales = fit_scale(task, estimate, runner)
     parts = {"centre": centre, "margin": margin}
     return [
@@ -96,7 +103,8 @@ def refitted(
     if like.centre is None:
         return uncentred(sample, response, curved=like.reference is not None)
     task = regression_task(sample, response.values, seed, like.margin)
-    centre, estimate = like.centre.refit(task, runner)
+    centre = like.centre.refit(task, runner)
+    estimate = centre.held_out(task, runner)
     columns, scale = [estimate.values], None
     if like.scale:
         scale, log_scales = like.scale.refit(task, estimate, runner)
@@ -114,6 +122,7 @@ def undersmoothed(
     if like.centre is None:
         return like
     task = regression_task(sample, response.values, seed, like.margin)
+    task = replace(task, folds=task.folds % _UNDERSMOOTHED_FOLDS)
     return replace(like, centre=like.centre.undersmoothed(task, SERIAL))
 
 

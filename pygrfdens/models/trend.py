@@ -17,6 +17,7 @@ from pygrfdens._runtime.parallel import chunks
 from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.forest.ensemble import Forest, in_fours
 from pygrfdens.forest.leaves import split_counts, within_leaves
+from pygrfdens.learners.algebra import eigh
 from pygrfdens.models.sample import Sample
 from pygrfdens.series.solve import Series, solve
 
@@ -123,7 +124,7 @@ def _regress(terms: Floats, moments: Floats) -> Floats:
     count, size = max(len(terms), 1), moments.shape[1]
     covariance = np.einsum("ij,ik->jk", moments, moments) / count + 1e-6 * np.eye(size)
     root = np.linalg.cholesky(covariance)
-    spectrum, axes = np.linalg.eigh(np.einsum("ij,ik->jk", terms, terms))
+    spectrum, axes = eigh(np.einsum("ij,ik->jk", terms, terms))
     spectrum = np.maximum(spectrum, 0)[:, None]
     products = np.linalg.solve(root, np.einsum("ij,ik->jk", moments, terms))
     loads, ridges = np.einsum("ka,jk->aj", axes, products), count * _RIDGES

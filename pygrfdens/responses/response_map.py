@@ -68,7 +68,7 @@ class ResponseMap:
         else:
             centre, scale = _centre_and_scale(location_scale, self.log_scale_range)
             if self.centre:
-                factor = self.centre.narrowing * (1 + self.margin / 2)
+                factor = self.centre.error_ratio * (1 + self.margin / 2)
                 scale = scale * np.where(is_new, factor, 1.0).reshape(-1, 1)
             centre = np.clip(centre + scale * self.offset, edges[:, :1], edges[:, 1:])
             scale = scale * self.spread

@@ -37,7 +37,7 @@ def process(task):
 
 
 def random_parameters(evidence, rng):
-    return Parameters(*(own + 0.3 * rng.standard_normal(own.shape) for own in evidence.start()))
+    return Parameters(*(at + 0.3 * rng.standard_normal(at.shape) for at in evidence.start()))
 
 
 def test_covariances_are_those_of_scikit_learn(rng):
@@ -66,30 +66,30 @@ def test_the_gradient_is_that_of_the_marginal_likelihood(rng):
 def test_held_out_values_equal_a_solve_without_the_fold(task, process):
     found, points = process.estimate(X, task.folds).values, process.encoding.points(X)
     for fold in range(4):
-        covariance, own = process.surfaces[fold % 2].covariance, task.folds == fold
+        covariance, held = process.surfaces[fold % 2].covariance, task.folds == fold
         rows = covariance.embed(points)
         prior = covariance.between(rows, across(rows))
         total = prior + np.diag(covariance.noise(rows) * task.weights.mean() / task.weights)
-        loads = np.linalg.solve(total[~own][:, ~own], task.target[~own] - process.offset)
-        assert_allclose(found[own], process.offset + prior[own][:, ~own] @ loads, atol=1e-6)
+        loads = np.linalg.solve(total[~held][:, ~held], task.target[~held] - process.offset)
+        assert_allclose(found[held], process.offset + prior[held][:, ~held] @ loads, atol=1e-6)
 
 
 def test_a_folds_covariance_is_not_tuned_on_it(task, rng, monkeypatch):
     # Whether to rotate is the one choice that all rows make together.
     monkeypatch.setattr(gaussian_process, "_ROTATION_GAIN", np.inf)
     process = fit_gaussian_process(task, SERIAL)
-    target, own = task.target.copy(), task.folds == 0
-    target[own] = rng.permutation(target[own])
+    target, held = task.target.copy(), task.folds == 0
+    target[held] = rng.permutation(target[held])
     other = fit_gaussian_process(replace(task, target=target), SERIAL)
     slopes = [[s.covariance.noise_slopes for s in one.surfaces] for one in (process, other)]
     assert_allclose(slopes[0][0], slopes[1][0], atol=1e-6)
     assert not np.allclose(slopes[0][1], slopes[1][1], atol=1e-2)
 
 
-def test_it_errs_less_than_the_noise_and_doubts_far_rows(process):
+def test_it_errs_less_than_the_noise_and_expects_more_error_far_from_the_rows(process):
     found = process.estimate(FRESH, NEW)
     assert distance(found.values, wave(FRESH)) < 0.06
-    assert found.doubts[:, 1].mean() > process.estimate(X, NEW).doubts[:, 1].mean()
+    assert found.scale_terms[:, 1].mean() > process.estimate(X, NEW).scale_terms[:, 1].mean()
 
 
 def test_inducing_points_come_close_to_the_exact_solve(task, process, monkeypatch):
@@ -99,12 +99,6 @@ def test_inducing_points_come_close_to_the_exact_solve(task, process, monkeypatc
     assert (len(exact.basis), len(thin.basis)) == (N, 80)
     for folds in (NEW, task.folds):
         assert distance(thin.estimate(X, folds).values, exact.estimate(X, folds).values) < 0.03
-
-
-def test_a_rougher_refit_follows_the_rows_more_closely(task, process):
-    refits = (process.with_noise(factor).refit(task, SERIAL) for factor in (1, 0.1))
-    tuned, rough = (own.estimate(X, NEW).values for own in refits)
-    assert distance(rough, task.target) < distance(tuned, task.target)
 
 
 def test_threads_and_batches_change_no_bit(task, process):

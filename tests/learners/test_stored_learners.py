@@ -30,11 +30,11 @@ def test_any_array_that_is_short_or_not_a_number_is_refused(task_of, rng):
     process = fit_gaussian_process(task, SERIAL)
     parts = fit_network(task, SERIAL), fit_neighbours(task, np.full(100, 0.3))
     for record, value, check in (
-        (stack.STACK, Stack.of(process), lambda own: stack.check(own, None, task.n_levels, 4)),
+        (stack.STACK, Stack.of(process), lambda read: stack.check(read, None, task.n_levels, 4)),
         (
             mixture.MIXTURE,
             Mixture(process.encoding, 0.0, 1.0, 0.5, *parts),
-            lambda own: mixture.check(own, task.n_levels, 4),
+            lambda read: mixture.check(read, task.n_levels, 4),
         ),
     ):
         whole = record.write(value)

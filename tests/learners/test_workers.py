@@ -8,6 +8,7 @@ from pygrfdens._runtime.parallel import SERIAL, Runner
 from pygrfdens.learners.gaussian_process import process as gaussian_process
 from pygrfdens.learners.mixture.ensemble import fit_mixture
 from pygrfdens.learners.stack import fit_stack
+from pygrfdens.recipe import CENTRE_LEARNERS
 
 
 class Forgetful(Executor):
@@ -33,7 +34,10 @@ def test_every_learner_runs_on_workers_with_the_same_bits(task_of, rng, monkeypa
 
     def fitted(runner):
         mixture = fit_mixture(forked, np.full(300, 0.4), runner)
-        return np.c_[fit_stack(smooth, runner)[1].values, mixture.held_out(forked, runner).packed()]
+        return np.c_[
+            fit_stack(smooth, CENTRE_LEARNERS, runner)[1].values,
+            mixture.held_out(forked, runner).packed(),
+        ]
 
     executor = Forgetful()
     with use_executor(executor):

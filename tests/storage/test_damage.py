@@ -258,7 +258,6 @@ def test_the_docs_name_every_key_of_point_masses(counted):
         ("hurdle/masses/reach", lambda reach: reach - 1),
         ("hurdle/unlogged/columns", lambda columns: columns + 2),
         ("hurdle/sample/working", lambda cells: cells * 0),
-        ("regression/log_mean_range", lambda ends: ends * np.nan),
     ],
 )
 def test_damaged_point_masses_are_refused(counted, path, name, change):

@@ -3,27 +3,28 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
 
 import numpy as np
 
 from pygrfdens._runtime.parallel import Runner, chunks
-from pygrfdens._runtime.random import Stream, generator
-from pygrfdens._runtime.types import Flags, Floats, Ints
+from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.learners.boosting.steps import TREES_PER_STEP, BoostingJob, Progress, advance
 from pygrfdens.learners.boosting.trees import BoostingSettings, Nodes, add_trees
-from pygrfdens.learners.crossfit import SMALL_TABLE, Estimate, Task
+from pygrfdens.learners.crossfit import SMALL_TABLE, Estimate, Learner, Task
 from pygrfdens.learners.features import Additive, Scaling, level_codes
 from pygrfdens.learners.losses import GAMMA, HUBER, LOGISTIC
 
-_MAX_STEPS = 100
-_PATIENCE = 3
+# Of 16 trees each. The limit bounds the time; three steps that gain nothing end the search.
+_MAX_STEPS, _PATIENCE = 100, 3
 # About the nats a row that each step must earn.
 _LEAST_GAIN = 2e-4
-_FEW_STEPS, _STEPS_TO_CATCH_UP = 8, 8
-_LEAST_UNITS_TO_PROBE, _MOST_PROBES = 200, 1000
-_SHALLOW_RATE = 0.12
+# Gains fall quickly, so trees that would need more steps at today's pace never reach a rival.
+_STEPS_TO_CATCH_UP = 8
+# Deep trees that stop so soon have found mostly noise. Shallow ones resist it, and can go faster.
+_FEW_STEPS, _SHALLOW_DEPTH, _SHALLOW_RATE = 8, 3, 0.12
+# The forest sees every row, and takes up what more of them would have shown the trees.
 _MAX_ROWS = 120_000
+# Bounds the temporary arrays.
 _PREDICTED_ROWS = 16_384
 
 
@@ -36,7 +37,7 @@ class Member:
 
 
 @dataclass(frozen=True)
-class Booster:
+class Booster(Learner):
     """Boosted trees, on top of an additive fit."""
 
     n_levels: Ints
@@ -45,8 +46,6 @@ class Booster:
     settings: BoostingSettings
     offset: float
     spread: float
-    narrowing: float = 1.0  # the size of the members' mean's errors, over one member's
-    n_doubts: ClassVar[int] = 0
 
     @property
     def depth(self) -> int:
@@ -64,10 +63,10 @@ class Booster:
             codes = level_codes(covariates[part], self.n_levels)
             for fold, member in enumerate(self.members):
                 rows = (folds[part] == fold) | (folds[part] < 0)
-                own = scores[rows], codes[rows]
-                fitted = member.additive.predict(*own)
+                inputs = scores[rows], codes[rows]
+                fitted = member.additive.predict(*inputs)
                 if n_trees := len(member.nodes.starts) - 1:
-                    features = member.additive.features(*own, fitted)
+                    features = member.additive.features(*inputs, fitted)
                     add_trees(member.nodes, 0, n_trees, self.depth, features, fitted)
                 total[part][rows] += fitted
         return self.offset + self.spread * total / np.where(folds < 0, len(self.members), 1)
@@ -80,13 +79,16 @@ class Booster:
         return replace(self, members=bare)
 
     def refit(self, task: Task, runner: Runner) -> Booster:
-        return self.refit_for(self.n_steps, task, runner)
+        return _boost(task, runner, self.settings, self.n_steps)[1]
 
-    def refit_for(self, n_steps: int, task: Task, runner: Runner) -> Booster:
-        return _boost(task, runner, self.settings, n_steps)[1]
+    def undersmoothed(self, task: Task, runner: Runner) -> Booster:
+        """Over twice the steps, and some even where tuning, blind to a faint curve, kept none."""
+        # Trees for odds learn more slowly.
+        extra = 3 if task.loss.code == LOGISTIC.code else 1
+        return _boost(task, runner, self.settings, 2 * self.n_steps + extra)[1]
 
 
-def first_steps(task: Task, runner: Runner) -> Booster:
+def first_step(task: Task, runner: Runner) -> Booster:
     """Enough to tell whether there is much for trees to find."""
     return _boost(task, runner, _settings(task), 1)[1]
 
@@ -96,9 +98,9 @@ def fit_booster(task: Task, runner: Runner, rival: float = np.inf) -> Booster:
     settings = _settings(task)
     loss, booster = _boost(task, runner, settings, rival=rival)
     if task.loss.code != GAMMA.code and booster.n_steps <= _FEW_STEPS and np.isinf(rival):
-        # Deep trees that stop so soon have found mostly noise, which shallow ones resist.
         rate = _SHALLOW_RATE if task.loss.code == HUBER.code else settings.rate
-        shallow_loss, shallow = _boost(task, runner, settings._replace(depth=3, rate=rate))
+        shallower = settings._replace(depth=_SHALLOW_DEPTH, rate=rate)
+        shallow_loss, shallow = _boost(task, runner, shallower)
         return shallow if shallow_loss < loss else booster
     return booster
 
@@ -107,7 +109,9 @@ def _settings(task: Task) -> BoostingSettings:
     n_rows, loss = min(int(np.count_nonzero(task.weights)), _MAX_ROWS), task.loss
     is_small = n_rows < SMALL_TABLE
     if loss.code == GAMMA.code:
+        # Absolute residuals are noisy, so leaves are large.
         return BoostingSettings(depth=4, min_leaf=20.0, rate=0.05 if is_small else 0.1)
+    # A full tree would have leaves of 16 rows.
     depth = int(np.clip(np.log2(n_rows) - 4, 3, 9))
     if loss.code == LOGISTIC.code:
         # A row of 0 or 1 says little, so leaves need more of them.
@@ -124,15 +128,10 @@ def _boost(
 ) -> tuple[float, Booster]:
     """The held-out loss and the booster, after `n_steps` or else the best number of steps."""
     task, offset, spread = whole.standardised(_MAX_ROWS)
-    scaling, probes = Scaling.fit(task.covariates, task.n_levels, task.margin), _probes(task)
-    job = BoostingJob(task, scaling, settings, probes)
+    job = BoostingJob(task, Scaling.fit(task.covariates, task.n_levels, task.margin), settings)
     n_folds = int(whole.folds.max()) + 1
-    loss, members = _boost_together(job, n_folds, runner, n_steps, rival * len(probes))
-    booster = Booster(task.n_levels, scaling, members, settings, offset, spread)
-    if probes.any():
-        probed = (task.covariates[probes], task.target[probes], task.folds[probes])
-        booster = replace(booster, narrowing=_narrowing(booster, *probed))
-    return loss, booster
+    loss, members = _boost_together(job, n_folds, runner, n_steps, rival * len(task.target))
+    return loss, Booster(task.n_levels, job.scaling, members, settings, offset, spread)
 
 
 def _boost_together(
@@ -148,36 +147,18 @@ def _boost_together(
         while not losses or step < min(best + _PATIENCE, limit):
             count = min(best + _PATIENCE, limit) - step
             rounds = list(runner.map(advance, job, [(state, count) for state in states]))
-            states = [own.progress for own in rounds]
-            for grown, own in zip(trees, rounds, strict=True):
-                grown += own.steps
-            losses += map(sum, zip(*(own.losses for own in rounds), strict=True))
+            states = [done.progress for done in rounds]
+            for grown, done in zip(trees, rounds, strict=True):
+                grown += done.steps
+            losses += map(sum, zip(*(done.losses for done in rounds), strict=True))
             for _ in range(count):
                 step += 1
                 tick()
-                due = _LEAST_GAIN * job.task.loss.per_nat(losses[best], len(job.probes))
+                due = _LEAST_GAIN * job.task.loss.per_nat(losses[best], len(job.task.target))
                 due = max(due, (losses[best] - rival) / _STEPS_TO_CATCH_UP)
                 if n_steps is None and losses[step] < losses[best] - due * (step - best):
                     best = step
     return losses[best], tuple(
-        Member(own.additive, Nodes.join(grown[:best]))
-        for own, grown in zip(rounds, trees, strict=True)
+        Member(done.additive, Nodes.join(grown[:best]))
+        for done, grown in zip(rounds, trees, strict=True)
     )
-
-
-def _probes(task: Task) -> Flags:
-    """A few rows that the next fold's member does not see either, so that two can be compared."""
-    n_units = int(task.units.max()) + 1
-    if task.loss.code != HUBER.code or n_units < _LEAST_UNITS_TO_PROBE:
-        return np.zeros(len(task.units), dtype=np.bool_)
-    draws = generator(task.seed, Stream.FOLDS, 1).random(n_units)
-    return draws[task.units] < min(0.1, _MOST_PROBES / len(task.units))
-
-
-def _narrowing(booster: Booster, covariates: Floats, target: Floats, folds: Ints) -> float:
-    """One member's squared error is that of the members' mean, plus their variance."""
-    count = len(booster.members)
-    own, other = (booster.predict(covariates, (folds + step) % count) for step in (0, 1))
-    error = np.median(np.abs(own - booster.offset - booster.spread * target))
-    gap = np.median(np.abs(own - other)) / max(error, 1e-300)
-    return float(np.sqrt(1 - min(gap, 0.8) ** 2 / 2 * (count - 1) / count))

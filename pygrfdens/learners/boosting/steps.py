@@ -12,12 +12,17 @@ import numpy as np
 from pygrfdens._runtime.draws import Draws
 from pygrfdens._runtime.intrinsics import LANES, on_cache_lines
 from pygrfdens._runtime.random import Stream, generator
-from pygrfdens._runtime.types import Flags, Floats, Ints
+from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.learners.boosting.trees import BoostingSettings, Directions, Nodes, Singles, boost
 from pygrfdens.learners.crossfit import Task
 from pygrfdens.learners.features import Additive, Scaling, level_codes
 
+# They share their directions, whose projections cost about as much as one tree.
 TREES_PER_STEP = 16
+# The share of a feature's past gains that a step keeps, and that of draws which ignore them.
+_MEMORY, _EXPLORATION = 0.7, 0.2
+# Each step tries at least so many random directions, in at most so many vector registers.
+_LEAST_RANDOM, _MOST_REGISTERS = 8, 4
 
 
 class _Fold(NamedTuple):
@@ -38,7 +43,6 @@ class BoostingJob:
     task: Task
     scaling: Scaling
     settings: BoostingSettings
-    probes: Flags
     _folds: dict[int, _Fold] = field(default_factory=dict)
 
     @cached_property
@@ -56,8 +60,7 @@ class BoostingJob:
         held_out = task.folds == number
         order, n_rows = np.argsort(held_out, kind="stable"), int(np.sum(~held_out))
         scores, codes, target = self._inputs[0][order], self._inputs[1][order], task.target[order]
-        unseen = self.probes & ((task.folds + 1) % (task.folds.max() + 1) == number)
-        weights, held_out_weights = np.split((task.weights * ~unseen)[order], [n_rows])
+        weights, held_out_weights = np.split(task.weights[order], [n_rows])
         additive, shift = task.loss.start(
             scores[:n_rows], codes[:n_rows], task.n_levels, target[:n_rows], weights
         )
@@ -125,18 +128,18 @@ def _step(job: BoostingJob, fold: _Fold, state: _State) -> Nodes:
     paired = directions.slope != 0
     earned = np.bincount(directions.first, gains, len(usefulness))
     earned += np.bincount(directions.second[paired], gains[paired], len(usefulness))
-    usefulness[:] = 0.7 * usefulness + earned
+    usefulness[:] = _MEMORY * usefulness + earned
     return Nodes.join([nodes])
 
 
 def _directions(usefulness: Floats, draw: Draws) -> Directions:
     """Every feature alone, then more single features and pairs, favouring useful ones."""
     n_features = len(usefulness)
-    width = LANES * min(-(-(n_features + 8) // LANES), 4)
+    width = LANES * min(-(-(n_features + _LEAST_RANDOM) // LANES), _MOST_REGISTERS)
     odds = usefulness + 1e-12
-    odds = 0.8 * odds / odds.sum() + 0.2 / n_features
+    odds = (1 - _EXPLORATION) * odds / odds.sum() + _EXPLORATION / n_features
     first, second = draw.choice(n_features, (2, width), p=odds)
-    n_alone = min(n_features, width - 8)
+    n_alone = min(n_features, width - _LEAST_RANDOM)
     first[:n_alone] = draw.choice(n_features, n_alone, replace=False, p=odds)
     slope = np.tan(draw.uniform(0.1, 0.9, width) * np.pi / 2)
     slope *= draw.choice([-1, 1], width) * (first != second)

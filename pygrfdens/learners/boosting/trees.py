@@ -20,13 +20,14 @@ from pygrfdens.learners.losses import derivatives
 
 Singles = NDArray[np.float32]
 
+# Rows that pass through a tree together, and stay in the cache meanwhile.
 _BLOCK = 256
 
 
 class Nodes(NamedTuple):
     """Trees end to end. A row goes to `child + (x[first] + slope · x[second] > threshold)`.
 
-    `child` counts from the tree's start. A leaf is its own child, with an infinite threshold.
+    `child` counts from the tree's start. A leaf is its inside child, with an infinite threshold.
     """
 
     first: NDArray[np.uint32]
@@ -62,8 +63,8 @@ class BoostingSettings(NamedTuple):
     depth: int
     min_leaf: float
     rate: float
-    row_share: float = 0.5
-    ridge: float = 3.0
+    row_share: float = 0.5  # as in Friedman's stochastic boosting
+    ridge: float = 3.0  # rows' worth of shrinkage in each leaf
     clip: float = 2.0  # Huber's threshold, in mean absolute residuals
 
 
@@ -110,7 +111,7 @@ def boost(
         for k in range(width):
             second = directions.slope[k] * features[row, directions.second[k]]
             projected[row, k] = features[row, directions.first[k]] + second
-    pulls, rows = np.empty((n_rows, 2), dtype=np.float32), np.empty(n_rows + 1, dtype=np.uint32)
+    gradients, rows = np.empty((n_rows, 2), dtype=np.float32), np.empty(n_rows + 1, dtype=np.uint32)
     for tree in range(len(nodes.starts) - 1):
         tree_seed, n_drawn, reach = mix(seed, tree), 0, 0.0
         for row in range(n_rows):
@@ -120,16 +121,26 @@ def boost(
         reach = reach * settings.clip / n_rows
         for row in rows[:n_drawn]:
             slope, curvature = derivatives(loss_code, target[row], fitted[row], reach)
-            pulls[row, 0], pulls[row, 1] = weights[row] * slope, weights[row] * curvature
+            gradients[row, 0], gradients[row, 1] = weights[row] * slope, weights[row] * curvature
         node_seed = mix(tree_seed, n_rows)
-        _grow(projected, pulls, rows[:n_drawn], directions, settings, node_seed, gains, nodes, tree)
+        _grow(
+            projected,
+            gradients,
+            rows[:n_drawn],
+            directions,
+            settings,
+            node_seed,
+            gains,
+            nodes,
+            tree,
+        )
         add_trees(nodes, tree, tree + 1, settings.depth, features, fitted)
 
 
 @inner
 def _grow(
     projected: Singles,
-    pulls: Singles,
+    gradients: Singles,
     rows: Ints,
     directions: Directions,
     settings: BoostingSettings,
@@ -145,64 +156,61 @@ def _grow(
     sums = np.empty((3, width), dtype=np.float32)
     cuts = sums[2]
     spill = np.empty(len(rows) + 1, dtype=np.uint32)
-    pull = weight = 0.0
+    gradient = weight = 0.0
     for row in rows:
-        pull, weight = pull + pulls[row, 0], weight + pulls[row, 1]
-    spans[0, 0], spans[0, 1], spans[0, 2], totals[0, 0], totals[0, 1] = (
-        0,
-        len(rows),
-        0,
-        pull,
-        weight,
-    )
+        gradient, weight = gradient + gradients[row, 0], weight + gradients[row, 1]
+    spans[0, 0], spans[0, 1], spans[0, 2] = 0, len(rows), 0
+    totals[0, 0], totals[0, 1] = gradient, weight
     index, n_nodes = 0, 1
     while index < n_nodes:
         start, stop, depth = spans[index, 0], spans[index, 1], spans[index, 2]
-        pull, weight, node, own = totals[index, 0], totals[index, 1], root + index, rows[start:stop]
+        gradient, weight, node, inside = (
+            totals[index, 0],
+            totals[index, 1],
+            root + index,
+            rows[start:stop],
+        )
         nodes.first[node] = nodes.second[node] = 0
         nodes.child[node], nodes.slope[node], nodes.threshold[node] = index, 0.0, np.inf
-        nodes.value[node] = settings.rate * pull / (weight + settings.ridge)
+        nodes.value[node] = settings.rate * gradient / (weight + settings.ridge)
         index += 1
         if depth == settings.depth or weight < 2 * settings.min_leaf or stop - start < 2:
             continue
         for k in range(width):
-            # Somewhere between two of the node's own rows, so cuts follow the data's density.
-            bits, size = mix(seed, index * width + k), np.uint64(len(own))
-            one = projected[own[((bits & np.uint64(0xFFFFFF)) * size) >> np.uint64(24)], k]
-            other = projected[own[((bits >> np.uint64(40)) * size) >> np.uint64(24)], k]
+            # Somewhere between two of the node's inside rows, so cuts follow the data's density.
+            bits, size = mix(seed, index * width + k), np.uint64(len(inside))
+            one = projected[inside[((bits & np.uint64(0xFFFFFF)) * size) >> np.uint64(24)], k]
+            other = projected[inside[((bits >> np.uint64(40)) * size) >> np.uint64(24)], k]
             share = (np.int64(bits >> np.uint64(24)) & 0xFFFF) * (1.5 / 0xFFFF) - 0.25
             cuts[k] = one + share * (other - one)
         for k in range(0, width, LANES):
-            sum_below(projected, own, pulls, sums, k)
-        before = pull * pull / (weight + settings.ridge)
+            sum_below(projected, inside, gradients, sums, k)
+        before = gradient * gradient / (weight + settings.ridge)
         best, chosen = before, -1
         for k in range(width):
             left, right = sums[1, k], weight - sums[1, k]
             gain = sums[0, k] ** 2 / (left + settings.ridge)
-            gain += (pull - sums[0, k]) ** 2 / (right + settings.ridge)
+            gain += (gradient - sums[0, k]) ** 2 / (right + settings.ridge)
             if gain > best and left >= settings.min_leaf and right >= settings.min_leaf:
                 best, chosen = gain, k
         if chosen < 0:
             continue
         gains[chosen] += best - before
         n_left = n_right = np.uint64(0)
-        for row in own:
+        for row in inside:
             goes_right = np.uint64(projected[row, chosen] > cuts[chosen])
-            own[n_left] = spill[n_right] = row
+            inside[n_left] = spill[n_right] = row
             n_left, n_right = n_left + np.uint64(1) - goes_right, n_right + goes_right
         for i in range(n_right):
-            own[n_left + np.uint64(i)] = spill[i]
+            inside[n_left + np.uint64(i)] = spill[i]
         nodes.first[node], nodes.second[node] = directions.first[chosen], directions.second[chosen]
         nodes.slope[node], nodes.threshold[node] = directions.slope[chosen], cuts[chosen]
         nodes.child[node], middle = n_nodes, start + np.int64(n_left)
         spans[n_nodes, 0], spans[n_nodes, 1], spans[n_nodes, 2] = start, middle, depth + 1
-        spans[n_nodes + 1, 0], spans[n_nodes + 1, 1], spans[n_nodes + 1, 2] = (
-            middle,
-            stop,
-            depth + 1,
-        )
+        spans[n_nodes + 1, 0], spans[n_nodes + 1, 1] = middle, stop
+        spans[n_nodes + 1, 2] = depth + 1
         totals[n_nodes, 0], totals[n_nodes, 1] = sums[0, chosen], sums[1, chosen]
-        totals[n_nodes + 1, 0] = pull - sums[0, chosen]
+        totals[n_nodes + 1, 0] = gradient - sums[0, chosen]
         totals[n_nodes + 1, 1] = weight - sums[1, chosen]
         n_nodes += 2
     nodes.starts[tree + 1] = root + n_nodes

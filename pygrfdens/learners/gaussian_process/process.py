@@ -11,16 +11,22 @@ import numpy as np
 from pygrfdens._runtime.parallel import Runner, chunks
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Flags, Floats, Ints
-from pygrfdens.learners.crossfit import Estimate, Task
+from pygrfdens.learners.crossfit import Estimate, Learner, Task
 from pygrfdens.learners.encoding import Encoding
 from pygrfdens.learners.gaussian_process.covariance import Covariance, across
 from pygrfdens.learners.gaussian_process.evidence import BLOCK_ROWS, Evidence, log_likelihood
 from pygrfdens.learners.gaussian_process.posterior import exact_loads, inducing_loads
 
+# An exact solve is cubic in the rows, and takes about a second at this many. With inducing points
+# the cost is linear, and more rows than these add little to what so few points can hold.
 _EXACT_ROWS, _INDUCING_POINTS, _MAX_ROWS = 4000, 768, 40_000
+# Few steps, since stopping early also keeps the lengths from overfitting.
 _STEPS, _ROTATION_STEPS = 24, 16
+# The nats a row that a rotation's k² parameters must earn on other rows.
 _ROTATION_GAIN = 0.01
+# One row from each of fewer clusters would be too few to tune on.
 _LEAST_UNITS_TO_THIN = 150
+# Covariances held at once, which then stay in the cache.
 _CELLS = 2**17
 
 
@@ -28,7 +34,7 @@ class _Tuning(NamedTuple):
     points: Floats
     target: Floats
     n_components: int
-    judges: list[Flags]  # for each covariance, the rows that it is not tuned on
+    validation: list[Flags]  # for each covariance, the rows that it is not tuned on
     seed: int
 
 
@@ -46,7 +52,7 @@ class Surface:
 
 
 @dataclass(frozen=True)
-class GaussianProcess:
+class GaussianProcess(Learner):
     """Fold f is served by surface f modulo their number, and a new row by their mean."""
 
     encoding: Encoding
@@ -55,8 +61,7 @@ class GaussianProcess:
     surfaces: tuple[Surface, ...]
     offset: float
     spread: float
-    narrowing: float = 1.0
-    n_doubts: ClassVar[int] = 2
+    n_scale_terms: ClassVar[int] = 2
 
     def estimate(self, covariates: Floats, folds: Ints) -> Estimate:
         points, count = self.encoding.points(covariates), len(self.surfaces)
@@ -75,18 +80,10 @@ class GaussianProcess:
         most = round(1 / (1 / _MAX_ROWS + 0.5 / len(task.target)))
         return _condition(task, self.encoding, [covariance], runner, _Limits(most, len(self.basis)))
 
-    def with_noise(self, factor: float) -> GaussianProcess:
-        """To refit from: a `factor` under 1 makes the refit smooth less."""
-        surfaces = []
-        for own in self.surfaces:
-            variances = own.covariance.variances * [1, 1, 1, factor]
-            surfaces.append(replace(own, covariance=replace(own.covariance, variances=variances)))
-        return replace(self, surfaces=tuple(surfaces))
-
     @cached_property
     def _embedded(self) -> list[tuple[Floats, Floats]]:
         """For each surface, the basis and its prior variances."""
-        embedded = [(own.covariance, own.covariance.embed(self.basis)) for own in self.surfaces]
+        embedded = [(one.covariance, one.covariance.embed(self.basis)) for one in self.surfaces]
         return [(across(rows), covariance.prior(rows)) for covariance, rows in embedded]
 
     def _evaluate(self, index: int, points: Floats, folds: Ints) -> Floats:
@@ -97,14 +94,14 @@ class GaussianProcess:
             members = np.flatnonzero(folds == fold)
             halves = np.where(self.basis_folds == fold, np.inf, prior / 2)
             for part in chunks(len(members), _CELLS // len(prior)):
-                own = members[part]
-                rows = covariance.embed(points[own])
+                chunk = members[part]
+                rows = covariance.embed(points[chunk])
                 between, noise = covariance.between(rows, basis), covariance.noise(rows)
-                out[own, 0] = np.einsum("ij,j->i", between, surface.loads[fold])
+                out[chunk, 0] = np.einsum("ij,j->i", between, surface.loads[fold])
                 between -= halves
                 unknown = np.clip(covariance.prior(rows) - 2 * between.max(axis=1), 0.0, 1e6)
-                out[own, 1] = np.sum(rows[:, 2] * covariance.noise_slopes, axis=1) / 2
-                out[own, 2] = np.log(unknown + noise) / 2
+                out[chunk, 1] = np.sum(rows[:, 2] * covariance.noise_slopes, axis=1) / 2
+                out[chunk, 2] = np.log(unknown + noise) / 2
         return out
 
 
@@ -115,11 +112,13 @@ def fit_gaussian_process(whole: Task, runner: Runner) -> GaussianProcess:
     points, target = encoding.points(task.covariates[rows]), _rounded(task.target[rows])
     if len(task.target) <= _EXACT_ROWS:
         # On so few rows, a covariance that was tuned on a row would flatter its held-out error.
-        judges = [task.folds[rows] % 2 == half for half in range(2)]
+        validation = [task.folds[rows] % 2 == half for half in range(2)]
     else:
-        judges = [np.arange(len(rows)) < min(BLOCK_ROWS, len(rows) // 4)]
-    job = _Tuning(points, target, encoding.axes.shape[1], judges, task.seed)
-    plain, rotated, gains = zip(*runner.map(_tune, job, range(len(judges)), slow=True), strict=True)
+        validation = [np.arange(len(rows)) < min(BLOCK_ROWS, len(rows) // 4)]
+    job = _Tuning(points, target, encoding.axes.shape[1], validation, task.seed)
+    plain, rotated, gains = zip(
+        *runner.map(_tune, job, range(len(validation)), slow=True), strict=True
+    )
     chosen = rotated if np.mean(gains) > _ROTATION_GAIN else plain
     return _condition(whole, encoding, list(chosen), runner, _Limits(_MAX_ROWS, _EXACT_ROWS))
 
@@ -137,17 +136,18 @@ def _tuning_rows(task: Task) -> Ints:
 
 
 def _tune(job: _Tuning, index: int) -> tuple[Covariance, Covariance, float]:
-    """Without and with rotated axes, and the nats a row that rotating gains on the judges."""
-    points, target, n_components, judges, seed = job
-    own, times = judges[index], 3 - len(judges)
+    """Without and with rotated axes, and the nats a row that rotating gains on held-out rows."""
+    points, target, n_components, validation, seed = job
+    # A single covariance gets the steps of two.
+    held, times = validation[index], 3 - len(validation)
     draw = generator(seed, Stream.SMOOTH, 2 + index)
-    evidence = Evidence.screened(points[~own], target[~own], n_components)
+    evidence = Evidence.screened(points[~held], target[~held], n_components)
     found = evidence.maximise(evidence.start(), times * _STEPS, False, draw)
     plain = evidence.covariance(found)
     if not evidence.may_rotate:
         return plain, plain, 0.0
     rotated = evidence.covariance(evidence.maximise(found, times * _ROTATION_STEPS, True, draw))
-    judged = points[own][:BLOCK_ROWS], target[own][:BLOCK_ROWS]
+    judged = points[held][:BLOCK_ROWS], target[held][:BLOCK_ROWS]
     gain = log_likelihood(rotated, *judged) - log_likelihood(plain, *judged)
     return plain, rotated, gain / len(judged[1])
 
@@ -160,15 +160,8 @@ def _condition(
     task, rows = replace(task, covariates=points), np.arange(len(points))
     if len(rows) > max(limits.exact, _INDUCING_POINTS):
         rows = generator(task.seed, Stream.SMOOTH).permutation(rows)[:_INDUCING_POINTS]
-        loads = [inducing_loads(task, n_folds, own, rows, runner) for own in covariances]
+        loads = [inducing_loads(task, n_folds, one, rows, runner) for one in covariances]
     else:
         loads = list(runner.map(exact_loads, (task, n_folds), covariances, slow=True))
     surfaces = tuple(map(Surface, covariances, loads))
-    process = GaussianProcess(encoding, points[rows], task.folds[rows], surfaces, offset, spread)
-    if len(surfaces) == 1:
-        return process
-    # The mean of two surfaces has half of the variance that their covariances bring.
-    first, second = (process._evaluate(index, points, task.folds)[:, 0] for index in range(2))
-    error = np.median(np.abs(np.where(task.folds % 2, second, first) - task.target))
-    gap = np.median(np.abs(first - second)) / max(error, 1e-300)
-    return replace(process, narrowing=float(np.sqrt(1 - min(gap, 1.0) ** 2 / 4)))
+    return GaussianProcess(encoding, points[rows], task.folds[rows], surfaces, offset, spread)

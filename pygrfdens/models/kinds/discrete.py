@@ -17,7 +17,6 @@ from pygrfdens.models.kinds.problem import Problem, Solution
 from pygrfdens.models.maps import WorkingResponse
 from pygrfdens.models.plan import UserSettings
 from pygrfdens.models.sample import Sample
-from pygrfdens.models.tuning.search import ValidationSet
 from pygrfdens.responses.cells import Intervals, fit_intervals
 from pygrfdens.responses.lattice import Lattice, find_lattice
 from pygrfdens.responses.point_masses import PointMasses, point_masses_at
@@ -27,8 +26,6 @@ from pygrfdens.responses.unit_map import working_scale
 # An end of a lattice with this share of the rows gets a probability of its own. Unless it
 # outnumbers its neighbour, it needs ample rows, as it no longer learns from the other cells.
 _CROWDED_SHARE, _LEAST_COUNT, _AMPLE_COUNT = 0.1, 10, 50
-_VALIDATION_ROWS = 4000
-_COUNT_SHARES = np.linspace(0, 0.95, 20)
 
 
 def fit_discrete(problem: Problem, runner: Runner) -> Solution | None:
@@ -51,8 +48,6 @@ def fit_discrete(problem: Problem, runner: Runner) -> Solution | None:
     masses, limits = PointMasses(crowded, 0 * crowded), np.tile(rest.limits[:1], (len(cells), 1, 1))
     hurdle = HurdleModel.fit(sample, cells, limits, masses, rest, runner)
     model = DiscreteModel(lattice, intervals, hurdle)
-    if np.isfinite(lattice.ends[0]) and np.isinf(lattice.ends[1]):
-        model = _with_count_regression(model, runner)
     bounds = (float(end) if np.isfinite(end) else None for end in lattice.value(lattice.ends))
     support = Support(problem.name, False, *bounds)
     all_limits = support.limits(problem.X, data.covariates, data.schema)
@@ -132,19 +127,3 @@ def _if_one_cell(asked: UserSettings, ends: Floats) -> UserSettings:
         n_trees=asked.n_trees or 200,
         center=False,
     )
-
-
-def _with_count_regression(model: DiscreteModel, runner: Runner) -> DiscreteModel:
-    """Mixed in with the weight of greatest out-of-bag likelihood."""
-    sample, seed = model.sample, model.plan.seed
-    regression = model.count_regression(int(sample.folds.max()) + 1, seed)
-    validation = ValidationSet.draw(sample, _VALIDATION_ROWS, seed)
-    query, rows = model.query(validation.rows), validation.rows
-    forest = model.predict(query, runner).law.pmf(model.responses[rows])[:, 0]
-    counts = model.hurdle.values[rows, None] - model.lattice.ends[0]
-    other = np.exp(model.counts(regression, query).log_pmf(counts))[:, 0]
-    scores = [
-        validation.mean(np.log(forest + w * (other - forest) + 1e-300)) for w in _COUNT_SHARES
-    ]
-    share = float(_COUNT_SHARES[np.argmax(scores)])
-    return replace(model, regression=regression, count_share=share) if share else model

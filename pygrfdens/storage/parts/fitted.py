@@ -57,7 +57,7 @@ def model_from_version_2(stored: Stored) -> None:
     if stored["kind"] == "continuous":
         model.from_version_2(stored)
     else:
-        masses.from_version_2(stored.get("hurdle", stored))
+        masses.from_version_2(stored)
 
 
 def check(fitted: Fitted) -> None:

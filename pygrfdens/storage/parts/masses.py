@@ -14,7 +14,7 @@ from pygrfdens.responses.lattice import FARTHEST_CELL, Lattice
 from pygrfdens.responses.point_masses import PointMasses
 from pygrfdens.storage.checks import require, require_array
 from pygrfdens.storage.kinds import INTEGERS, REAL, REALS, Maybe, Record, Several, Stored
-from pygrfdens.storage.parts import centre, model, sample, stack
+from pygrfdens.storage.parts import booster, model, sample, stack
 
 MIXED = Record(
     HurdleModel,
@@ -26,7 +26,7 @@ MIXED = Record(
     unlogged=Record(Unlogged, columns=INTEGERS),
     continuous=model.MODEL,
 )
-_REGRESSION = Record(CountRegression, log_mean=centre.BOOSTER, log_mean_range=REALS, size=REAL)
+_REGRESSION = Record(CountRegression, log_mean=booster.BOOSTER, log_mean_range=REALS, size=REAL)
 DISCRETE = Record(
     DiscreteModel,
     lattice=Record(Lattice, values=REALS, step=REAL, reach=REAL, ends=REALS),
@@ -37,11 +37,17 @@ DISCRETE = Record(
 )
 
 
-def from_version_2(hurdle: Stored) -> None:
+def from_version_2(stored: Stored) -> None:
+    """Of a mixed or a discrete model."""
+    if stored.get("regression"):
+        del stored["regression"]["log_mean"]["narrowing"]
+    hurdle = stored.get("hurdle", stored)
     rows = hurdle["sample"]
     rows["n_levels"] = hurdle["continuous"]["n_levels"]
     hurdle.update(values=rows.pop("working")[:, 0], limits=rows.pop("limits"))
     model.from_version_2(hurdle["continuous"])
+    for odds in hurdle["odds"]:
+        stack.from_version_2(odds)
 
 
 def check_mixed(mixed: HurdleModel, n_levels: Ints, n_responses: int) -> None:
@@ -59,9 +65,9 @@ def check_mixed(mixed: HurdleModel, n_levels: Ints, n_responses: int) -> None:
     columns = mixed.unlogged.columns
     require_array(columns, (columns.size,), "unlogged columns", 0, len(n_levels) - 1)
     n_levels = mixed.unlogged.n_levels(n_levels)
-    for learner in mixed.odds:
-        stack.check(learner, None, n_levels, int(mixed.sample.folds.max()) + 1)
-        require(type(learner.learners[0]) is centre.BOOSTER.cls, "odds")
+    for odds in mixed.odds:
+        stack.check(odds, None, n_levels, int(mixed.sample.folds.max()) + 1)
+        require(type(odds.learners[0]) is booster.BOOSTER.cls, "odds")
 
 
 def check_discrete(discrete: DiscreteModel, n_levels: Ints, n_responses: int) -> None:
@@ -82,6 +88,6 @@ def check_discrete(discrete: DiscreteModel, n_levels: Ints, n_responses: int) ->
     require((regression is None) == (discrete.count_share == 0), "share of the regression")
     if regression is not None:
         n_levels = discrete.hurdle.unlogged.n_levels(n_levels)
-        centre.check(regression.log_mean, n_levels, int(discrete.sample.folds.max()) + 1)
+        booster.check(regression.log_mean, n_levels, int(discrete.sample.folds.max()) + 1)
         require(regression.size > 0 and np.isfinite(lattice.ends[0]), "counts")
         require_array(regression.log_mean_range, (2,), "counts", -700, 700)

@@ -1,4 +1,4 @@
-"""The bumps that may join a response's bell."""
+"""The mixture that may join a response's reference law."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from pygrfdens.learners.mixture.neighbours import N_NEIGHBOURS, Neighbours
 from pygrfdens.learners.mixture.network import Network, n_weights
 from pygrfdens.storage.checks import require, require_array
 from pygrfdens.storage.kinds import INTEGER, INTEGERS, REAL, REALS, Maybe, Record
-from pygrfdens.storage.parts import stack
+from pygrfdens.storage.parts import process
 
 _NEIGHBOURS = Record(
     Neighbours,
@@ -23,7 +23,7 @@ _NEIGHBOURS = Record(
 )
 MIXTURE = Record(
     Mixture,
-    encoding=stack.ENCODING,
+    encoding=process.ENCODING,
     offset=REAL,
     spread=REAL,
     share=REAL,
@@ -33,7 +33,7 @@ MIXTURE = Record(
 
 
 def check(mixture: Mixture, n_levels: Ints, n_folds: int) -> None:
-    stack.check_encoding(mixture.encoding, n_levels)
+    process.check_encoding(mixture.encoding, n_levels)
     width, network, neighbours = mixture.encoding.width, mixture.network, mixture.neighbours
     require(mixture.spread > 0 and 0 <= mixture.share <= 1, "mixture")
     require(network is not None or neighbours is not None, "mixture")

@@ -16,7 +16,7 @@ from pygrfdens.storage.kinds import (
     Several,
     Stored,
 )
-from pygrfdens.storage.parts import forest, plan, response, sample
+from pygrfdens.storage.parts import forest, plan, response, sample, stack
 
 MODEL = Record(
     ForestModel,
@@ -48,6 +48,8 @@ def from_version_2(model: Stored) -> None:
         {"values": working[:, axis], "limits": limits[:, axis], "logged": response_map["logged"]}
         for axis, response_map in enumerate(model["response_maps"])
     ]
+    for response_map in model["response_maps"]:
+        stack.from_version_2(response_map["centre"], response_map["scale"])
     plan.from_version_2(model["plan"])
 
 

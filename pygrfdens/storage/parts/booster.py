@@ -1,4 +1,4 @@
-"""The boosters of a conditional centre or scale."""
+"""Boosted trees, and the additive fit under them."""
 
 from __future__ import annotations
 
@@ -45,7 +45,6 @@ BOOSTER = Record(
     settings=_SETTINGS,
     offset=REAL,
     spread=REAL,
-    narrowing=REAL,
 )
 
 
@@ -55,7 +54,6 @@ def from_version_1(booster: Stored) -> None:
 
 def check(booster: Booster, n_levels: Ints, n_folds: int) -> None:
     require(len(booster.members) == n_folds, "folds")
-    require(0 < booster.narrowing <= 1, "narrowing")
     scaling, settings = booster.scaling, booster.settings
     # Refits for standard errors grow new trees with these.
     require(

@@ -1,0 +1,52 @@
+"""When the boosted trees and the Gaussian process are worth their time, as a stack's candidates."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pygrfdens._runtime.parallel import Runner
+from pygrfdens.learners.boosting.booster import Booster, first_step, fit_booster
+from pygrfdens.learners.crossfit import Learner, Task
+from pygrfdens.learners.gaussian_process.process import GaussianProcess, fit_gaussian_process
+from pygrfdens.learners.stack import CrossFit
+
+# Each half of fewer could not tell the process's lengths.
+_LEAST_UNITS = 40
+# The nats a row that trees must gain on a line, so that a curve is there for the process to find.
+_LEAST_CURVATURE = 0.004
+# From so many rows the trees cost most. The process then goes first, if one step gains so much.
+_LONG_TABLE, _CLEAR_CURVATURE = 15_000, 0.02
+
+
+def boosted_trees(task: Task, earlier: Sequence[CrossFit], runner: Runner) -> Learner:
+    """They stop once they could not catch up with the best earlier learner."""
+    offset, spread, target = task.loss.standardise(task.target)
+    losses = (task.loss.values(target, (fit.held_out.values - offset) / spread) for fit in earlier)
+    means = (float(np.average(loss, weights=task.weights)) for loss in losses)
+    return fit_booster(task, runner, min(means, default=np.inf))
+
+
+def process_on_a_long_table(
+    task: Task, earlier: Sequence[CrossFit], runner: Runner
+) -> Learner | None:
+    if len(task.target) < _LONG_TABLE:
+        return None
+    return _process(task, first_step(task, runner), _CLEAR_CURVATURE, runner)
+
+
+def process_after_trees(task: Task, earlier: Sequence[CrossFit], runner: Runner) -> Learner | None:
+    if any(isinstance(fit.learner, GaussianProcess) for fit in earlier):
+        return None
+    trees = next(fit.learner for fit in earlier if isinstance(fit.learner, Booster))
+    return _process(task, trees, _LEAST_CURVATURE, runner)
+
+
+def _process(task: Task, trees: Booster, least_gain: float, runner: Runner) -> Learner | None:
+    """If the `trees` gain so much on the line that they start from."""
+    has_covariates = len(trees.scaling.columns) > 0 or task.n_levels.any()
+    if not (trees.n_steps and has_covariates) or len(np.unique(task.units)) < _LEAST_UNITS:
+        return None
+    line, curve = (fit.held_out(task, runner).values for fit in (trees.without_trees(), trees))
+    return fit_gaussian_process(task, runner) if task.gain(line, curve) >= least_gain else None

@@ -1,0 +1,64 @@
+"""The Gaussian process, and the encoding of covariates that it shares with the mixture."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pygrfdens._runtime.types import Ints
+from pygrfdens.learners.encoding import Encoding
+from pygrfdens.learners.gaussian_process.covariance import Covariance
+from pygrfdens.learners.gaussian_process.process import GaussianProcess, Surface
+from pygrfdens.storage.checks import require, require_array
+from pygrfdens.storage.kinds import FLAGS, INTEGERS, REAL, REALS, Record, Several
+from pygrfdens.storage.parts import booster
+
+ENCODING = Record(
+    Encoding,
+    scaling=booster.SCALING,
+    n_levels=INTEGERS,
+    origins=REALS,
+    centres=REALS,
+    spreads=REALS,
+    axes=REALS,
+    seen=FLAGS,
+)
+_COVARIANCE = Record(
+    Covariance, columns=INTEGERS, smooth=REALS, rough=REALS, variances=REALS, noise_slopes=REALS
+)
+PROCESS = Record(
+    GaussianProcess,
+    encoding=ENCODING,
+    basis=REALS,
+    basis_folds=INTEGERS,
+    surfaces=Several(Record(Surface, covariance=_COVARIANCE, loads=REALS)),
+    offset=REAL,
+    spread=REAL,
+)
+
+
+def check_encoding(encoding: Encoding, n_levels: Ints) -> None:
+    require(np.array_equal(encoding.n_levels, n_levels), "encoding")
+    require(encoding.seen.shape == (n_levels.sum(),), "encoding levels")
+    booster.check_scaling(encoding.scaling, n_levels)
+    shape = (len(encoding.scaling.columns) + len(encoding.scaling.with_gaps),)
+    require_array(encoding.origins, shape, "encoding origins", -np.inf, 1e6)
+    require_array(encoding.centres, shape, "encoding centres", -1e6, 1e6)
+    require_array(encoding.spreads, shape, "encoding spreads", 1e-9, 1e6)
+    require_array(encoding.axes, (*shape, encoding.axes.shape[-1]), "encoding axes", -1e12, 1e12)
+
+
+def check(process: GaussianProcess, n_levels: Ints, n_folds: int) -> None:
+    check_encoding(process.encoding, n_levels)
+    size, width = len(process.basis), process.encoding.width
+    require(size > 0 and len(process.surfaces) in (1, 2), "Gaussian process")
+    require(process.spread > 0, "Gaussian process")
+    require_array(process.basis, (size, width), "basis points", -10, 10)
+    require_array(process.basis_folds, (size,), "basis folds", 0, n_folds - 1)
+    for surface in process.surfaces:
+        covariance, k = surface.covariance, len(surface.covariance.columns)
+        require_array(surface.loads, (n_folds + 1, size), "loads", -1e30, 1e30)
+        require_array(covariance.columns, (k,), "covariance columns", 0, width - 1)
+        require_array(covariance.smooth, (k, k), "smooth axes", -1e6, 1e6)
+        require_array(covariance.rough, (k,), "rough lengths", 0, 1e6)
+        require_array(covariance.variances, (4,), "variances", 1e-12, 1e6)
+        require_array(covariance.noise_slopes, (k,), "noise slopes", -1e6, 1e6)
