@@ -13,6 +13,7 @@ from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.types import warn
 from pygrfdens.data import materialise, read_training
 from pygrfdens.data.frames import library_of
+from pygrfdens.data.slips import warn_of_missing_codes
 from pygrfdens.forest.warm_up import GROWING, PREDICTING
 from pygrfdens.learners.candidates import (
     boosted_trees,
@@ -57,6 +58,7 @@ def fit(
     units, is_copy = independent_units(given, data)
     n_responses, n_units = len(data.response_names), int(units.max()) + 1
     settings = read_settings(given, data.schema, n_responses, len(units), n_units)
+    warn_of_missing_codes(data.response_names, data.response[data.used], settings.point_masses)
     sample = training_sample(data, units, settings)
     # The θ scheme has a growing kernel of its own.
     compile_ahead([PREDICTING] if settings.asked.split_on_theta else [GROWING, PREDICTING], runner)
@@ -74,6 +76,7 @@ def fit(
         box=settings.box,
         model=model,
         response=data.response[data.used],
+        response_levels=data.response_levels,
         used=data.used,
         idle=Query(data.covariates[idle], limits[idle], np.full(int(idle.sum()), -1)),
         library=library_of(X),

@@ -33,6 +33,7 @@ def to_arrow(column: Any, what: str) -> pa.Array:
     """A vector as an unchunked array with nulls for NaN; `what` names it in errors.
 
     A dictionary array comes back holding only the labels in use, in order of appearance.
+    An ordered one keeps them all, in their order.
     """
     array = _convert(column, what)
     chunks = array.chunks if isinstance(array, pa.ChunkedArray) else [array]
@@ -41,9 +42,17 @@ def to_arrow(column: Any, what: str) -> pa.Array:
     if pa.types.is_decimal(joined.type):
         joined = _from_decimals(joined, what)
     stored = array.type.value_type if pa.types.is_run_end_encoded(array.type) else array.type
-    if pa.types.is_dictionary(stored) and joined.null_count < len(joined):
+    if not pa.types.is_dictionary(stored) or joined.null_count == len(joined):
+        return joined
+    if not is_ordered(array):
         return joined.dictionary_encode()
-    return joined
+    declared = to_arrow(pa.chunked_array([chunk.dictionary for chunk in chunks]), what)
+    levels = pc.unique(declared).drop_null()
+    return pa.DictionaryArray.from_arrays(pc.index_in(joined, levels), levels, ordered=True)
+
+
+def is_ordered(array: pa.Array) -> bool:
+    return pa.types.is_dictionary(array.type) and array.type.ordered
 
 
 def kind_of(array: pa.Array) -> str:
@@ -63,7 +72,7 @@ def kind_of(array: pa.Array) -> str:
 
 def factorise(array: pa.Array) -> tuple[Ints, pa.Array]:
     """Codes in order of first appearance, with -1 for nulls, and the value of each code."""
-    encoded = array.dictionary_encode()
+    encoded = (array.dictionary_decode() if is_ordered(array) else array).dictionary_encode()
     return encoded.indices.fill_null(-1).to_numpy(), encoded.dictionary
 
 
@@ -78,7 +87,10 @@ def _convert(column: Any, what: str) -> pa.Array | pa.ChunkedArray:
     if comes_from(column, "polars", "Series"):
         if str(column.dtype) in ("Object", "Int128", "UInt128"):  # unknown to Arrow
             return from_objects(column.to_list(), what)
-        return column.to_arrow()
+        array = column.to_arrow()
+        if comes_from(column.dtype, "polars", "Enum"):  # which older releases do not mark
+            return pa.DictionaryArray.from_arrays(array.indices, array.dictionary, ordered=True)
+        return array
     if comes_from(column, "pandas", "Series", "Index", "ExtensionArray"):
         return _from_pandas(column, what)
     if hasattr(column, "__arrow_c_stream__"):
@@ -97,7 +109,8 @@ def _from_pandas(column: Any, what: str) -> pa.Array | pa.ChunkedArray:
         if comes_from(categories, "pandas", "IntervalIndex", "PeriodIndex"):
             categories = categories.astype(str)
         codes = pa.array(values.codes, mask=values.codes < 0)
-        return pa.DictionaryArray.from_arrays(codes, to_arrow(categories, what))
+        labels = to_arrow(categories, what)
+        return pa.DictionaryArray.from_arrays(codes, labels, ordered=values.ordered)
     if comes_from(values, "pandas", "PeriodArray"):
         return pa.array(values.to_timestamp())
     if hasattr(values, "__arrow_array__") or getattr(values, "tz", None) is not None:

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import datetime as dt
 import re
-import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -17,9 +16,10 @@ import pyarrow as pa
 from pygrfdens._runtime.types import Floats, warn
 from pygrfdens.data.arrow import factorise, kind_of, labels_of
 from pygrfdens.data.frames import quoted
+from pygrfdens.data.notation import Notation, read_period
 from pygrfdens.data.objects import from_objects
 from pygrfdens.data.scales import TICKS_PER_SECOND, choose_origin, distances, to_times, unit_of
-from pygrfdens.data.text import Text
+from pygrfdens.data.text import Text, folded
 
 # The forms that each kind of column can take in the user's data.
 FORMS = {
@@ -39,8 +39,8 @@ _CONTENTS = {
     "duration": "durations",
     "time": "times of day",
 }
-_MOST_HINTS = 5
-MOST_CODES = 50  # a category with few numbered levels can be deliberate
+_MOST_HINTS = 5  # as many as `quoted` lists
+_MOST_CODES = 50  # a category with few numbered levels can be deliberate
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,8 @@ class Column:
     """What was learnt about a covariate at fit.
 
     Numbers are encoded as their distance from `origin`, times likewise in seconds, and
-    categories as positions in `levels`. A column that was all null is always missing.
+    categories as positions in `levels`. A column that was all null is always missing. With a
+    `notation`, the numbers or dates came as text.
     """
 
     name: str
@@ -57,6 +58,7 @@ class Column:
     origin: int = 0
     zone: str = ""
     levels: tuple[str, ...] = ()
+    notation: Notation | None = None
 
     @classmethod
     def learn(cls, name: str, array: pa.Array) -> Column:
@@ -68,7 +70,11 @@ class Column:
             values = factorise(array)[1]
             form = "text" if kind_of(values) == "text" else "other"
             form = "integer" if pa.types.is_integer(values.type) else form
-            return cls(name, "category", form, levels=tuple(sorted(set(labels_of(values)))))
+            levels = tuple(sorted(set(labels_of(values))))
+            may_be_read = form == "text" and not is_declared_category(array)
+            if may_be_read and (notation := Notation.learn(levels)):
+                return replace(cls.learn(name, notation.read(array, name)), notation=notation)
+            return cls(name, "category", form, levels=levels)
         if kind == "boolean":
             return cls(name, "number", "boolean")
         if kind == "number":
@@ -83,6 +89,8 @@ class Column:
             return self._encode_labels(array)
         if kind_of(array) == "category":
             array = array.dictionary_decode()
+        if self.notation and kind_of(array) == "text":
+            return self.encode(self.notation.read(array, self.name))
         if kind_of(array).replace("boolean", "number") != self.kind:
             raise self._changed(array)
         zones = {self.zone, _zone(array)}
@@ -98,7 +106,8 @@ class Column:
         """One number, label or time (which may be ISO text; UTC unless zoned), encoded."""
         if self.kind == "empty":
             raise ValueError(f"Column {self.name!r} had only missing values at fit: use another.")
-        if isinstance(value, str) and self.kind in ("datetime", "time"):
+        is_period = isinstance(value, str) and self.notation and read_period(value)
+        if isinstance(value, str) and self.kind in ("datetime", "time") and not is_period:
             parser = dt.datetime if self.kind == "datetime" else dt.time
             try:
                 value = parser.fromisoformat(value)
@@ -160,14 +169,14 @@ class Column:
 
     def advice(self, unseen: Sequence[str]) -> str:
         """Sentences on why labels may be unseen at fit, or nothing."""
-        twins = ((label, self._folded_levels.get(_folded(label))) for label in unseen)
-        hints = (f" Did you mean {twin!r} for {label!r}?" for label, twin in twins if twin)
-        are_codes = len(self.levels) <= MOST_CODES and all(map(str.isdecimal, self.levels))
+        matches = ((label, self._folded_levels.get(folded(label))) for label in unseen)
+        hints = (f" Did you mean {level!r} for {label!r}?" for label, level in matches if level)
+        are_codes = len(self.levels) <= _MOST_CODES and all(map(str.isdecimal, self.levels))
         return "".join(islice(hints, _MOST_HINTS)) or ("" if are_codes else self._misread)
 
     @cached_property
     def _folded_levels(self) -> dict[str, str]:
-        return {_folded(level): level for level in self.levels}
+        return {folded(level): level for level in self.levels}
 
     @cached_property
     def _text(self) -> Text:
@@ -193,9 +202,9 @@ class Column:
         )
 
 
-def _folded(label: str) -> str:
-    """A label apart from its case, its spaces and the way its accents are encoded."""
-    return "".join(unicodedata.normalize("NFKC", label).casefold().split())
+def is_declared_category(array: pa.Array) -> bool:
+    """Whether the user made it one. With many levels, more likely a reader of files did."""
+    return pa.types.is_dictionary(array.type) and len(factorise(array)[1]) <= _MOST_CODES
 
 
 def _zone(array: pa.Array) -> str:

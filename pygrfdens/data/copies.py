@@ -17,13 +17,15 @@ Hashes = NDArray[np.uint64]
 
 # Fewer copies than this share of the rows mislead tuning too little to matter.
 _LEAST_SHARE = 0.05
-_LEAST_JOINED_SHARE = 0.2
-_TIMES_CHANCE, _PEAK = 3.0, 10.0
-_LEAST_GROUPS, _LEAST_UNITS = 20, 4
-_PILE_SHARE = 0.1
+_LEAST_JOINED_SHARE = 0.2  # higher, since a search over sets of columns finds more by chance
+_TIMES_CHANCE = 3.0  # the expected number of ties is rough, so they must far exceed it
+_PEAK = 10.0  # by how much ties may outnumber near misses where y has a sharp mode
+_LEAST_GROUPS = 20  # with fewer distinct rows, a pattern in their counts can be chance
+_LEAST_UNITS = 4  # as many as cross-fitting needs
+_POINT_MASS_SHARE = 0.1  # a value of y this common ties for reasons other than copying
 # The share of rows that may break a rule of the join, as two parents can tie by chance.
 _SLACK = 0.05
-_N_ANCHORS = 3
+_N_ANCHORS = 3  # columns tried as a parent's key, at one pass over the table each
 
 
 def find_copies(covariates: Floats, response: Floats) -> Ints:
@@ -68,8 +70,8 @@ def _beyond_chance(covariates: Floats, response: Floats, least_share: float) -> 
     others = _count_equal(cell)[first] - sizes
     in_x, in_y = _near_misses(covariates[first], response[first], sizes)
     by_chance = np.max([others * frequency / np.maximum(1 - frequency, 1e-9), in_x, in_y], axis=0)
-    # Copying is blind to y, but a whole cell may sit on a pile such as zero for good reason.
-    judged = frequency < _PILE_SHARE
+    # Copying is blind to y, but a whole cell may sit on a value such as zero for good reason.
+    judged = frequency < _POINT_MASS_SHARE
     judged |= judged.sum() < _LEAST_GROUPS
     rate = np.clip(by_chance[judged], 1e-9, 50)
     # The chance that a Poisson count is over 1, given that it is not 0.
@@ -88,16 +90,16 @@ def _beyond_chance(covariates: Floats, response: Floats, least_share: float) -> 
 def _near_misses(covariates: Floats, response: Floats, sizes: Ints) -> Floats:
     """For distinct rows, the most rows one step away in any one covariate, and in any response."""
     steps = [np.unique(column, return_inverse=True)[1] for column in (*covariates.T, *response.T)]
-    keys = np.sum([_scramble(own, column) for column, own in enumerate(steps)], axis=0)
+    keys = np.sum([_scramble(ranks, column) for column, ranks in enumerate(steps)], axis=0)
     order, most = np.argsort(keys), np.zeros((2, len(keys)))
-    for column, own in enumerate(steps):
-        rest, count = keys - _scramble(own, column), np.zeros(len(keys))
+    for column, ranks in enumerate(steps):
+        rest, count = keys - _scramble(ranks, column), np.zeros(len(keys))
         for step in (-1, 1):
-            wanted = rest + _scramble(own + step, column)
+            wanted = rest + _scramble(ranks + step, column)
             place = order[np.searchsorted(keys[order], wanted) % len(keys)]
             count += sizes[place] * (keys[place] == wanted)
         side = most[int(column >= covariates.shape[1])]
-        np.maximum(side, count / np.where((own > 0) & (own < own.max()), 2, 1), out=side)
+        np.maximum(side, count / np.where((ranks > 0) & (ranks < ranks.max()), 2, 1), out=side)
     return most
 
 
@@ -137,8 +139,8 @@ def _shared(covariates: Floats, labels: Ints | Hashes) -> Flags:
     later = np.flatnonzero(first != np.arange(len(first)))
     shared = np.zeros(covariates.shape[1], dtype=np.bool_)
     if len(later) >= _LEAST_JOINED_SHARE * len(first):
-        for column, own in enumerate(covariates.T):
-            shared[column] = np.mean(_bits(own[later]) != _bits(own[first[later]])) <= _SLACK
+        for column, values in enumerate(covariates.T):
+            shared[column] = np.mean(_bits(values[later]) != _bits(values[first[later]])) <= _SLACK
     return shared & ~shared.all()
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from pygrfdens.data.alignment import index_of, warn_if_reordered
-from pygrfdens.data.arrow import comes_from, labels_of, to_arrow
+from pygrfdens.data.arrow import comes_from, is_ordered, labels_of, to_arrow
 from pygrfdens.data.foreign import by_name, column_labels, familiar
 from pygrfdens.data.objects import EXACT_INTEGERS
 
@@ -132,11 +132,15 @@ def _as_series(name: str, column: Any) -> Any:
     import polars as pl
 
     try:
-        return pl.Series(name, _for_polars(to_arrow(column, f"Column {name!r}")))
+        array = to_arrow(column, f"Column {name!r}")
+        series = pl.Series(name, _for_polars(array))
     except (TypeError, ValueError):
         # Kept as objects, so that the column is refused only if something uses it.
         cells = column.to_pylist() if hasattr(column, "to_pylist") else column
         return pl.Series(name, np.fromiter(cells, dtype=object), dtype=pl.Object)
+    if is_ordered(array):
+        return series.cast(pl.String).cast(pl.Enum(labels_of(array.dictionary)))
+    return series
 
 
 def _with_spare_cells(X: Mapping[Any, Any], names: Sequence[str]) -> Mapping[Any, Any]:
@@ -163,7 +167,7 @@ def _convertible(X: Any) -> pa.Table:
     if library_of(X) == "polars":
         return pa.table(X.drop(name for name, dtype in X.schema.items() if str(dtype) == "Object"))
     encoded = pa.types.is_run_end_encoded
-    columns = [to_arrow(own, "A column") if encoded(own.type) else own for own in X.columns]
+    columns = [to_arrow(array, "A column") if encoded(array.type) else array for array in X.columns]
     return pa.table(columns, names=X.schema.names, metadata=X.schema.metadata)
 
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
 from pygrfdens._runtime.language import spelled
 from pygrfdens._runtime.types import Floats, warn
 from pygrfdens.data.column import Column
 from pygrfdens.data.frames import quoted
-from pygrfdens.data.lint import lint
 from pygrfdens.data.table import Table, as_table, suggestion
 
 
@@ -59,6 +59,11 @@ class Schema:
                 f"get the density given their other columns.{advice}"
             )
         return _refuse_infinite(matrix, sources)
+
+    def as_given(self, X: Any, position: int) -> pa.Array:
+        """One covariate of new rows, before its encoding."""
+        table = as_table(X, self.names)
+        return table.column(self._match(table)[position])
 
     def position(self, name_or_index: str | int) -> int:
         """Where a covariate, given by name or by position from 0, lies in the encoded matrix."""
@@ -109,8 +114,7 @@ def learn_schema(table: Table, names: tuple[str, ...]) -> tuple[Schema, Floats]:
         for j, name in enumerate(names):
             array = table.column(name)
             column = Column.learn(name, array)
-            matrix[:, j] = values = column.encode(array)[0]
-            lint(column, array, values)
+            matrix[:, j] = column.encode(array)[0]
             columns.append(column)
     return Schema(tuple(columns), table.named), _refuse_infinite(matrix, names)
 

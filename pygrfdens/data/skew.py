@@ -6,6 +6,9 @@ import numpy as np
 
 from pygrfdens._runtime.types import Floats
 
+# The usual mark of clear skew, and the most of it that logs may leave if they are to be of use.
+_LEAST_SKEW, _MOST_SHARE_LEFT = 0.8, 0.7
+
 
 def skewness(values: Floats) -> float:
     deviations = values - values.mean()
@@ -19,4 +22,4 @@ def is_log_scaled(values: Floats) -> bool:
     if values.min() <= 0:
         return False
     skew = skewness(values)
-    return skew > 0.8 and abs(skewness(np.log(values))) < 0.7 * skew
+    return skew > _LEAST_SKEW and abs(skewness(np.log(values))) < _MOST_SHARE_LEFT * skew

@@ -1,11 +1,13 @@
 """Finds why numbers or dates were read as text, and words the cure.
 
-Nothing is parsed: "1,234" and "01/02/2020" each have two meanings, and only the user knows which.
+It is for text that `notation` cannot read: "1,234" and "01/02/2020" each have two meanings, and
+only the user knows which.
 """
 
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -16,12 +18,14 @@ import pyarrow.compute as pc
 from pygrfdens._runtime.language import literal, spelled
 from pygrfdens._runtime.types import Ints
 from pygrfdens.data.frames import quoted
+from pygrfdens.data.notation import read_amount, read_period
 
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DAY, _CLOCK = r"([0-2]?\d|3[01])", r"[0-2]?\d:[0-5]\d(:\d\d([.,]\d+)?)?( ?[ap]m)?"
 _CALENDAR = (
     rf"\d{{4}}[-/.](0?\d|1[0-2])[-/.]{_DAY}|{_DAY}[-/.]{_DAY}[-/.](\d\d|\d{{4}})"
     rf"|\d{{4}}[-/](0\d|1[0-2])|({_DAY}\.?[- ]?)?{_MONTH}[- ]?({_DAY},? )?(\d\d|\d{{4}})"
+    r"|\d{4}[- ]?(w[0-5]?\d|h[12])|q[1-4][-/ ']+\d\d|[1-4]q\d\d|(0?[1-9]|1[0-2])/\d\d"
 )
 # The first that matches counts.
 _PATTERNS = {
@@ -33,8 +37,8 @@ _PATTERNS = {
     "styled": r"\(?[-+−]?[$€£¥]?\s?[-−]?[.,]?\d[\d.,'’\s]*(e[-+]?\d+)?\s?[%$€£¥]?\)?",
 }
 _KIND = re.compile("|".join(f"(?P<{k}>{p})" for k, p in _PATTERNS.items()), re.IGNORECASE)
-_NEARLY_ALL = 0.9
-_KINDS_OF = {"dates": ["date"], "times": ["time"], "numbers": ["plain", "styled"]}
+NEARLY_ALL = 0.9  # leaves room for slips of the pen
+_KINDS_OF = {"dates": ["date"], "times": ["time"], "numbers": ["plain", "styled", "amount"]}
 _CONVERTERS = {
     "dates": ("pandas.to_datetime()", "as.Date() or as.POSIXct()"),
     "times": ("pandas.to_timedelta()", "as.difftime()"),
@@ -53,8 +57,7 @@ class Text:
     @classmethod
     def of(cls, labels: Sequence[str], counts: Ints) -> Text:
         order = np.argsort(-counts, kind="stable")
-        matches = (_KIND.fullmatch(label.strip()) for label in labels)
-        kinds = np.array([match.lastgroup if match else "word" for match in matches])
+        kinds = np.array([_kind(label) for label in labels])
         return cls(np.array(labels, dtype=object)[order], counts[order], kinds[order])
 
     @classmethod
@@ -67,10 +70,10 @@ class Text:
         """Whether this is mostly "numbers", "dates" or "times", apart from its marks for gaps."""
         filled = self.kinds != "gap"
         for contents in _KINDS_OF:
-            own = self._holding(contents)
-            if own.any() and (
-                self.counts[own].sum() > self.counts[filled].sum() / 2
-                or own.sum() >= _NEARLY_ALL * filled.sum()
+            holding = self._holding(contents)
+            if holding.any() and (
+                self.counts[holding].sum() > self.counts[filled].sum() / 2
+                or holding.sum() >= NEARLY_ALL * filled.sum()
             ):
                 return contents
         return None
@@ -81,24 +84,33 @@ class Text:
 
     def cure(self, contents: str) -> str:
         """The text that keeps the column from holding such contents, and what to do."""
-        own, sentences = self._holding(contents), []
-        if not own.all():
-            marks = self.labels[~own].tolist()
+        holding, sentences = self._holding(contents), []
+        if not holding.all():
+            marks = self.labels[~holding].tolist()
             option = spelled("pandas.read_csv(na_values=", "read.csv(na.strings = ")
             sentences.append(
-                f"{self.counts[~own].sum()} row(s) hold other text: {quoted(marks)}. Correct it "
-                f"or, if it marks gaps, read it as missing, as in {option}{literal(marks[:3])})."
+                f"{self.counts[~holding].sum()} row(s) hold other text: {quoted(marks)}. Correct "
+                f"it or, if it marks gaps, read it as missing, as in {option}{literal(marks[:3])})."
             )
-        styled = self.labels[own & (self.kinds == "styled")]
-        if len(styled):
+        amounts, styled = (
+            self.labels[holding & (self.kinds == kind)] for kind in ("amount", "styled")
+        )
+        if len(amounts):
+            units = {amount.unit: label for label in amounts if (amount := read_amount(label))}
+            remover = spelled(".str.replace() and pandas.to_numeric()", "sub() and as.numeric()")
+            sentences.append(
+                f"Give amounts such as {quoted(list(units.values()), 3)} as plain numbers in one "
+                f"unit, without grouping marks and with a decimal point, as by {remover}."
+            )
+        elif len(styled):
             options = spelled("pandas.read_csv(decimal=, thousands=)", "read.csv(dec =) or gsub()")
             sentences.append(
                 f"Numbers such as {styled[0]!r} must be parsed, without grouping marks or symbols "
                 f"and with a decimal point, as by {options}."
             )
-        elif own.any():
+        elif holding.any():
             sentences.append(
-                f"Convert text such as {self.labels[own][0]!r} to {contents}, as by "
+                f"Convert text such as {self.labels[holding][0]!r} to {contents}, as by "
                 f"{spelled(*_CONVERTERS[contents])}."
             )
         return " ".join(sentences)
@@ -109,3 +121,15 @@ class Text:
 
     def _holding(self, contents: str) -> np.ndarray:
         return np.isin(self.kinds, _KINDS_OF[contents])
+
+
+def folded(label: str) -> str:
+    """A label apart from its case, its blanks and the way its accents are encoded."""
+    words = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
+    return re.sub(r"(?<!\d) | (?!\d)", "", words)  # but "1 12" is not "11 2"
+
+
+def _kind(label: str) -> str | None:
+    if match := _KIND.fullmatch(label.strip()):
+        return match.lastgroup
+    return "date" if read_period(label) else "amount" if read_amount(label) else "word"

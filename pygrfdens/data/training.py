@@ -11,11 +11,19 @@ from numpy.typing import NDArray
 
 from pygrfdens._runtime.language import named, spelled
 from pygrfdens._runtime.types import Flags, Floats, warn
+from pygrfdens.data.ranks import Levels, announce_ranks, levels_of
 from pygrfdens.data.schema import Schema, learn_schema
+from pygrfdens.data.slips import warn_of_slips
 from pygrfdens.data.table import as_table
-from pygrfdens.data.vectors import column_names, read_clusters, read_response, read_weights
+from pygrfdens.data.vectors import (
+    column_names,
+    read_clusters,
+    read_weights,
+    response_columns,
+    response_values,
+)
 
-MIN_ROWS = 5
+MIN_ROWS = 5  # with fewer, a half-sample has no spread to estimate
 # With less, the density is a spike on one row and its standard error a false zero.
 _LEAST_EFFECTIVE_ROWS = 2
 # With less, 90% intervals hold about 80%: the allowance for few rows counts rows, not weight.
@@ -32,6 +40,7 @@ class TrainingData:
     response_names: tuple[str, ...]
     weights: Floats | None
     clusters: NDArray[np.int32] | None
+    response_levels: tuple[Levels, ...]
 
     @cached_property
     def used(self) -> Flags:
@@ -56,21 +65,17 @@ def read_training(X: Any, y: Any, sample_weight: Any = None, clusters: Any = Non
     if n_rows < MIN_ROWS:
         found = spelled(f"X has n_samples={n_rows}", f"the data has {n_rows}")
         raise ValueError(f"Fitting needs at least {MIN_ROWS} rows, but {found}.")
-    response, response_names = read_response(table, y, n_rows)
+    columns = response_columns(table, y, n_rows)
+    levels = tuple(map(levels_of, columns.values()))
+    response, response_names = response_values(columns, levels), tuple(columns)
     weights = read_weights(table, sample_weight, n_rows)
     codes = read_clusters(table, clusters, n_rows)
     _require_variation(response, response_names, weights, codes)
     schema, covariates = learn_schema(table, names)
-    for name, values in zip(response_names, response.T, strict=True):
-        if name in names and np.array_equal(covariates[:, names.index(name)], values):
-            warn(
-                f"Column {name!r} is both the response and a covariate. "
-                + spelled(
-                    f"Drop it from X, or pass y={name!r}, which does that.",
-                    "Drop it from the covariates.",
-                )
-            )
-    return TrainingData(schema, covariates, response, response_names, weights, codes)
+    warn_of_slips(table, schema, covariates, dict(zip(response_names, response.T, strict=True)))
+    for name, order in zip(response_names, levels, strict=True):
+        announce_ranks(name, order)
+    return TrainingData(schema, covariates, response, response_names, weights, codes, levels)
 
 
 def _require_variation(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,15 +15,31 @@ from pygrfdens.data.alignment import index_of, warn_if_reordered
 from pygrfdens.data.arrow import comes_from, factorise, kind_of, to_arrow
 from pygrfdens.data.foreign import column_labels, familiar
 from pygrfdens.data.frames import is_scalar, materialise, quoted
+from pygrfdens.data.ranks import Levels, to_ranks
 from pygrfdens.data.scales import distances
+from pygrfdens.data.slips import warn_of_respelt_clusters
 from pygrfdens.data.table import Table, as_table
 from pygrfdens.data.text import Text
 
-MAX_RESPONSES = 3
+MAX_RESPONSES = 3  # the series' terms and its quadrature grow as a power of this
 
 
 def read_response(X: Any, y: Any, n_rows: int) -> tuple[Floats, tuple[str, ...]]:
     """The (m, p) finite responses and their names; `y` may name columns of `X`."""
+    columns = response_columns(X, y, n_rows)
+    return response_values(columns, [()] * len(columns)), tuple(columns)
+
+
+def response_values(columns: dict[str, pa.Array], levels: Sequence[Levels]) -> Floats:
+    """As (m, p) finite numbers."""
+    values, ordered = [], spelled("an ordered categorical type", "an ordered factor")
+    for (name, array), order in zip(columns.items(), levels, strict=True):
+        what = _describe("y", name)
+        values.append(_finite(to_ranks(array, order, what), what, f", or fit it as {ordered}"))
+    return np.column_stack(values)
+
+
+def response_columns(X: Any, y: Any, n_rows: int) -> dict[str, pa.Array]:
     if y is None:
         raise ValueError(
             "This estimator requires y to be passed, but the target y is None. "
@@ -35,8 +51,7 @@ def read_response(X: Any, y: Any, n_rows: int) -> tuple[Floats, tuple[str, ...]]
             f"y has {len(columns)} columns, but a density takes 1 to {MAX_RESPONSES} responses. "
             "Give one row per observation, and fit further responses separately."
         )
-    values = [_finite(array, _describe("y", name)) for name, array in columns.items()]
-    return np.column_stack(values), tuple(columns)
+    return columns
 
 
 def read_weights(X: Any, sample_weight: Any, n_rows: int) -> Floats | None:
@@ -67,7 +82,9 @@ def read_clusters(X: Any, clusters: Any, n_rows: int) -> NDArray[np.int32] | Non
         )
     if pa.types.is_floating(array.type):
         array = pa.array(array.to_numpy() + 0.0)  # Arrow tells -0.0 from 0.0
-    return factorise(array)[0].astype(np.int32)
+    codes, ids = factorise(array)
+    warn_of_respelt_clusters(what, ids)
+    return codes.astype(np.int32)
 
 
 def column_names(value: Any, n_rows: int) -> tuple[str, ...]:
@@ -152,11 +169,11 @@ def _describe(argument: str, name: str) -> str:
     return spelled(column, f"The response {name!r}") if argument == "y" else column
 
 
-def _finite(array: pa.Array, what: str) -> Floats:
+def _finite(array: pa.Array, what: str, for_labels: str = "") -> Floats:
     kind = kind_of(array)
     if kind not in ("number", "boolean", "empty"):
         is_label = kind in ("text", "category")
-        cure = "Convert it to numbers" + ("." if is_label else ", such as days or seconds.")
+        cure = f"Convert it to numbers{for_labels if is_label else ', such as days or seconds'}."
         if is_label and (text := Text.in_array(array)).explains("numbers"):
             cure = text.cure("numbers")
         elif is_label and text.disguised == "dates":

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from pygrfdens._runtime.language import named
 from pygrfdens._runtime.types import Flags, Floats, warn
-from pygrfdens.data import Schema, materialise, read_response
+from pygrfdens.data import Schema, materialise
 from pygrfdens.data.frames import in_library, quoted
 from pygrfdens.data.ranges import TrainingRange
+from pygrfdens.data.ranks import Levels
+from pygrfdens.data.slips import NewRows
+from pygrfdens.data.vectors import column_names, response_columns, response_values
 from pygrfdens.models.base import Fit
 from pygrfdens.models.sample import Query, Sample
 from pygrfdens.models.training_rows import outside_box
@@ -27,6 +30,7 @@ class Fitted:
     box: Floats  # (d, 2): the parent node
     model: Fit
     response: Floats  # (n, p): the model's rows, as observed
+    response_levels: tuple[Levels, ...]
     used: Flags  # which of the user's rows those are
     idle: Query  # the others, whose weight was zero
     library: str  # of the training table, which functions in `support` were written for
@@ -40,9 +44,14 @@ class Fitted:
     def _range(self) -> TrainingRange:
         return TrainingRange(self.schema, self.model.sample.covariates)
 
+    @cached_property
+    def _new_rows(self) -> NewRows:
+        return NewRows(self.schema, self.model.sample.covariates)
+
     def query(self, X: Any) -> Query:
         X = materialise(X, self.schema.names)
         covariates = self.schema.encode(X)
+        self._new_rows.warn_of_slips(covariates, partial(self.schema.as_given, X))
         return self.encoded_query(X, covariates, unseen_labels(X, self.schema, covariates))
 
     def encoded_query(self, X: Any, covariates: Floats, unseen: Flags | None = None) -> Query:
@@ -77,13 +86,15 @@ class Fitted:
 
     def observed(self, X: Any, y: Any, n_rows: int) -> Floats:
         """New responses, shape (m, p), in the fitted order."""
-        values, names = read_response(X, y, n_rows)
-        expected = self.response_names
-        if len(names) != len(expected):
-            raise ValueError(f"y has {len(names)} column(s), but the model has {list(expected)}.")
-        if set(names) == set(expected):
-            return values[:, [names.index(name) for name in expected]]
-        return values
+        expected, words = self.response_names, set(column_names(y, n_rows))
+        if words and words <= set(self.response_levels[0]) - set(expected):
+            y = np.array(y, ndmin=1)  # the labels of a few rows, not the names of columns
+        columns = response_columns(X, y, n_rows)
+        if len(columns) != len(expected):
+            raise ValueError(f"y has {len(columns)} column(s), but the model has {list(expected)}.")
+        if set(columns) == set(expected):
+            columns = {name: columns[name] for name in expected}
+        return response_values(columns, self.response_levels)
 
     def _checked(self, query: Query, unseen: Flags | None = None) -> Query:
         """With room for y in every row, and with the cells marked that must be integrated out."""

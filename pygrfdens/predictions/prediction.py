@@ -140,6 +140,8 @@ def require_size(*shape: int) -> None:
 def read_numbers(name: str, values: Any) -> Floats:
     if isinstance(values, range):  # takes no memory until it is read
         require_size(len(values))
+    if str(getattr(values, "dtype", "")).startswith(("category", "Enum")):
+        raise TypeError(f"{name} holds categories. Give numbers: for an ordered y, ranks from 1.")
     try:
         array = np.asarray(values)
     except ValueError:

@@ -26,6 +26,7 @@ def facts(model: DensityForest) -> dict[str, Any]:
         "point_masses": pa.array(model.point_masses_),
         "covariates": pa.array(state.schema.names),
         "y": pa.table([_nullable(values) for values in responses], names=state.response_names),
+        "response_levels": [pa.array(levels, pa.string()) for levels in state.response_levels],
         "weights": by_user_row(model, sample.weights * sample.inside, 0.0),
     }
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from pygrfdens._runtime.release import VERSION as RELEASE
 from pygrfdens.storage.kinds import Stored
-from pygrfdens.storage.parts import fitted, prediction
+from pygrfdens.storage.parts import columns, fitted, prediction
 
 FORMAT, VERSION = "pygrfdens", 3
 # The arguments that version 1 lacks, each with the value that behaves as its models did.
@@ -57,6 +57,8 @@ def _from_version_1(document: Stored) -> None:
 def _from_version_2(document: Stored) -> None:
     if "fitted" in document:
         fitted.from_version_2(document["fitted"])
+    if "schema" in document:
+        columns.from_version_2(document["schema"])
     if "prediction" in document:
         fitted.model_from_version_2(document["prediction"]["model"])
 

@@ -93,6 +93,7 @@ as_kind <- function(x, training, name) {
   if (given == kind) {
     return(x)
   }
+  if (paste(given, "to", kind) == "text to numbers") refuse_thousands(x, training, name)
   read <- switch(paste(given, "to", kind),
     `text to numbers` = suppressWarnings(as.double(as.character(x))),
     `text to dates` = as.Date(as.character(x), "%Y-%m-%d")
@@ -101,6 +102,17 @@ as_kind <- function(x, training, name) {
     abort("'", name, "' held ", kind, " at fit, but now holds ", given, "; convert it.")
   }
   read
+}
+
+# as.double() would take the mark in "1.234" for a decimal point.
+refuse_thousands <- function(text, training, name) {
+  grouped <- grep("^ *-?[1-9][0-9]{0,2}[.][0-9]{3} *$", text, value = TRUE)
+  if (length(grouped) > 0 && all(training %% 1 == 0, na.rm = TRUE)) {
+    abort(
+      "'", name, "' held whole numbers at fit, but now holds text such as '", grouped[[1]],
+      "', which may have a thousands separator; convert it."
+    )
+  }
 }
 
 # The columns of a matrix go by name where both have names, and otherwise by position.

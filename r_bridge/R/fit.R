@@ -4,7 +4,8 @@
 #' the covariates, and an exponential series turns them into a density.
 #'
 #' Covariates may be numbers, logicals, factors, text, dates, times or durations, and may be
-#' missing. A duration as the response counts in its own units.
+#' missing. A duration as the response counts in its own units. A logical or two-valued response is
+#' discrete. So is an ordered factor, which is fitted on the ranks of its levels.
 #'
 #' Terms such as `log(v)`, `factor(m)`, `scale(v)` and `. - id` work as in [lm()]. A forest finds
 #' interactions itself, so `a * b` means `a + b`. The fit keeps what its terms learnt from the

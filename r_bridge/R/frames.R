@@ -84,9 +84,6 @@ join_response <- function(data, y) {
   refuse_special_value(y, "y")
   y <- as_frame(y, "y", if (NCOL(y) == 1) "y" else paste0("y", seq_len(NCOL(y))))
   if (nrow(y) != nrow(data)) abort("`y` has ", nrow(y), " rows, but `x` has ", nrow(data), ".")
-  for (name in names(Filter(function(column) any(vapply(y, identical, TRUE, column)), data))) {
-    warn("Column '", name, "' of `x` is the response. Drop it, or pass y = \"", name, "\".")
-  }
   responses <- utils::tail(make.unique(c(names(data), names(y))), ncol(y))
   data[responses] <- y
   list(data = data, responses = responses)

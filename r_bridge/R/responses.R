@@ -31,6 +31,7 @@ read_responses <- function(object, y, response) {
     return(NULL)
   }
   convert <- function(values, name) {
+    values <- as_ranks(values, object, name)
     in_units(values, object$recipe$records$responses[[name]]$value, "y")
   }
   if (!is_joint(object, response)) {
@@ -41,6 +42,21 @@ read_responses <- function(object, y, response) {
   y <- as_points(y, names(object$y))
   if (is.data.frame(y) && ncol(y) == ncol(object$y)) y[] <- Map(convert, y, names(object$y))
   as_numbers(y, "y")
+}
+
+# An ordered response counts its levels from 1. Numbers are such ranks already, unless they are
+# `observed` values of a response whose levels are numerals.
+as_ranks <- function(values, object, name, observed = FALSE) {
+  levels <- unlist(object$response_levels[match(name, names(object$y))])
+  by_label <- !is.numeric(values) || (observed && all(grepl("^-?[0-9.]+$", levels)))
+  if (length(levels) == 0 || !by_label) {
+    return(if (is.logical(values)) values + 0 else values)
+  }
+  ranks <- match(as.character(values), levels)
+  if (length(unknown <- values[is.na(ranks) & !is.na(values)]) > 0) {
+    abort("'", name, "' has '", unknown[1], "', but its levels at fit were ", toString(levels), ".")
+  }
+  structure(ranks, dim = dim(values))
 }
 
 as_points <- function(y, responses) {
@@ -60,6 +76,7 @@ observed_responses <- function(object, newdata, response) {
   } else {
     build(recipe_of(object), "responses", newdata)
   }
+  observed[] <- Map(as_ranks, observed, list(object), names(observed), !is.null(newdata))
   joint <- is_joint(object, response)
   if (joint) as.matrix(observed) else observed[[response_name(object, response)]]
 }

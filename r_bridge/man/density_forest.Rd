@@ -71,7 +71,8 @@ the covariates, and an exponential series turns them into a density.
 }
 \details{
 Covariates may be numbers, logicals, factors, text, dates, times or durations, and may be
-missing. A duration as the response counts in its own units.
+missing. A duration as the response counts in its own units. A logical or two-valued response is
+discrete. So is an ordered factor, which is fitted on the ranks of its levels.
 
 Terms such as \code{log(v)}, \code{factor(m)}, \code{scale(v)} and \code{. - id} work as in \code{\link[=lm]{lm()}}. A forest finds
 interactions itself, so \code{a * b} means \code{a + b}. The fit keeps what its terms learnt from the

@@ -145,7 +145,7 @@ def test_special_numpy_arrays():
 
 def test_a_float_matrix_is_copied_once():
     X = np.asfortranarray(np.random.default_rng(0).normal(size=(20_000, 20)))
-    y = X[:, 0].copy()
+    y = X.sum(axis=1)
     read_training(X[:9], y[:9])
     tracemalloc.start()
     data = read_training(X, y)

@@ -20,7 +20,7 @@ LAWS = {
 
 
 def learn(X):
-    data = read_training(X, np.arange(500))
+    data = read_training(X, np.arange(500) % 7)
     return TrainingRange(data.schema, data.covariates)
 
 

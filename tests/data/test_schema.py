@@ -139,8 +139,12 @@ def test_suspicious_columns_are_named(name, values, message):
 
 
 def test_ordinary_columns_are_not_suspicious():
-    frame = {"bid": range(20), "cylinders": pd.Categorical(["4", "6"] * 10), "id": [1, 2] * 10}
-    assert_array_equal(read_training(frame, range(20)).schema.n_levels, [0, 2, 0])
+    frame = {
+        "bid": range(0, 140, 7),
+        "cylinders": pd.Categorical(["4", "6"] * 10),
+        "id": [1, 2] * 10,
+    }
+    assert_array_equal(read_training(frame, np.arange(20) % 3).schema.n_levels, [0, 2, 0])
 
 
 def test_single_values():

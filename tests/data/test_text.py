@@ -9,23 +9,26 @@ from pygrfdens._runtime.language import called_from_r
 from pygrfdens.data import read_training
 
 pytestmark = pytest.mark.filterwarnings("error")
-Y = np.arange(20.0)
+Y = np.arange(20.0) % 7
 DAYS = pd.date_range("2020-01-31", periods=20)
-NUMBERS = [f"{value:.1f}" for value in Y]
+NUMBERS = [f"{value:.1f}" for value in range(20)]
 SPOILT = {
     "mark": ([*NUMBERS[:18], "?", "?"], r"2 row.*: '\?'.*na_values=\['\?'\]"),
     "mostly marks": (["n/a"] * 17 + NUMBERS[:3], r"17 row.*: 'n/a'.*na_values"),
     "blank": ([*NUMBERS[:19], " "], "1 row.*: ' '"),
     "slip": ([*NUMBERS[:19], "1O.5"], r"'1O\.5'\. Correct it"),
-    "objects": ([*Y[:19], "#DIV/0!"], "'#DIV/0!'"),
+    "objects": ([*range(19), "#DIV/0!"], "'#DIV/0!'"),
     "decimal comma": ([*NUMBERS[:19], "1,5"], "'1,5' must be parsed.*decimal="),
     "money": (["$1,200", "(300)", "-$4", "5 €"] * 5, r"'\$1,200' must be parsed"),
+    "two units": ([f"{k} {'kg' if k % 2 else 'lb'}" for k in range(20)], " kg'.* in one unit"),
+    "unit and mark": ([f"{k} kg" for k in range(19)] + ["?"], r"'\?'.*na_values.* kg'"),
+    "two meanings": ([f"EUR {k},500" for k in range(1, 21)], "'EUR .*without grouping marks"),
     "quoted": (NUMBERS, "'0.0' to numbers.*to_numeric"),
 }
 
 
 def schema(values):
-    return read_training({"x": values}, Y).schema
+    return read_training({"x": values}, np.arange(len(values)) % 2).schema
 
 
 @pytest.mark.parametrize(("values", "cure"), SPOILT.values(), ids=SPOILT)
@@ -40,7 +43,7 @@ def test_numbers_as_text_in_every_place(values, cure):
 
 @pytest.mark.parametrize(
     "form",
-    ["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%y", "%d %b %Y", "%B %d, %Y", "%Y-%m-%dT%H:%M:%SZ", "%Y-%m"],
+    ["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%y", "%d %b %Y", "%B %d, %Y", "%Y-%m-%dT%H:%M:%SZ", "%m/%y"],
 )
 def test_dates_as_text(form):
     text = DAYS.strftime(form).tolist()
@@ -78,7 +81,17 @@ def test_the_cure_is_in_rs_words_for_r():
 
 @pytest.mark.parametrize(
     "levels",
-    [["18-24", "25-34", "35-44", "65+"], ["May", "June"], ["none", "some"], ["1990-99", "2000-19"]],
+    [
+        ["18-24", "25-34", "35-44", "65+"],
+        ["May", "June"],
+        ["none", "some"],
+        ["1990-99", "2000-19"],
+        ["0", "1", "2", "3+"],
+        ["6 months", "1 year"],
+        ["town 1", "town 2"],
+        ["1st", "2nd"],
+        ["3b", "4b"],
+    ],
 )
 def test_ordinary_labels_draw_no_warning(levels):
     assert schema(levels * (20 // len(levels))).columns[0].levels == tuple(sorted(levels))

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pygrfdens._runtime.arguments import is_auto
 from pygrfdens._runtime.language import literal
 from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.random import Stream, generator
@@ -19,7 +20,7 @@ from pygrfdens.models.plan import UserSettings
 from pygrfdens.models.sample import Sample
 from pygrfdens.responses.cells import Intervals, fit_intervals
 from pygrfdens.responses.lattice import Lattice, find_lattice
-from pygrfdens.responses.point_masses import PointMasses, point_masses_at
+from pygrfdens.responses.point_masses import PointMasses, point_masses_at, tally
 from pygrfdens.responses.support import Support
 from pygrfdens.responses.unit_map import working_scale
 
@@ -55,8 +56,12 @@ def fit_discrete(problem: Problem, runner: Runner) -> Solution | None:
 
 
 def _lattice(problem: Problem) -> Lattice | None:
-    """The possible values, if `point_masses` is "all" or lists all that y takes."""
+    """The possible values, if y is ordered or has two, or if `point_masses` says it is discrete."""
     asked, values = problem.settings.point_masses, problem.values
+    if isinstance(asked, str) and problem.data.response_levels[0] and not problem.obstacle:
+        return _ranks(problem)
+    if is_auto(asked) and not problem.obstacle and len(distinct := tally(values)[0]) == 2:
+        asked = distinct
     if isinstance(asked, np.ndarray):
         masses = point_masses_at(asked, values)
         if not np.array_equal(np.unique(masses.classes(values)), np.arange(len(masses))):
@@ -73,6 +78,15 @@ def _lattice(problem: Problem) -> Lattice | None:
             "use point_masses='auto'."
         )
     return _within_support(problem, lattice) if problem.settings.has_support else lattice
+
+
+def _ranks(problem: Problem) -> Lattice:
+    """A level that no row has is possible too."""
+    lattice = Lattice(np.unique(problem.values), 1.0, 0.0, np.zeros(2))
+    lattice = lattice.between(1, len(problem.data.response_levels[0]))
+    if not problem.settings.has_support:
+        return lattice
+    return replace(lattice, ends=np.clip(_within_support(problem, lattice).ends, *lattice.ends))
 
 
 def _within_support(problem: Problem, lattice: Lattice) -> Lattice:

@@ -55,7 +55,7 @@ def _listed(problem: Problem, listed: np.ndarray) -> PointMasses:
 def _found(problem: Problem) -> PointMasses | None:
     """Under "auto". Heavy ties that are left to the density get a warning."""
     # A copy of a row is no evidence of a point mass.
-    originals, cure = problem.data.response[problem.data.used][~problem.is_copy], _obstacle(problem)
+    originals, cure = problem.data.response[problem.data.used][~problem.is_copy], problem.obstacle
     if is_auto(problem.settings.point_masses) and cure is None:
         masses = point_masses_at(find_piles(originals[:, 0]), problem.values)
         is_rest = masses.classes(problem.values) == len(masses)
@@ -66,17 +66,6 @@ def _found(problem: Problem) -> PointMasses | None:
             return None  # any ties are mere rounding
     for name, values in zip(problem.data.response_names, originals.T, strict=True):
         warn_of_ties(values, name, cure)
-    return None
-
-
-def _obstacle(problem: Problem) -> str | None:
-    """What the user must change before a point mass can have a probability."""
-    if len(problem.data.response_names) > 1:
-        return "To give it a probability, fit that response alone."
-    if problem.settings.asked.deletion[1]:
-        return "To give it a probability, use point_masses with jackknife='groups'."
-    if problem.sample.n_units < LEAST_UNITS_FOR_MASSES:
-        return f"To give it a probability, give at least {LEAST_UNITS_FOR_MASSES} clusters."
     return None
 
 

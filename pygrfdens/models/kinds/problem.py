@@ -14,7 +14,7 @@ from pygrfdens.models.continuous import ForestModel
 from pygrfdens.models.maps import WorkingResponse
 from pygrfdens.models.plan import UserSettings
 from pygrfdens.models.sample import Sample
-from pygrfdens.models.settings import Settings
+from pygrfdens.models.settings import LEAST_UNITS_FOR_MASSES, Settings
 from pygrfdens.responses.boundary import QuadraticBoundary
 from pygrfdens.responses.support import Support
 
@@ -46,6 +46,17 @@ class Problem:
         extremes = (float(self.values.min()), float(self.values.max()))
         pairs = zip(self.settings.supports[0], extremes, strict=True)
         return [extreme if isinstance(bound, str) else bound for bound, extreme in pairs]
+
+    @property
+    def obstacle(self) -> str | None:
+        """What the user must change before a point mass can have a probability."""
+        if len(self.data.response_names) > 1:
+            return "To give it a probability, fit that response alone."
+        if self.settings.asked.deletion[1]:
+            return "To give it a probability, use point_masses with jackknife='groups'."
+        if self.sample.n_units < LEAST_UNITS_FOR_MASSES:
+            return f"To give it a probability, give at least {LEAST_UNITS_FOR_MASSES} clusters."
+        return None
 
     def require_within_support(self) -> None:
         """The point masses too. A fitted boundary is no bound on them."""

@@ -3,20 +3,35 @@
 from __future__ import annotations
 
 from pygrfdens.data.column import FORMS, Column
+from pygrfdens.data.notation import PERIOD, Notation
 from pygrfdens.data.schema import Schema
 from pygrfdens.storage.checks import require
 from pygrfdens.storage.kinds import (
     FLAG,
     INTEGER,
     TEXT,
+    Maybe,
     Record,
     Several,
+    Stored,
 )
 
 _COLUMN = Record(
-    Column, name=TEXT, kind=TEXT, form=TEXT, origin=INTEGER, zone=TEXT, levels=Several(TEXT)
+    Column,
+    name=TEXT,
+    kind=TEXT,
+    form=TEXT,
+    origin=INTEGER,
+    zone=TEXT,
+    levels=Several(TEXT),
+    notation=Maybe(Record(Notation, unit=TEXT, thousands=TEXT, decimal=TEXT)),
 )
 COLUMNS = Record(Schema, named=FLAG, columns=Several(_COLUMN))
+
+
+def from_version_2(schema: Stored) -> None:
+    for column in schema["columns"]:
+        column["notation"] = None
 
 
 def check(schema: Schema) -> None:
@@ -29,3 +44,6 @@ def check(schema: Schema) -> None:
         require(bool(levels) == (column.kind == "category"), what)
         if column.form == "integer":
             require(all(level.removeprefix("-").isdecimal() for level in levels), what)
+        if notation := column.notation:
+            require(column.kind == ("datetime" if notation.unit == PERIOD else "number"), what)
+            require({notation.thousands, notation.decimal} <= {"", ".", ","}, what)

@@ -36,6 +36,7 @@ FITTED = Record(
     box=REALS,
     model=ANY_MODEL,
     response=REALS,
+    response_levels=Several(Several(TEXT)),
     used=FLAGS,
     idle=sample.QUERY,
     library=TEXT,
@@ -49,6 +50,8 @@ def from_version_1(fitted: Stored) -> None:
 
 
 def from_version_2(fitted: Stored) -> None:
+    fitted["response_levels"] = [[] for _ in fitted["supports"]]
+    columns.from_version_2(fitted["schema"])
     model_from_version_2(fitted["model"])
 
 
@@ -65,6 +68,7 @@ def check(fitted: Fitted) -> None:
     n_levels, n_responses = fitted.schema.n_levels, len(fitted.supports)
     _CHECKS[type(fitted.model)](fitted.model, n_levels, n_responses)
     n_rows = len(fitted.model.sample.weights)
+    require(len(fitted.response_levels) == n_responses, "response levels")
     require(fitted.library in LIBRARIES, "library")
     require(0 <= fitted.n_copies <= n_rows - fitted.model.sample.n_units, "copies")
     require_array(fitted.box, (len(n_levels), 2), "box", -np.inf, np.inf)

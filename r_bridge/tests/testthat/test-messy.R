@@ -84,9 +84,38 @@ test_that("Python's messages name R's arguments", {
 })
 
 test_that("a response left among the covariates, or a row with no tree, draws a warning", {
-  expect_warning(quick(train, train$y), "'y' of `x` is the response")
+  expect_warning(quick(train, train$y), "'y' looks like the response")
   lone <- density_forest(y ~ v, train,
     paper = TRUE, support = "auto", penalty = 0.01, n_estimators = 1, seed = 1
   )
   expect_warning(fitted(lone), "no tree.*marginal density")
+})
+
+test_that("an ordered response is fitted on its ranks, and new labels are matched to them", {
+  rated <- transform(train, y = cut(y, 3, c("poor", "fair", "good"), ordered_result = TRUE))
+  expect_warning(ranked <- quick(y ~ ., rated), "1 for 'poor' to 3 for 'good'")
+  masses <- predict(ranked, rated[1:4, ], type = "probability", y = 1:3)
+  expect_equal(unname(rowSums(masses)), rep(1, 4))
+  expected <- sum(log(masses[cbind(1:4, as.integer(rated$y[1:4]))]))
+  relabelled <- transform(rated[1:4, ], y = factor(as.character(y)))
+  for (model in list(ranked, through_file(ranked))) {
+    expect_equal(as.numeric(logLik(model, relabelled)), expected)
+  }
+  expect_equal(unname(residuals(ranked) + fitted(ranked)), as.integer(rated$y))
+  expect_refusal(logLik(ranked, transform(relabelled, y = "awful")), "'awful', but its levels")
+})
+
+test_that("a logical response has two values", {
+  binary <- quick(y > 5 ~ ., train)
+  masses <- predict(binary, new, type = "probability", y = 0:1)
+  expect_equal(as.numeric(logLik(binary, new)), sum(log(masses[cbind(1:4, 1 + (new$y > 5))])))
+})
+
+test_that("amounts typed as text are numbers, and a thousands separator is not misread", {
+  priced <- transform(train, v = round(1000 * v))
+  typed <- transform(priced, v = paste0("$", format(v, big.mark = ",")))
+  expect_identical(
+    densities(quick(y ~ ., typed), typed[1:4, ]), densities(quick(y ~ ., priced), priced[1:4, ])
+  )
+  expect_refusal(densities(quick(y ~ log(v), priced), data.frame(v = "2.500")), "thousands")
 })
