@@ -6,6 +6,8 @@ from unittest import mock
 
 import numpy as np
 
+from pygrfdens.learners.candidates import boosted_trees
+
 # Each replaces one name in pygrfdens.
 ABLATIONS: dict[str, tuple[str, Any]] = {
     "no-process": ("learners.candidates._LEAST_CURVATURE", np.inf),
@@ -15,6 +17,7 @@ ABLATIONS: dict[str, tuple[str, Any]] = {
     "no-neighbours": ("learners.mixture.ensemble._NEIGHBOURS_GAIN", np.inf),
     "no-masses-at-ends": ("models.kinds.discrete._CROWDED_SHARE", np.inf),
     "no-wider-cells": ("responses.cells._LEAST_GAIN", np.inf),
+    "no-smooth-odds": ("models.hurdle._ODDS_LEARNERS", [boosted_trees]),
     "no-unlogged-covariates": ("learners.unlogged._MOST_COPIES", 0),
 }
 

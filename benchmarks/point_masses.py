@@ -231,6 +231,7 @@ def coverage(given: argparse.Namespace) -> str:
 PARTS = {
     "no-masses-at-ends": (discrete, COUNTS),
     "no-wider-cells": (discrete, COUNTS),
+    "no-smooth-odds": (forest, ZEROS),
     "no-unlogged-covariates": (forest, ZEROS),
 }
 

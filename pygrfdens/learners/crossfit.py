@@ -12,7 +12,7 @@ import numpy as np
 from pygrfdens._runtime.parallel import Runner, shares
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Floats, Ints
-from pygrfdens.learners.losses import Loss
+from pygrfdens.learners.losses import HUBER, Loss
 
 # Under this many rows time is plentiful and rows are not: more folds, and shorter steps.
 SMALL_TABLE = 5000
@@ -42,6 +42,12 @@ class Task:
     seed: int
     units: Ints  # clusters, or else the rows' numbers
     margin: float = 0.0  # how far past a covariate's range a line goes on, as a share of it
+    # For an event, a number that is high where it happens, and shows how near the other rows came.
+    latent: Floats | None = None
+
+    def as_regression(self) -> Task:
+        """For a learner that knows no other loss. The stack turns its predictions into odds."""
+        return replace(self, target=self.target if self.latent is None else self.latent, loss=HUBER)
 
     def standardised(self, most_rows: int) -> tuple[Task, float, float]:
         """On at most so many rows, with the target in standard units; then offset and spread."""
@@ -63,7 +69,7 @@ class Task:
 
     def part(self, rows: Ints) -> Task:
         names = ("covariates", "target", "weights", "folds", "units")
-        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+        return replace(self, latent=None, **{name: getattr(self, name)[rows] for name in names})
 
 
 def in_shares(

@@ -26,6 +26,8 @@ Smoothed = Callable[[Floats], tuple[Floats, Floats]]
 class Loss(ABC):
     code: int  # its branch of `derivatives`, so that one compiled kernel serves every loss
     subject: str
+    # Of the normal prior on each weight of a stack.
+    precision: float
 
     def standardise(self, target: Floats) -> tuple[float, float, Floats]:
         """The offset and spread of predictions, and the target for a learner of standard ones."""
@@ -58,6 +60,7 @@ class Huber(Loss):
     """A robust centre."""
 
     code, subject = _HUBER, "centre"
+    precision = 10.0  # learners of a centre are much alike, and deserve near equal weights
 
     def standardise(self, target: Floats) -> tuple[float, float, Floats]:
         middle, reach, target = _winsorised(target)
@@ -94,6 +97,7 @@ class Gamma(Loss):
     """The log of the mean of absolute residuals."""
 
     code, subject = _GAMMA, "scale"
+    precision = 2.0  # enough to shut out a term that says nothing
 
     def standardise(self, target: Floats) -> tuple[float, float, Floats]:
         target = _winsorised(target)[2]
@@ -122,6 +126,7 @@ class Logistic(Loss):
     """The log odds that a target of 0s and 1s is 1."""
 
     code, subject = _LOGISTIC, "probabilities"
+    precision = 0.5  # weak, as a regression needs a large weight to become log odds
 
     def start(
         self, scores: Floats, codes: Ints, n_levels: Ints, target: Floats, weights: Floats

@@ -15,8 +15,6 @@ from pygrfdens.learners.stack import fit_weights
 
 # The conditional scale stays within this many powers of e of the typical one.
 _REACH = 4.0
-# Of a normal prior about 0 on each weight, which shuts out a term that says nothing.
-_PRECISION = 2.0
 
 
 @dataclass(frozen=True)
@@ -67,7 +65,5 @@ def _residual_task(task: Task, centre: Estimate) -> Task:
 
 def _gamma_weights(columns: Floats, task: Task) -> Floats:
     """The slopes of a gamma regression, none negative."""
-    design = np.vstack([np.ones(len(columns)), (columns - columns.mean(axis=0)).T])
-    lower = np.r_[-np.inf, np.zeros(columns.shape[1])]
     standard = replace(task, target=GAMMA.standardise(task.target)[2])
-    return fit_weights(standard, design, np.zeros(len(design)), _PRECISION, lower)[1:]
+    return fit_weights(standard, (columns - columns.mean(axis=0)).T, np.zeros(columns.shape[1]))[1]

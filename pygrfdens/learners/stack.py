@@ -13,11 +13,8 @@ from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.learners.crossfit import Estimate, Learner, Task
 from pygrfdens.learners.newton import minimise
 
-# Every learner kept is paid for again in each refit and prediction. So it must gain so many nats a
-# row, and have so much weight.
-_LEAST_GAIN, _LEAST_WEIGHT = 0.003, 0.05
-# Of a normal prior about equal weights, since learners' predictions are much alike.
-_PRECISION = 10.0
+# The nats a row that a learner must add, as it is paid for again in each refit and prediction.
+_LEAST_GAIN = 0.003
 
 
 class CrossFit(NamedTuple):
@@ -72,20 +69,25 @@ def fit_stack(
     return _select(task, fits)
 
 
-def fit_weights(
-    task: Task, columns: Floats, prior: Floats, precision: float, lower: Floats | float = 0.0
-) -> Floats:
-    """Of the `columns` (k, n), to predict a standard target, under a normal prior about `prior`."""
-    losses = task.loss.smoothed(task.target, np.einsum("k,ki->i", prior, columns))
+def fit_weights(task: Task, columns: Floats, prior: Floats) -> tuple[float, Floats]:
+    """The intercept and weights, none negative, with which `columns` (k, n) predict best.
 
-    def objective(weights: Floats) -> tuple[float, Floats]:
-        values, slopes = losses(np.einsum("k,ki->i", weights, columns))
-        loss = np.sum(task.weights * values) + precision * np.sum((weights - prior) ** 2) / 2
-        gradient = np.sum(columns * (task.weights * slopes), axis=1) + precision * (weights - prior)
+    The target is a standard one, and the weights have a normal prior about `prior`.
+    """
+    design = np.vstack([np.ones(len(task.target)), columns])
+    start, is_weight = np.r_[0.0, prior], np.arange(len(design)) > 0
+    losses = task.loss.smoothed(task.target, np.einsum("k,ki->i", start, design))
+
+    def objective(point: Floats) -> tuple[float, Floats]:
+        values, slopes = losses(np.einsum("k,ki->i", point, design))
+        shrinkage = task.loss.precision * is_weight * (point - start)
+        loss = np.sum(task.weights * values) + np.sum(shrinkage * (point - start)) / 2
+        gradient = np.sum(design * (task.weights * slopes), axis=1) + shrinkage
         return loss / len(values), gradient / len(values)
 
     # Rounding gives the very same weights on any processor, and in any units of y.
-    return np.round(minimise(objective, prior, lower), 4)
+    found = np.round(minimise(objective, start, np.where(is_weight, 0.0, -np.inf)), 4)
+    return float(found[0]), found[1:]
 
 
 def _select(task: Task, fits: list[CrossFit]) -> tuple[Stack, Estimate]:
@@ -93,8 +95,7 @@ def _select(task: Task, fits: list[CrossFit]) -> tuple[Stack, Estimate]:
     stack, estimate = _weigh(task, fits)
     for index in reversed(range(len(fits) if len(fits) > 1 else 0)):
         others = fits[:index] + fits[index + 1 :]
-        gain = task.gain(_weigh(task, others)[1].values, estimate.values)
-        if gain < _LEAST_GAIN or stack.weights[index] < _LEAST_WEIGHT:
+        if task.gain(_weigh(task, others)[1].values, estimate.values) < _LEAST_GAIN:
             return _select(task, others)
     return stack, estimate
 
@@ -106,6 +107,6 @@ def _weigh(task: Task, fits: list[CrossFit]) -> tuple[Stack, Estimate]:
     offset, spread, target = task.loss.standardise(task.target)
     columns = (np.array([part.values for part in parts]) - offset) / spread
     equal = np.full(len(fits), 1 / len(fits))
-    weights = fit_weights(replace(task, target=target), columns, equal, _PRECISION)
-    stack = Stack(learners, weights, offset * (1 - weights.sum()))
+    intercept, weights = fit_weights(replace(task, target=target), columns, equal)
+    stack = Stack(learners, weights, offset * (1 - weights.sum()) + spread * intercept)
     return stack, stack.combine(parts)

@@ -15,14 +15,14 @@ from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.data.training import MIN_ROWS
 from pygrfdens.laws.hurdle import HurdleLaw
-from pygrfdens.learners.candidates import boosted_trees
+from pygrfdens.learners.candidates import boosted_trees, process_after_trees
 from pygrfdens.learners.crossfit import Estimate, Learner, Task, assign_folds
-from pygrfdens.learners.gaussian_process.process import GaussianProcess
 from pygrfdens.learners.losses import LOGISTIC
 from pygrfdens.learners.stack import Stack, fit_stack
 from pygrfdens.learners.unlogged import Unlogged
 from pygrfdens.models.base import Fit, Predicted
 from pygrfdens.models.continuous import ForestModel
+from pygrfdens.models.donors import normal_scores
 from pygrfdens.models.plan import UserSettings
 from pygrfdens.models.sample import Incomplete, Query, Sample
 from pygrfdens.models.settings import LEAST_UNITS_FOR_MASSES
@@ -34,6 +34,7 @@ from pygrfdens.responses.unit_map import working_scale
 _MOST_LOG_ODDS = 14.0
 # A refit predicts none of its own rows, so a few folds will do.
 _REFIT_FOLDS = 3
+_ODDS_LEARNERS = (boosted_trees, process_after_trees)
 _Query = TypeVar("_Query", bound=Query)
 
 
@@ -81,7 +82,7 @@ class HurdleModel(Wrapper):
         sample = replace(sample, folds=folds)
         unlogged = Unlogged.fit(sample.covariates, sample.n_levels)
         tasks = odds_tasks(sample, values, masses, unlogged, seed)
-        odds = (fit_stack(task, [boosted_trees], runner)[0] for task in tasks)
+        odds = (fit_stack(task, _ODDS_LEARNERS, runner)[0] for task in tasks)
         return cls(sample, values, limits, masses, tuple(odds), unlogged, continuous)
 
     @property
@@ -136,10 +137,7 @@ class HurdleModel(Wrapper):
 
     def _tasks(self, seed: int) -> Iterator[tuple[Stack, Task]]:
         tasks = odds_tasks(self.sample, self.values, self.masses, self.unlogged, seed)
-        for stack, task in zip(self.odds, tasks, strict=True):
-            # Release 0.2.0 could add a Gaussian process of y itself, which refits omit.
-            is_old = isinstance(stack.learners[-1], GaussianProcess)
-            yield Stack.of(stack.learners[0]) if is_old else stack, task
+        return zip(self.odds, tasks, strict=True)
 
     def without_covariates(self, density: Fit) -> Self:
         sample, nothing = self.sample.without_covariates(), Unlogged(np.empty(0, dtype=np.int64))
@@ -219,7 +217,10 @@ def odds_tasks(
 ) -> Iterator[Task]:
     """Each point mass against all later ones and the rest."""
     inputs, classes = unlogged.added_to(sample.covariates), masses.classes(values)
-    for at in range(len(masses)):
+    scores = normal_scores(values)
+    for at, value in enumerate(masses.values):
+        # At an end of the range, y itself tells how near a row came to the point mass.
+        side = np.mean(np.sign(value - values[classes > at]))
         yield Task(
             covariates=inputs,
             n_levels=unlogged.n_levels(sample.n_levels),
@@ -229,4 +230,5 @@ def odds_tasks(
             loss=LOGISTIC,
             seed=seed,
             units=sample.units,
+            latent=side * scores if abs(side) == 1 else None,
         )

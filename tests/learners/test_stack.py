@@ -107,6 +107,21 @@ def test_any_learners_are_weighed_and_the_useless_dropped(task_of, rng, loss):
     np.testing.assert_allclose(fitted.weights, [0.7, 0.3], atol=0.07)
 
 
+def test_a_smooth_latent_number_improves_on_the_trees_odds(task_of):
+    def index(rows):
+        return 6 * np.sin(4 * rows[:, 0] * rows[:, 1]) + 12 * (rows[:, 2] - 0.5) ** 2 - 5
+
+    latent = index(X) + NOISE
+    task = task_of(X, 1.0 * (latent > 0), n_folds=10)
+    task = replace(task, loss=LOGISTIC, latent=np.minimum(latent, 0))
+    fitted = fit_stack(task, CENTRE_LEARNERS, SERIAL)[0]
+    both, trees = (
+        np.abs(special.expit(one.estimate(FRESH, NEW).values) - special.ndtr(index(FRESH))).mean()
+        for one in (fitted, fitted.learners[0])
+    )
+    assert both < 0.9 * trees
+
+
 def test_noise_gets_a_flat_probability_and_undersmoothing_a_rougher_one(task_of):
     task = replace(task_of(X, 1.0 * (NOISE > 0), n_folds=10), loss=LOGISTIC)
     tuned = fit_stack(task, [candidates.boosted_trees], SERIAL)[0]

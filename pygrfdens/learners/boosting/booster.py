@@ -97,9 +97,8 @@ def fit_booster(task: Task, runner: Runner, rival: float = np.inf) -> Booster:
     """Boost for as long as it helps, and may still catch up with a `rival`'s mean loss."""
     settings = _settings(task)
     loss, booster = _boost(task, runner, settings, rival=rival)
-    if task.loss.code != GAMMA.code and booster.n_steps <= _FEW_STEPS and np.isinf(rival):
-        rate = _SHALLOW_RATE if task.loss.code == HUBER.code else settings.rate
-        shallower = settings._replace(depth=_SHALLOW_DEPTH, rate=rate)
+    if task.loss.code == HUBER.code and booster.n_steps <= _FEW_STEPS and np.isinf(rival):
+        shallower = settings._replace(depth=_SHALLOW_DEPTH, rate=_SHALLOW_RATE)
         shallow_loss, shallow = _boost(task, runner, shallower)
         return shallow if shallow_loss < loss else booster
     return booster

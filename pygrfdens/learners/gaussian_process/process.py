@@ -106,7 +106,7 @@ class GaussianProcess(Learner):
 
 
 def fit_gaussian_process(whole: Task, runner: Runner) -> GaussianProcess:
-    task = whole.standardised(_MAX_ROWS)[0]
+    task = whole.as_regression().standardised(_MAX_ROWS)[0]
     encoding = Encoding.fit(task.covariates, task.n_levels)
     rows = _tuning_rows(task)
     points, target = encoding.points(task.covariates[rows]), _rounded(task.target[rows])
@@ -155,7 +155,7 @@ def _tune(job: _Tuning, index: int) -> tuple[Covariance, Covariance, float]:
 def _condition(
     whole: Task, encoding: Encoding, covariances: list[Covariance], runner: Runner, limits: _Limits
 ) -> GaussianProcess:
-    task, offset, spread = whole.standardised(limits.rows)
+    task, offset, spread = whole.as_regression().standardised(limits.rows)
     points, n_folds = encoding.points(task.covariates), int(whole.folds.max()) + 1
     task, rows = replace(task, covariates=points), np.arange(len(points))
     if len(rows) > max(limits.exact, _INDUCING_POINTS):

@@ -67,7 +67,6 @@ def check_mixed(mixed: HurdleModel, n_levels: Ints, n_responses: int) -> None:
     n_levels = mixed.unlogged.n_levels(n_levels)
     for odds in mixed.odds:
         stack.check(odds, None, n_levels, int(mixed.sample.folds.max()) + 1)
-        require(type(odds.learners[0]) is booster.BOOSTER.cls, "odds")
 
 
 def check_discrete(discrete: DiscreteModel, n_levels: Ints, n_responses: int) -> None:
