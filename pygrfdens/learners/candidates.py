@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from pygrfdens._runtime.parallel import Runner
 from pygrfdens.learners.boosting.booster import Booster, first_step, fit_booster
@@ -18,6 +19,8 @@ _LEAST_UNITS = 40
 _LEAST_CURVATURE = 0.004
 # From so many rows the trees cost most. The process then goes first, if one step gains so much.
 _LONG_TABLE, _CLEAR_CURVATURE = 15_000, 0.02
+# Odds that leave under this share of the loss make most rows sure, which hides a curve from trees.
+_STRONG_SIGNAL = 0.7
 
 
 def boosted_trees(task: Task, earlier: Sequence[CrossFit], runner: Runner) -> Learner:
@@ -39,8 +42,19 @@ def process_on_a_long_table(
 def process_after_trees(task: Task, earlier: Sequence[CrossFit], runner: Runner) -> Learner | None:
     if any(isinstance(fit.learner, GaussianProcess) for fit in earlier):
         return None
-    trees = next(fit.learner for fit in earlier if isinstance(fit.learner, Booster))
-    return _process(task, trees, _LEAST_CURVATURE, runner)
+    return _process(task, _trees(earlier), _LEAST_CURVATURE, runner)
+
+
+def process_for_odds(task: Task, earlier: Sequence[CrossFit], runner: Runner) -> Learner | None:
+    chance = np.average(task.target, weights=task.weights)
+    losses = task.loss.values(task.target, earlier[0].held_out.values)
+    loss = np.average(losses, weights=task.weights)
+    is_strong = loss < _STRONG_SIGNAL * (special.entr(chance) + special.entr(1 - chance))
+    return _process(task, _trees(earlier), -np.inf if is_strong else _LEAST_CURVATURE, runner)
+
+
+def _trees(earlier: Sequence[CrossFit]) -> Booster:
+    return next(fit.learner for fit in earlier if isinstance(fit.learner, Booster))
 
 
 def _process(task: Task, trees: Booster, least_gain: float, runner: Runner) -> Learner | None:

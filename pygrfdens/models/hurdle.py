@@ -15,7 +15,7 @@ from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.data.training import MIN_ROWS
 from pygrfdens.laws.hurdle import HurdleLaw
-from pygrfdens.learners.candidates import boosted_trees, process_after_trees
+from pygrfdens.learners.candidates import boosted_trees, process_for_odds
 from pygrfdens.learners.crossfit import Estimate, Learner, Task, assign_folds
 from pygrfdens.learners.losses import LOGISTIC
 from pygrfdens.learners.stack import Stack, fit_stack
@@ -34,7 +34,7 @@ from pygrfdens.responses.unit_map import working_scale
 _MOST_LOG_ODDS = 14.0
 # A refit predicts none of its own rows, so a few folds will do.
 _REFIT_FOLDS = 3
-_ODDS_LEARNERS = (boosted_trees, process_after_trees)
+_ODDS_LEARNERS = (boosted_trees, process_for_odds)
 _Query = TypeVar("_Query", bound=Query)
 
 

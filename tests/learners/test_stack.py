@@ -114,7 +114,7 @@ def test_a_smooth_latent_number_improves_on_the_trees_odds(task_of):
     latent = index(X) + NOISE
     task = task_of(X, 1.0 * (latent > 0), n_folds=10)
     task = replace(task, loss=LOGISTIC, latent=np.minimum(latent, 0))
-    fitted = fit_stack(task, CENTRE_LEARNERS, SERIAL)[0]
+    fitted = fit_stack(task, [candidates.boosted_trees, candidates.process_for_odds], SERIAL)[0]
     both, trees = (
         np.abs(special.expit(one.estimate(FRESH, NEW).values) - special.ndtr(index(FRESH))).mean()
         for one in (fitted, fitted.learners[0])
