@@ -5,6 +5,7 @@ from pygrfdens._runtime.parallel import use_executor
 from pygrfdens._runtime.pickling import publish as _publish
 from pygrfdens._runtime.release import VERSION as _VERSION
 from pygrfdens._runtime.types import DensityWarning
+from pygrfdens.data.censored import Censored
 from pygrfdens.estimator import DensityForest, load
 from pygrfdens.predictions.conditional import ConditionalDensity
 from pygrfdens.predictions.contrast import contrast
@@ -13,6 +14,7 @@ from pygrfdens.responses.boundary import QuadraticBoundary
 
 __version__ = _VERSION
 __all__ = [
+    "Censored",
     "ConditionalDensity",
     "DensityForest",
     "DensityWarning",

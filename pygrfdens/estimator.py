@@ -187,8 +187,7 @@ class DensityForest(BaseEstimator):
         X = materialise(X, state.schema.names)
         query = state.query(X)
         observed = state.observed(X, y, len(query))
-        points = observed if observed.shape[1] == 1 else observed[:, None]
-        return self._densities(state, query)._log_score(points)[:, 0]
+        return self._densities(state, query)._log_score(observed)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The mean log density; higher is better."""
@@ -248,7 +247,7 @@ class DensityForest(BaseEstimator):
         sample, name = state.model.sample, state.response_names[axis]
         rows = np.flatnonzero(sample.inside)
         densities = self._marginal(state, state.model.query(rows), axis)
-        levels = densities._randomised_cdf(state.response[rows, axis, None])[:, 0]
+        levels = densities._randomised_cdf(state.observations[rows].axis(axis))
         return plotting.calibration(levels, sample.weights[rows], sample.units[rows], name, ax)
 
     def plot_importance(self, ax: Axes | None = None) -> Axes:
@@ -314,7 +313,7 @@ class DensityForest(BaseEstimator):
 
     def _adopt(self, state: Fitted) -> Self:
         plan, response_maps = state.model.plan, state.model.continuous.response_maps
-        transforms = tuple("log" if response_map.logged else None for response_map in response_maps)
+        transforms = tuple("log" if logged else None for logged in state.model.is_logged)
         centred = tuple(bool(response_map.centre) for response_map in response_maps)
         attributes = {name: v for name, v in vars(self).items() if name != "feature_names_in_"}
         attributes.update(

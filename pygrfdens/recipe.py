@@ -24,6 +24,7 @@ from pygrfdens.models import maps
 from pygrfdens.models.base import Fit
 from pygrfdens.models.continuous import ForestModel
 from pygrfdens.models.fitted import Fitted
+from pygrfdens.models.kinds.censored import fit_censored
 from pygrfdens.models.kinds.continuous import fit_continuous
 from pygrfdens.models.kinds.discrete import fit_discrete
 from pygrfdens.models.kinds.hurdle import fit_hurdle
@@ -37,7 +38,7 @@ from pygrfdens.models.tuning.pilot import Pilot
 from pygrfdens.responses.skew_logistic import even_quantiles, robust_spread
 
 # The first that does not return None fits y. Each calls `fit_density` for its continuous part.
-RESPONSE_KINDS = (fit_discrete, fit_hurdle, fit_continuous)
+RESPONSE_KINDS = (fit_censored, fit_discrete, fit_hurdle, fit_continuous)
 # The centre's stack tries each in turn, and keeps those that gain on held-out rows.
 CENTRE_LEARNERS = (process_on_a_long_table, boosted_trees, process_after_trees)
 
@@ -103,30 +104,32 @@ def fit_density(sample: Sample, scales: Scales, asked: UserSettings, runner: Run
 
 def fit_without_covariates(model: Fit, runner: Runner) -> Fit:
     """A model of the same responses that ignores the covariates, tuned in the same way."""
-    density = model.continuous
-    sample = density.sample.without_covariates()
-    asked = UserSettings(
-        degree=None,
-        penalty=None,
-        min_leaf=len(sample),
-        mean_features=1.0,
-        n_trees=64,
-        center=False,
-        split_on_theta=False,
-        n_drawn=max(sample.n_units // 2, 2),
-        min_fraction=0.0,
-        deletion=(0, 0),
-        seed=model.plan.seed,
-    )
-    scales = [[response] for response in density.working]
-    return model.without_covariates(fit_density(sample, scales, asked, runner))
+
+    def fit_marginal(sample: Sample, scales: Scales) -> ForestModel:
+        asked = UserSettings(
+            degree=None,
+            penalty=None,
+            min_leaf=len(sample),
+            mean_features=1.0,
+            n_trees=64,
+            center=False,
+            split_on_theta=False,
+            n_drawn=max(sample.n_units // 2, 2),
+            min_fraction=0.0,
+            deletion=(0, 0),
+            seed=model.plan.seed,
+        )
+        return fit_density(sample, scales, asked, runner)
+
+    return model.without_covariates(fit_marginal)
 
 
 def _choose_map(
-    sample: Sample, scales: Sequence[maps.WorkingResponse], asked: UserSettings, runner: Runner
+    sample: Sample, scales: Sequence[Any], asked: UserSettings, runner: Runner
 ) -> Pilot:
     """The pilot forest of the simplest map that is within noise of the best."""
-    candidates = _candidate_maps(sample, scales, asked, runner)
+    is_mapped = isinstance(scales[0], maps.MappedResponse)
+    candidates = scales if is_mapped else _candidate_maps(sample, scales, asked, runner)
     pilots = [Pilot(sample, [mapped], asked, runner) for mapped in candidates]
     if len(pilots) == 1:
         return pilots[0]

@@ -7,10 +7,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from pygrfdens._runtime.language import named, spelled
 from pygrfdens._runtime.types import Flags, Floats, warn
+from pygrfdens.data.censored import Observations, censoring_of, named_columns, read_censored
 from pygrfdens.data.ranks import Levels, announce_ranks, levels_of
 from pygrfdens.data.schema import Schema, learn_schema
 from pygrfdens.data.slips import warn_of_slips
@@ -41,6 +43,7 @@ class TrainingData:
     weights: Floats | None
     clusters: NDArray[np.int32] | None
     response_levels: tuple[Levels, ...]
+    censoring: Observations | None = None  # `response` then holds a typical value for each row
 
     @cached_property
     def used(self) -> Flags:
@@ -52,7 +55,8 @@ def read_training(X: Any, y: Any, sample_weight: Any = None, clusters: Any = Non
     """Check and encode; columns of `X` that the other arguments name are not covariates."""
     table = as_table(X)
     n_rows = table.n_rows
-    taken = {name for value in (y, sample_weight, clusters) for name in column_names(value, n_rows)}
+    taken = {name for value in (sample_weight, clusters) for name in column_names(value, n_rows)}
+    taken.update(named_columns(y, n_rows))
     names = tuple(name for name in table.names if name not in taken)
     if not names:
         raise ValueError(
@@ -65,17 +69,23 @@ def read_training(X: Any, y: Any, sample_weight: Any = None, clusters: Any = Non
     if n_rows < MIN_ROWS:
         found = spelled(f"X has n_samples={n_rows}", f"the data has {n_rows}")
         raise ValueError(f"Fitting needs at least {MIN_ROWS} rows, but {found}.")
-    columns = response_columns(table, y, n_rows)
+    if censored := read_censored(table, y, n_rows):
+        observed, columns = censored[0], {censored[1]: pa.array(censored[0].typical[:, 0])}
+    else:
+        observed, columns = None, response_columns(table, y, n_rows)
     levels = tuple(map(levels_of, columns.values()))
     response, response_names = response_values(columns, levels), tuple(columns)
     weights = read_weights(table, sample_weight, n_rows)
+    censoring = censoring_of(observed, weights) if observed else None
     codes = read_clusters(table, clusters, n_rows)
     _require_variation(response, response_names, weights, codes)
     schema, covariates = learn_schema(table, names)
     warn_of_slips(table, schema, covariates, dict(zip(response_names, response.T, strict=True)))
     for name, order in zip(response_names, levels, strict=True):
         announce_ranks(name, order)
-    return TrainingData(schema, covariates, response, response_names, weights, codes, levels)
+    return TrainingData(
+        schema, covariates, response, response_names, weights, codes, levels, censoring
+    )
 
 
 def _require_variation(

@@ -35,7 +35,7 @@ def response_values(columns: dict[str, pa.Array], levels: Sequence[Levels]) -> F
     values, ordered = [], spelled("an ordered categorical type", "an ordered factor")
     for (name, array), order in zip(columns.items(), levels, strict=True):
         what = _describe("y", name)
-        values.append(_finite(to_ranks(array, order, what), what, f", or fit it as {ordered}"))
+        values.append(as_numbers(to_ranks(array, order, what), what, f", or fit it as {ordered}"))
     return np.column_stack(values)
 
 
@@ -58,8 +58,8 @@ def read_weights(X: Any, sample_weight: Any, n_rows: int) -> Floats | None:
     """The (m,) non-negative weights, or None; `sample_weight` may name a column of `X`."""
     if sample_weight is None:
         return None
-    array, what = _read_one(X, sample_weight, "sample_weight", n_rows)
-    weights = _finite(array, what)
+    array, what = read_one(X, sample_weight, "sample_weight", n_rows)
+    weights = as_numbers(array, what)
     if (weights < 0).any():
         raise ValueError(
             f"{what} has {(weights < 0).sum()} negative value(s). "
@@ -74,7 +74,7 @@ def read_clusters(X: Any, clusters: Any, n_rows: int) -> NDArray[np.int32] | Non
     """Cluster codes in order of first appearance, or None; `clusters` may name a column of `X`."""
     if clusters is None:
         return None
-    array, what = _read_one(X, clusters, "clusters", n_rows)
+    array, what = read_one(X, clusters, "clusters", n_rows)
     if array.null_count:
         raise ValueError(
             f"{what} has {array.null_count} missing value(s). "
@@ -98,7 +98,7 @@ def column_names(value: Any, n_rows: int) -> tuple[str, ...]:
     return ()
 
 
-def _read_one(X: Any, value: Any, argument: str, n_rows: int) -> tuple[pa.Array, str]:
+def read_one(X: Any, value: Any, argument: str, n_rows: int) -> tuple[pa.Array, str]:
     columns = _read_columns(X, value, argument, n_rows)
     if len(columns) != 1:
         raise ValueError(f"{argument} must be one value per row, but has {len(columns)} columns.")
@@ -169,7 +169,7 @@ def _describe(argument: str, name: str) -> str:
     return spelled(column, f"The response {name!r}") if argument == "y" else column
 
 
-def _finite(array: pa.Array, what: str, for_labels: str = "") -> Floats:
+def as_numbers(array: pa.Array, what: str, for_labels: str = "", finite: bool = True) -> Floats:
     kind = kind_of(array)
     if kind not in ("number", "boolean", "empty"):
         is_label = kind in ("text", "category")
@@ -188,7 +188,7 @@ def _finite(array: pa.Array, what: str, for_labels: str = "") -> Floats:
             "Drop those rows or fill them in."
         )
     values = np.empty(0) if kind == "empty" else distances(array)
-    if np.isinf(values).any():
+    if finite and np.isinf(values).any():
         raise ValueError(
             f"{what} has {np.isinf(values).sum()} infinite value(s). "
             "Drop those rows or give them finite values."

@@ -52,6 +52,16 @@ FUNCTIONALS = {
         Functional("pmf", Method("pmf"), "masses", "probability", _UNIT, cost=8),
         Functional("cdf", Method("cdf"), "y", "cdf", _UNIT, cost=4),
         Functional("sf", Method("sf"), "y", "survival probability", _UNIT, cost=4),
+        Functional("hazard", Method("hazard"), "y", "hazard", _POSITIVE, cost=8),
+        Functional(
+            "restricted_mean",
+            Method("restricted_mean"),
+            "y",
+            "restricted mean of {y}",
+            _REAL,
+            True,
+            NODES,
+        ),
         Functional("quantile", Method("quantile"), "level", "quantile of {y}", _REAL, True, 10),
         Functional("mean", Method("mean", False), None, "mean of {y}", _REAL, True, NODES),
         Functional(

@@ -58,6 +58,32 @@ class Law(ABC):
         mass = self.pmf(points)
         return np.log(mass, out=self.log_pdf(points), where=mass > 0)
 
+    def log_prob(self, lower: Floats, upper: Floats) -> Floats:
+        """log P(lower < y ≤ upper) or, where the two are equal, `log_score`."""
+        is_exact = lower == upper
+        found = self.log_score(np.where(is_exact, lower, 0.0))
+        if is_exact.all():
+            return found
+        below = self.cdf(lower)
+        # Each tail keeps its digits in its own function.
+        mass = np.where(below < 0.5, self.cdf(upper) - below, self.sf(lower) - self.sf(upper))
+        with np.errstate(divide="ignore"):
+            return np.where(is_exact, found, np.log(np.maximum(mass, 0)))
+
+    def hazard(self, points: Floats) -> Floats:
+        """The density over the survival function; on a point mass, P(y = point | y ≥ point)."""
+        mass = self.pmf(points)
+        rate, at_risk = np.where(mass > 0, mass, self.pdf(points)), self.sf(points) + mass
+        return np.divide(rate, at_risk, out=np.full(points.shape, np.nan), where=at_risk > 0)
+
+    def restricted_mean(self, horizons: Floats) -> Floats:
+        """E min(y, horizon)."""
+        out = np.empty(horizons.shape)
+        for rows, values, mass in self.rules():
+            for column, horizon in enumerate(horizons[rows].T):
+                out[rows, column] = np.sum(np.minimum(values, horizon[:, None]) * mass, axis=1)
+        return out
+
     def quantile(self, levels: Floats) -> Floats:
         """The least y whose cdf reaches each level. Bisecting the bits of y needs no bracket."""
         low, high = (np.full(levels.shape, _ordered(np.array(end))) for end in (-1e150, 1e150))

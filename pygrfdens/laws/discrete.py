@@ -75,6 +75,15 @@ class DiscreteLaw(Rows, Law):
     def cdf(self, points: Floats) -> Floats:
         return self._up_to(self.lattice.floor(points))
 
+    def sf(self, points: Floats) -> Floats:
+        cells, hurdle = self.lattice.floor(points), self.hurdle
+        smooth = hurdle.rest.sf(self.intervals.edge(cells + 1))
+        above = hurdle.beyond(hurdle.masses.count_up_to(cells), smooth)
+        if self.counts is None:
+            return above
+        counted = 1 - self.counts.cdf(cells - self.lattice.ends[0])
+        return above + self.count_share * (counted - above)
+
     def quantile(self, levels: Floats) -> Floats:
         cuts, below = self._table()
         at = np.empty(levels.shape, dtype=np.int64)

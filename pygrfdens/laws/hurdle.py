@@ -35,6 +35,16 @@ class HurdleLaw(Rows, Law):
     def cdf(self, points: Floats) -> Floats:
         return self.cumulative(self.masses.count_up_to(points), self.rest.cdf(points))
 
+    def sf(self, points: Floats) -> Floats:
+        return self.beyond(self.masses.count_up_to(points), self.rest.sf(points))
+
+    def beyond(self, n_masses: Ints, rest_above: Floats) -> Floats:
+        """The probability of all but the first so many point masses, and that much of the rest."""
+        later = np.cumsum(np.pad(self.shares[:, :-1], ((0, 0), (0, 1)))[:, ::-1], axis=1)[:, ::-1]
+        share = self.shares[:, -1:]
+        above = np.take_along_axis(later, n_masses, axis=1) + share * rest_above
+        return above / (later[:, :1] + share)
+
     def cumulative(self, n_masses: Ints, rest_levels: Floats) -> Floats:
         """The probability of the first so many point masses, and of that much of the rest."""
         on_masses, share = self._on_masses, self.shares[:, -1:]

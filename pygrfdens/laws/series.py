@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,11 @@ class SeriesLaw(Rows, Law):
 
     def cdf(self, points: Floats) -> Floats:
         return self.series.cdf(self.maps[0].forward(points)[0])
+
+    def sf(self, points: Floats) -> Floats:
+        """As the cdf of 1 − u, whose odd terms change sign. The far tail keeps its digits."""
+        signs = (-1.0) ** np.arange(1, self.series.basis.size + 1)
+        return replace(self.series, theta=self.series.theta * signs).cdf(self.maps[0].above(points))
 
     def quantile(self, levels: Floats) -> Floats:
         return self.maps[0].inverse(self.series.quantile(levels))

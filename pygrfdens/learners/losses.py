@@ -13,7 +13,7 @@ from pygrfdens._runtime.compile import inner
 from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.learners.features import Additive
 
-_HUBER, _GAMMA, _LOGISTIC = range(3)
+_HUBER, _GAMMA, _LOGISTIC, SQUARED = range(4)
 # The trees go on from wherever these steps of a logistic regression end.
 _NEWTON_STEPS = 5
 # An absolute residual of over so many times its mean counts as no more, so no outlier steers.
@@ -171,7 +171,7 @@ def derivatives(code: int, target: float, fitted: float, reach: float) -> tuple[
     if code == _GAMMA:
         residual, reach = target * np.exp(-fitted) - 1.0, _GREATEST_RATIO - 1.0
     else:
-        residual = target - fitted
+        residual, reach = target - fitted, np.inf if code == SQUARED else reach
     return reach if residual > reach else -reach if residual < -reach else residual, 1.0
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -11,6 +12,7 @@ import numpy as np
 from pygrfdens._runtime.parallel import Runner, chunks, shares
 from pygrfdens._runtime.rows import Rows
 from pygrfdens._runtime.types import Flags, Floats, Ints, warn
+from pygrfdens.data.censored import Observations
 from pygrfdens.laws.base import Law
 from pygrfdens.models.donors import N_DONORS, complete, find_donors
 from pygrfdens.models.plan import Plan
@@ -42,6 +44,10 @@ def warn_if_no_leaf(count: int, n_rows: int) -> None:
             "no such tree that left them out, or they lie outside parent_node), and get the "
             "marginal density. Raise n_estimators, or lower max_samples."
         )
+
+
+# From a sample and, for each response, the scales or maps to choose among: a `ForestModel`.
+FitDensity = Callable[[Sample, Sequence[Sequence[Any]]], Any]
 
 
 class Batch(NamedTuple):
@@ -86,6 +92,15 @@ class Fit(ABC):
         return np.empty(0)
 
     @property
+    def censoring(self) -> Observations | None:
+        """What is known of the training rows' y, unless all of it is."""
+        return None
+
+    @property
+    def is_logged(self) -> tuple[bool, ...]:
+        return tuple(response.logged for response in self.continuous.working)
+
+    @property
     def needs_refits(self) -> bool:
         """Whether it has noise that no group of trees can see."""
         return True
@@ -113,8 +128,8 @@ class Fit(ABC):
         """This fit with less bias and more noise, for confidence bands. It is never stored."""
 
     @abstractmethod
-    def without_covariates(self, density: Fit) -> Fit:
-        """Its like that ignores the covariates, around a model of the density that does."""
+    def without_covariates(self, fit_density: FitDensity) -> Self:
+        """Its like that ignores the covariates."""
 
     def query(self, rows: Ints) -> Query:
         """Training rows, each to be predicted without its own unit."""
@@ -148,6 +163,7 @@ class Fit(ABC):
         def inputs(fit: Fit) -> list[np.ndarray]:
             sample = fit.sample
             rows = [sample.covariates, sample.weights, sample.units, sample.inside]
+            rows += vars(fit.censoring).values() if fit.censoring else ()
             return [*rows, fit.responses, fit.limits, fit.point_masses]
 
         return self is other or (

@@ -17,7 +17,7 @@ from pygrfdens.forest.traversal import LargeLeaves
 from pygrfdens.laws.series import SeriesLaw
 from pygrfdens.learners.crossfit import assign_folds
 from pygrfdens.models import maps
-from pygrfdens.models.base import Fit, Predicted
+from pygrfdens.models.base import Fit, FitDensity, Predicted
 from pygrfdens.models.donors import N_DONORS, n_levels_drawn
 from pygrfdens.models.growing import grow_forest
 from pygrfdens.models.mixing import mix
@@ -27,6 +27,7 @@ from pygrfdens.models.trend import Trend, shifted
 from pygrfdens.responses.response_map import ResponseMap
 from pygrfdens.responses.unit_map import NONPOSITIVE_SHARE, UnitMap
 from pygrfdens.series.basis import Basis
+from pygrfdens.series.censored import CensoredPositions
 from pygrfdens.series.pooling import Pool
 from pygrfdens.series.solve import Series
 
@@ -47,6 +48,7 @@ class ForestModel(Fit):
     cube: Floats  # (n, p): the training responses under their cross-fitted maps
     forest: Forest
     plan: Plan
+    censored: CensoredPositions | None = None  # what counts in place of `cube`
     trend: Trend | None = field(default=None, metadata={"stored": False})  # if undersmoothed
 
     @classmethod
@@ -61,10 +63,12 @@ class ForestModel(Fit):
         cube = np.column_stack([response.positions() for response in mapped])
         added = _added_covariates([response.location_scale for response in mapped])
         basis = Basis(len(mapped), plan.split_degree)
-        forest = grow_forest(sample, added, basis.at(cube), basis, plan, runner, is_pilot)
+        censored = mapped[0].censored
+        terms = censored.terms(basis) if censored else basis.at(cube)
+        forest = grow_forest(sample, added, terms, basis, plan, runner, is_pilot)
         working = tuple(response.response for response in mapped)
         response_maps = tuple(response.response_map for response in mapped)
-        return cls(sample, working, response_maps, cube, forest, plan)
+        return cls(sample, working, response_maps, cube, forest, plan, censored)
 
     @property
     def needs_refits(self) -> bool:
@@ -103,12 +107,18 @@ class ForestModel(Fit):
             200_000 // terms ** len(self.response_maps) + 16,
         )
 
+    def terms(self, rows: slice) -> Floats:
+        """These training rows' φ(u)."""
+        if self.censored:
+            return self.censored[rows].terms(self.basis)
+        return self.basis.at(self.cube[rows])
+
     @cached_property
     def outcomes(self) -> Floats:
         """What leaves average: the weight, then the weight times φ(u), padded `in_fours`."""
         outcomes = in_fours(np.ones((len(self.cube), 1)), 1 + self.basis.size)
         for rows in chunks(len(outcomes), 65_536):
-            outcomes[rows, 1 : 1 + self.basis.size] = self.basis.at(self.cube[rows])
+            outcomes[rows, 1 : 1 + self.basis.size] = self.terms(rows)
         outcomes *= (self.sample.weights * self.sample.inside)[:, None]
         return outcomes
 
@@ -207,8 +217,8 @@ class ForestModel(Fit):
     def _predicted(self, law: SeriesLaw, no_leaf: Flags) -> Predicted:
         return Predicted(law, no_leaf, law.series.penalty > self.plan.penalty)
 
-    def without_covariates(self, density: Fit) -> Fit:
-        return density
+    def without_covariates(self, fit_density: FitDensity) -> Self:
+        return fit_density(self.sample.without_covariates(), [[y] for y in self.working])
 
     def can_refit(self, rows: Ints) -> bool:
         varies = all(np.ptp(response.values[rows]) for response in self.working)
@@ -226,12 +236,14 @@ class ForestModel(Fit):
     def undersmoothed(self) -> Self:
         """Whichever of the centre and the forest follows the mean gets the stronger correction."""
         rough = replace(self, plan=self.plan.undersmoothed(len(self.working), self.is_centred))
-        terms = rough.basis.at(self.cube)
+        terms = rough.terms(slice(None))
         trend = Trend.fit(self.forest, self.sample, terms)
         if not self.is_centred:
             return replace(
                 rough, trend=trend.twiced(self.forest, self.sample, terms, rough.moments)
             )
+        if self.censored:  # its centre has a likelihood of its own, and comes undersmoothed
+            return replace(rough, trend=trend)
         response_maps = tuple(
             maps.undersmoothed(like, self.sample, response, self.plan.seed)
             for like, response in zip(self.response_maps, self.working, strict=True)

@@ -12,7 +12,7 @@ from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.laws.discrete import DiscreteLaw
 from pygrfdens.laws.hurdle import HurdleLaw
 from pygrfdens.learners.counts import CountRegression
-from pygrfdens.models.base import Fit, Predicted
+from pygrfdens.models.base import FitDensity, Predicted
 from pygrfdens.models.continuous import ForestModel
 from pygrfdens.models.hurdle import HurdleModel
 from pygrfdens.models.sample import Incomplete, Query, Sample
@@ -84,5 +84,5 @@ class DiscreteModel(Wrapper):
     def refit(self, rows: Ints, seed: int) -> Self:
         return type(self)(self.lattice, self.intervals, self.hurdle.refit(rows, seed))
 
-    def without_covariates(self, density: Fit) -> Self:
-        return type(self)(self.lattice, self.intervals, self.hurdle.without_covariates(density))
+    def without_covariates(self, fit_density: FitDensity) -> Self:
+        return type(self)(self.lattice, self.intervals, self.hurdle.without_covariates(fit_density))

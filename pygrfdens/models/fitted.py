@@ -11,6 +11,7 @@ import numpy as np
 from pygrfdens._runtime.language import named
 from pygrfdens._runtime.types import Flags, Floats, warn
 from pygrfdens.data import Schema, materialise
+from pygrfdens.data.censored import Observations, read_censored
 from pygrfdens.data.frames import in_library, quoted
 from pygrfdens.data.ranges import TrainingRange
 from pygrfdens.data.ranks import Levels
@@ -84,8 +85,12 @@ class Fitted:
         order = np.argsort(np.argsort(~self.used, kind="stable"))
         return self._checked(Query.join([query, self.idle])[order])
 
-    def observed(self, X: Any, y: Any, n_rows: int) -> Floats:
-        """New responses, shape (m, p), in the fitted order."""
+    def observed(self, X: Any, y: Any, n_rows: int) -> Observations:
+        """New responses, in the fitted order."""
+        if censored := read_censored(X, y, n_rows):
+            if len(self.supports) > 1:
+                raise ValueError("A censored y is one response, but the model has several.")
+            return censored[0]
         expected, words = self.response_names, set(column_names(y, n_rows))
         if words and words <= set(self.response_levels[0]) - set(expected):
             y = np.array(y, ndmin=1)  # the labels of a few rows, not the names of columns
@@ -94,7 +99,12 @@ class Fitted:
             raise ValueError(f"y has {len(columns)} column(s), but the model has {list(expected)}.")
         if set(columns) == set(expected):
             columns = {name: columns[name] for name in expected}
-        return response_values(columns, self.response_levels)
+        return Observations.exact(response_values(columns, self.response_levels))
+
+    @property
+    def observations(self) -> Observations:
+        """Of the model's rows."""
+        return self.model.censoring or Observations.exact(self.response)
 
     def _checked(self, query: Query, unseen: Flags | None = None) -> Query:
         """With room for y in every row, and with the cells marked that must be integrated out."""

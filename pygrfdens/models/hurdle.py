@@ -20,7 +20,7 @@ from pygrfdens.learners.crossfit import Estimate, Learner, Task, assign_folds
 from pygrfdens.learners.losses import LOGISTIC
 from pygrfdens.learners.stack import Stack, fit_stack
 from pygrfdens.learners.unlogged import Unlogged
-from pygrfdens.models.base import Fit, Predicted
+from pygrfdens.models.base import FitDensity, Predicted
 from pygrfdens.models.continuous import ForestModel
 from pygrfdens.models.donors import normal_scores
 from pygrfdens.models.plan import UserSettings
@@ -139,12 +139,16 @@ class HurdleModel(Wrapper):
         tasks = odds_tasks(self.sample, self.values, self.masses, self.unlogged, seed)
         return zip(self.odds, tasks, strict=True)
 
-    def without_covariates(self, density: Fit) -> Self:
+    def without_covariates(self, fit_density: FitDensity) -> Self:
         sample, nothing = self.sample.without_covariates(), Unlogged(np.empty(0, dtype=np.int64))
         tasks = odds_tasks(sample, self.values, self.masses, nothing, self.plan.seed)
         odds = tuple(Stack.of(_Constant.fit(task)) for task in tasks)
         return replace(
-            self, sample=sample, odds=odds, unlogged=nothing, continuous=density.continuous
+            self,
+            sample=sample,
+            odds=odds,
+            unlogged=nothing,
+            continuous=self.continuous.without_covariates(fit_density),
         )
 
     def _shares(self, query: Query) -> Floats:

@@ -18,6 +18,7 @@ from pygrfdens.learners.scale import fit_scale
 from pygrfdens.learners.stack import Candidate, fit_stack
 from pygrfdens.models.sample import Sample
 from pygrfdens.responses.response_map import ResponseMap, fit_response_map
+from pygrfdens.series.censored import CensoredPositions
 
 # Bounds the temporary arrays of a mixture's components.
 _MAPPED_ROWS = 65_536
@@ -43,6 +44,7 @@ class MappedResponse(Rows):
     response: WorkingResponse
     response_map: ResponseMap
     location_scale: Floats
+    censored: CensoredPositions | None = None  # `response` then only ranks the rows
 
     def positions(self) -> Floats:
         """Each row's place u on [0, 1]."""

@@ -13,6 +13,7 @@ import pyarrow as pa
 from pygrfdens._runtime.arguments import probability
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Floats
+from pygrfdens.data.censored import Observations
 from pygrfdens.inference.bands import Band
 from pygrfdens.inference.functionals import FUNCTIONALS, Method
 from pygrfdens.inference.limits import possible_limits
@@ -22,6 +23,7 @@ from pygrfdens.laws import summaries
 from pygrfdens.laws.average import AverageLaw
 from pygrfdens.laws.base import NODES
 from pygrfdens.laws.grid import COST, extent, likely_values
+from pygrfdens.models.likelihood import randomised_cdf
 from pygrfdens.predictions.contrast import contrast, paired
 from pygrfdens.predictions.grids import (
     grid_or_default,
@@ -70,16 +72,25 @@ class ConditionalDensity(Prediction):
         """P(y > grid | x), the survival function."""
         return self._value("sf", read_grid(self, grid))
 
+    def hazard(self, grid: Any) -> Floats:
+        """`pdf` over `sf` or, on a point mass, P(y = grid | y ≥ grid, x). NaN past the support."""
+        return self._value("hazard", read_grid(self, grid))
+
     def quantile(self, levels: Any) -> Floats:
         """The inverse of `cdf`, at levels from 0 to 1 shaped like a grid."""
         return self._value("quantile", read_levels(self, levels))
 
     def mean(self) -> Floats:
         """Shape (m,)."""
-        return self._summary(methodcaller("mean"), NODES)
+        return self._value("mean", np.zeros((len(self), 1)))[:, 0]
+
+    def restricted_mean(self, horizon: Any) -> Floats:
+        """The mean of min(y, horizon), for one horizon or one for each row: shape (m,)."""
+        return self._value("restricted_mean", one_for_each(self, "horizon", horizon)[:, None])[:, 0]
 
     def var(self) -> Floats:
         """Shape (m,)."""
+        self._warn_if_hidden(None, np.zeros((len(self), 1)))
         return self._summary(methodcaller("variance"), NODES)
 
     def std(self) -> Floats:
@@ -238,7 +249,9 @@ class ConditionalDensity(Prediction):
         return stems.beside_curves(masses, ax) if len(masses) else ax
 
     def _value(self, name: str, grid: Floats) -> Floats:
-        return self._evaluate(FUNCTIONALS[name].evaluate, grid, FUNCTIONALS[name].cost)
+        functional = FUNCTIONALS[name]
+        self._warn_if_hidden(functional.grid, grid)
+        return self._evaluate(functional.evaluate, grid, functional.cost)
 
     def _keeps_to_range(self, band: Band) -> bool:
         """A continuous law's plain band is the published one, which may pass a bound of y."""
@@ -299,10 +312,6 @@ class ConditionalDensity(Prediction):
         """How a plot should show these rows."""
         return View.of(self._summary(extent, COST))
 
-    def _log_score(self, points: Floats) -> Floats:
-        return self._evaluate(Method("log_score"), read_grid(self, points))
-
-    def _randomised_cdf(self, points: Floats) -> Floats:
-        """Uniform where y follows these laws, with point masses too."""
-        draws = generator(self._model.plan.seed, Stream.CALIBRATION).random(np.shape(points))
-        return np.maximum(self.cdf(points) - draws * self.pmf(points), 0)
+    def _randomised_cdf(self, observed: Observations) -> Floats:
+        draws = generator(self._model.plan.seed, Stream.CALIBRATION).random(len(observed))
+        return self._summary(randomised_cdf, 16, observed, draws)

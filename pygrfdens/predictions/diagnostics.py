@@ -10,9 +10,11 @@ from pygrfdens._runtime.language import named
 from pygrfdens._runtime.parallel import SERIAL, Runner, chunks
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Floats, Ints
+from pygrfdens.data.censored import Observations
 from pygrfdens.laws.base import Law
 from pygrfdens.models.base import warn_if_no_leaf
 from pygrfdens.models.fitted import Fitted
+from pygrfdens.models.likelihood import log_likelihood
 from pygrfdens.models.sample import Query
 from pygrfdens.recipe import fit_without_covariates
 from pygrfdens.responses.envelope import Envelope
@@ -35,14 +37,9 @@ def oob_score(fitted: Fitted, runner: Runner) -> float:
 def _score(fitted: Fitted, densities: Law) -> float:
     sample = fitted.model.sample
     rows = np.flatnonzero(sample.inside)
-    points = _points(fitted, rows)
-    scores = [densities[part].log_score(points[part])[:, 0] for part in chunks(len(rows), 10_000)]
+    observed = fitted.observations[rows]
+    scores = [log_likelihood(densities[part], observed[part]) for part in chunks(len(rows), 10_000)]
     return float(np.average(np.concatenate(scores), weights=sample.weights[rows]))
-
-
-def _points(fitted: Fitted, rows: Ints) -> Floats:
-    """Each row's own y, as a grid of one point."""
-    return fitted.response[rows] if len(fitted.supports) == 1 else fitted.response[rows, None]
 
 
 def marginal_score(fitted: Fitted, runner: Runner) -> float:
@@ -77,7 +74,7 @@ def _shuffled_scores(job: tuple[Fitted, Query, Ints], column: int | None) -> tup
     if column is not None:
         covariates[:, column] = fitted.model.sample.covariates[donors, column]
     found = fitted.model.predict(replace(query, covariates=covariates), SERIAL)
-    return found.law.log_score(_points(fitted, query.rows))[:, 0], int(found.no_leaf.sum())
+    return log_likelihood(found.law, fitted.observations[query.rows]), int(found.no_leaf.sum())
 
 
 def headline(fitted: Fitted) -> str:
@@ -108,6 +105,8 @@ def summary(fitted: Fitted, score: float, marginal: float) -> str:
             f"{response_map.shape} map",
         ]
         lines.append((f"response {support.name}", ", ".join(steps)))
+    if model.censoring:
+        lines.append(("censoring", _censoring(model.censoring)))
     if len(model.point_masses):
         lines.append(("point masses", _point_masses(fitted)))
     scheme = "theta" if plan.split_on_theta else "mu"
@@ -124,6 +123,18 @@ def summary(fitted: Fitted, score: float, marginal: float) -> str:
     ]
     width = max(len(label) for label, _ in lines)
     return "\n".join(["Density forest", *(f"  {label:{width}}  {text}" for label, text in lines)])
+
+
+def _censoring(observed: Observations) -> str:
+    no_lower, no_upper = np.isinf(observed.lower[:, 0]), np.isinf(observed.upper[:, 0])
+    kinds = {
+        "exact": observed.is_exact,
+        "right-censored": no_upper,
+        "left-censored": no_lower,
+        "in intervals": ~(observed.is_exact | no_lower | no_upper),
+        "entered late": np.isfinite(observed.entry),
+    }
+    return ", ".join(f"{rows.sum():,} {kind}" for kind, rows in kinds.items() if rows.any())
 
 
 def _point_masses(fitted: Fitted) -> str:

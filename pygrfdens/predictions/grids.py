@@ -30,7 +30,10 @@ def read_grid(rows: Prediction, grid: Any, name: str = "grid") -> Floats:
 
 
 def grid_or_default(rows: Prediction, grid: Any) -> Floats:
-    return rows._summary(default_grid, COST) if grid is None else read_grid(rows, grid)
+    if grid is not None:
+        return read_grid(rows, grid)
+    found = rows._summary(default_grid, COST)
+    return rows._follow_up.clipped(found) if rows._follow_up else found
 
 
 def read_levels(rows: Prediction, levels: Any) -> Floats:
@@ -78,7 +81,7 @@ def _points(rows: Prediction, grid: Any, of: str) -> Floats:
         if grid is not None:
             raise ValueError(f"of={of!r} takes no grid. Leave it out.")
         return np.zeros((len(rows), 1))
-    if kind == "masses" and grid is None:
+    if grid is None and (kind == "masses" or (of == "hazard" and rows._law.is_discrete)):
         if not len(values := rows._replicates.model.point_masses):
             raise ValueError(
                 "This model has no point masses, so every probability of a single value is 0. "

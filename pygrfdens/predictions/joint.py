@@ -128,9 +128,6 @@ class JointDensity(Prediction):
             )
         raise AttributeError(f"'JointDensity' object has no attribute {name!r}")
 
-    def _log_score(self, points: Floats) -> Floats:
-        return self.logpdf(points)
-
     def _columns(self, grid: Floats) -> dict[str, Floats]:
         names = [f"{name}_value" if name in _RESERVED else name for name in self._names]
         return {name: grid[..., axis] for axis, name in enumerate(names)}

@@ -16,13 +16,16 @@ from pygrfdens._runtime.language import named, spelled
 from pygrfdens._runtime.parallel import Runner, chunks
 from pygrfdens._runtime.pickling import Versioned
 from pygrfdens._runtime.types import Floats
+from pygrfdens.data.censored import Observations
 from pygrfdens.inference.functionals import Functional
 from pygrfdens.inference.populations.population import Population
 from pygrfdens.inference.replicates import Replicates
 from pygrfdens.inference.terms import Term
 from pygrfdens.laws.base import Law
 from pygrfdens.models.continuous import ForestModel
+from pygrfdens.models.likelihood import log_likelihood
 from pygrfdens.models.sample import Query
+from pygrfdens.predictions.follow_up import FollowUp
 
 # Numbers in one answer: 8 GB.
 MAX_CELLS = 1_000_000_000
@@ -89,15 +92,19 @@ class Prediction(Versioned):
         return np.asarray(out)
 
     def _by_rows(
-        self, function: Callable[..., Floats], cost: int, *columns: Floats
+        self, function: Callable[..., Floats], cost: int, *columns: Any
     ) -> Iterator[tuple[slice, Floats]]:
         """`function(law, *columns)` on chunks of whole rows."""
         parts = chunks(len(self), _CELLS_PER_TASK // cost)
         results = self._threads.map(_rows, (function, self._law, columns), parts, "Evaluating")
         return zip(parts, results, strict=True)
 
-    def _summary(self, function: Callable[..., Floats], cost: int, *columns: Floats) -> Floats:
+    def _summary(self, function: Callable[..., Floats], cost: int, *columns: Any) -> Floats:
         return np.concatenate([part for _, part in self._by_rows(function, cost, *columns)])
+
+    def _log_score(self, observed: Observations) -> Floats:
+        """Each row's log likelihood: shape (m,)."""
+        return self._summary(log_likelihood, self._model.basis.size, observed)
 
     def _term(self, functional: Functional, grid: Floats) -> Term:
         return Term(functional, grid, self._query, self._law, self._axis)
@@ -108,6 +115,15 @@ class Prediction(Versioned):
         require_size(*shape)
         levels = np.random.default_rng(seed_from(random_state)).random(shape)
         return np.clip(levels, 1e-15, 1 - 1e-15, out=levels)
+
+    @property
+    def _follow_up(self) -> FollowUp | None:
+        censoring = self._replicates.model.censoring
+        return FollowUp(*censoring.follow_up) if censoring and not self._is_replicate else None
+
+    def _warn_if_hidden(self, kind: str | None, grid: Floats) -> None:
+        if follow_up := self._follow_up:
+            follow_up.warn_if_outside(self._law, kind, grid)
 
     @property
     def _model(self) -> ForestModel:
@@ -123,7 +139,7 @@ def _block(job: tuple[Callable[..., Floats], Law, Floats], block: tuple[slice, s
     return function(law[block[0]], grid[block])
 
 
-def _rows(job: tuple[Callable[..., Floats], Law, tuple[Floats, ...]], rows: slice) -> Floats:
+def _rows(job: tuple[Callable[..., Floats], Law, tuple[Any, ...]], rows: slice) -> Floats:
     function, law, columns = job
     return function(law[rows], *(column[rows] for column in columns))
 

@@ -25,6 +25,9 @@ def errors_and_limits(sides: list[Prediction], terms: list[Term], band: Band | N
     require_size(shape[1], max(first._model.basis.size, 8), _REPLICATES)
     for term in terms if is_users and all(shape) else ():
         term.estimate()  # a fault shows on the estimate itself, if it can
+    if not is_users:
+        for side, term in zip(sides, terms, strict=True):
+            side._warn_if_hidden(term.functional.grid, term.grid)
     populations = [side._population for side in sides]
     if any(populations) and all(shape):
         found = assess_populations(terms, populations, first._replicates, band, first._runner)

@@ -107,13 +107,12 @@ def ask_observed(handle: Handle, method: str, margin: int | None, progress: bool
     model, state = handle.model, handle.model._state
     sample = state.model.sample
     rows = np.flatnonzero(sample.inside)
-    observed, values = state.response[rows], np.full(len(sample), np.nan)
+    observed, values = state.observations[rows], np.full(len(sample), np.nan)
     with _serving(model, [], progress):
         density = model._densities(state, state.model.query(rows))
         if margin is not None:
-            density, observed = density.marginal(margin), observed[:, [margin]]
-        points = observed if observed.shape[1] == 1 else observed[:, None]
-        values[rows] = getattr(density, method)(points)[:, 0]
+            density, observed = density.marginal(margin), observed.axis(margin)
+        values[rows] = getattr(density, method)(observed)
     return pa.array(by_user_row(model, values, np.nan), from_pandas=True)
 
 

@@ -95,6 +95,25 @@ class UnitMap(Rows):
             )
         return np.clip(level / masses.total, 0.0, 1.0), log_slope
 
+    def above(self, values: Floats) -> Floats:
+        """1 − u, with its digits kept far into the upper tail."""
+        rough, working = 1 - self.forward(values)[0], working_scale(values, self.logged)
+        edge, length, masses = self.edges[:, 1:], self.lengths[:, 1:], self._masses
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            distance = np.maximum(working - edge, 0)
+            reach = np.expm1(distance) if self.logged else distance
+            found = (
+                masses.tails[1]
+                * np.nan_to_num(1 + reach / _TAIL_INDEX / length, nan=1) ** -_TAIL_INDEX
+            )
+        if self.reference is not None:
+            ends = np.hstack([np.clip(working, self.edges[:, :1], edge), edge])
+            beyond = special.expit(-self.reference.logit((ends - self.centre) / self.scale))
+            found += beyond[:, :-1] - beyond[:, -1:]
+        found *= (1 - self.nonpositive) / masses.total
+        # Where the two differ by more than rounding, the closed form does not hold.
+        return np.where((np.abs(found - rough) < 1e-14) & (rough < 0.5), found, rough)
+
     def inverse(self, points: Floats) -> Floats:
         """The response at points u of shape (m, g)."""
         if not self.nonpositive:

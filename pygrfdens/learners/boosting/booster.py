@@ -12,7 +12,7 @@ from pygrfdens.learners.boosting.steps import TREES_PER_STEP, BoostingJob, Progr
 from pygrfdens.learners.boosting.trees import BoostingSettings, Nodes, add_trees
 from pygrfdens.learners.crossfit import SMALL_TABLE, Estimate, Learner, Task
 from pygrfdens.learners.features import Additive, Scaling, level_codes
-from pygrfdens.learners.losses import GAMMA, HUBER, LOGISTIC
+from pygrfdens.learners.losses import GAMMA, HUBER
 
 # Of 16 trees each. The limit bounds the time; three steps that gain nothing end the search.
 _MAX_STEPS, _PATIENCE = 100, 3
@@ -83,8 +83,8 @@ class Booster(Learner):
 
     def undersmoothed(self, task: Task, runner: Runner) -> Booster:
         """Over twice the steps, and some even where tuning, blind to a faint curve, kept none."""
-        # Trees for odds learn more slowly.
-        extra = 3 if task.loss.code == LOGISTIC.code else 1
+        # Trees for odds and for censored rows learn more slowly.
+        extra = 1 if task.loss.code == HUBER.code else 3
         return _boost(task, runner, self.settings, 2 * self.n_steps + extra)[1]
 
 
@@ -97,8 +97,9 @@ def fit_booster(task: Task, runner: Runner, rival: float = np.inf) -> Booster:
     """Boost for as long as it helps, and may still catch up with a `rival`'s mean loss."""
     settings = _settings(task)
     loss, booster = _boost(task, runner, settings, rival=rival)
-    if task.loss.code == HUBER.code and booster.n_steps <= _FEW_STEPS and np.isinf(rival):
-        shallower = settings._replace(depth=_SHALLOW_DEPTH, rate=_SHALLOW_RATE)
+    if task.loss.subject == HUBER.subject and booster.n_steps <= _FEW_STEPS and np.isinf(rival):
+        rate = _SHALLOW_RATE if task.loss.code == HUBER.code else settings.rate
+        shallower = settings._replace(depth=_SHALLOW_DEPTH, rate=rate)
         shallow_loss, shallow = _boost(task, runner, shallower)
         return shallow if shallow_loss < loss else booster
     return booster
@@ -107,13 +108,13 @@ def fit_booster(task: Task, runner: Runner, rival: float = np.inf) -> Booster:
 def _settings(task: Task) -> BoostingSettings:
     n_rows, loss = min(int(np.count_nonzero(task.weights)), _MAX_ROWS), task.loss
     is_small = n_rows < SMALL_TABLE
-    if loss.code == GAMMA.code:
+    if loss.subject == GAMMA.subject:
         # Absolute residuals are noisy, so leaves are large.
         return BoostingSettings(depth=4, min_leaf=20.0, rate=0.05 if is_small else 0.1)
     # A full tree would have leaves of 16 rows.
     depth = int(np.clip(np.log2(n_rows) - 4, 3, 9))
-    if loss.code == LOGISTIC.code:
-        # A row of 0 or 1 says little, so leaves need more of them.
+    if loss.code != HUBER.code:
+        # A row of 0 or 1, or a censored one, says little, so leaves need more of them.
         return BoostingSettings(depth, min_leaf=5.0, rate=0.05 if is_small else 0.1, ridge=10.0)
     return BoostingSettings(depth, min_leaf=3.0, rate=0.08 if is_small else 0.1)
 

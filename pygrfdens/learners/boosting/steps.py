@@ -14,6 +14,7 @@ from pygrfdens._runtime.intrinsics import LANES, on_cache_lines
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.learners.boosting.trees import BoostingSettings, Directions, Nodes, Singles, boost
+from pygrfdens.learners.censored import Linearised
 from pygrfdens.learners.crossfit import Task
 from pygrfdens.learners.features import Additive, Scaling, level_codes
 
@@ -112,10 +113,14 @@ def _step(job: BoostingJob, fold: _Fold, state: _State) -> Nodes:
     directions = _directions(usefulness, draw)
     nodes = Nodes.empty(TREES_PER_STEP << (job.settings.depth + 1), TREES_PER_STEP)
     gains = np.zeros(len(directions.first))
+    target, weights = fold.target, fold.weights
+    if isinstance(loss := job.task.loss, Linearised):
+        target, factors = loss.linearised(target, fitted)
+        weights = weights * factors[: len(weights)]
     boost(
         fold.features,
-        fold.target,
-        fold.weights,
+        target,
+        weights,
         job.task.loss.code,
         directions,
         job.settings,

@@ -11,15 +11,15 @@ from pygrfdens._runtime.types import Flags, Floats
 from pygrfdens.data import TrainingData
 from pygrfdens.models.base import Fit
 from pygrfdens.models.continuous import ForestModel
-from pygrfdens.models.maps import WorkingResponse
+from pygrfdens.models.maps import MappedResponse, WorkingResponse
 from pygrfdens.models.plan import UserSettings
 from pygrfdens.models.sample import Sample
 from pygrfdens.models.settings import LEAST_UNITS_FOR_MASSES, Settings
 from pygrfdens.responses.boundary import QuadraticBoundary
 from pygrfdens.responses.support import Support
 
-# For each response, the scales that tuning may choose among.
-Scales = Sequence[Sequence[WorkingResponse]]
+# For each response, the scales that tuning may choose among, or a map that is already fitted.
+Scales = Sequence[Sequence[WorkingResponse | MappedResponse]]
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from pygrfdens.models.continuous import ForestModel
 from pygrfdens.models.maps import MappedResponse
 from pygrfdens.models.sample import Sample
 from pygrfdens.series.basis import Basis
+from pygrfdens.series.censored import CensoredPositions
 from pygrfdens.series.pooling import Pool
 
 Option = TypeVar("Option")
@@ -111,6 +112,7 @@ class _OutOfBag(NamedTuple):
     left_out: Floats
     cube: Floats
     log_jacobian: Floats
+    censored: CensoredPositions | None
 
 
 def _out_of_bag(job: tuple[ForestModel, Sequence[MappedResponse]], rows: Ints) -> _OutOfBag:
@@ -119,7 +121,9 @@ def _out_of_bag(job: tuple[ForestModel, Sequence[MappedResponse]], rows: Ints) -
     leaves = model.leaves(query, [part.location_scale for part in parts])
     log_jacobian = np.sum([part.log_scores() for part in parts], axis=0)[:, None]
     cube = model.cube[rows, None]
-    return _OutOfBag(model.moments(leaves)[0], model.left_out(query), cube, log_jacobian)
+    return _OutOfBag(
+        model.moments(leaves)[0], model.left_out(query), cube, log_jacobian, parts[0].censored
+    )
 
 
 def _score(pool: Pool, out_of_bag: _OutOfBag) -> Floats:
@@ -127,4 +131,6 @@ def _score(pool: Pool, out_of_bag: _OutOfBag) -> Floats:
     series = pool.solve(
         out_of_bag.moments[:, terms], out_of_bag.left_out[:, terms], _ROUGH_TOLERANCE
     )
+    if out_of_bag.censored:  # with one map only, its own likelihood decides nothing
+        return out_of_bag.censored.log_likelihood(series)
     return (series.log_density(out_of_bag.cube) + out_of_bag.log_jacobian)[:, 0]

@@ -21,13 +21,16 @@ from pygrfdens.storage.kinds import (
     Several,
     Stored,
 )
-from pygrfdens.storage.parts import columns, masses, model, sample, support
+from pygrfdens.storage.parts import censored, columns, masses, model, sample, support
 
-ANY_MODEL = OneOf(continuous=model.MODEL, mixed=masses.MIXED, discrete=masses.DISCRETE)
+ANY_MODEL = OneOf(
+    continuous=model.MODEL, mixed=masses.MIXED, discrete=masses.DISCRETE, censored=censored.CENSORED
+)
 _CHECKS: dict[type, Callable[[Any, Ints, int], None]] = {
     model.MODEL.cls: model.check,
     masses.MIXED.cls: masses.check_mixed,
     masses.DISCRETE.cls: masses.check_discrete,
+    censored.CENSORED.cls: censored.check,
 }
 FITTED = Record(
     Fitted,

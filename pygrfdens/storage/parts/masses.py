@@ -27,9 +27,10 @@ MIXED = Record(
     continuous=model.MODEL,
 )
 _REGRESSION = Record(CountRegression, log_mean=booster.BOOSTER, log_mean_range=REALS, size=REAL)
+LATTICE = Record(Lattice, values=REALS, step=REAL, reach=REAL, ends=REALS)
 DISCRETE = Record(
     DiscreteModel,
-    lattice=Record(Lattice, values=REALS, step=REAL, reach=REAL, ends=REALS),
+    lattice=LATTICE,
     intervals=Record(Intervals, knots=REALS, positions=REALS, ends=REALS),
     hurdle=MIXED,
     regression=Maybe(_REGRESSION),

@@ -8,16 +8,25 @@ from pygrfdens._runtime.types import Ints
 from pygrfdens.models.continuous import ForestModel
 from pygrfdens.models.maps import WorkingResponse
 from pygrfdens.series.basis import MAX_DEGREE
+from pygrfdens.series.censored import CensoredPositions, PooledDensity
 from pygrfdens.storage.checks import require, require_array
 from pygrfdens.storage.kinds import (
     FLAG,
     REALS,
+    Maybe,
     Record,
     Several,
     Stored,
 )
 from pygrfdens.storage.parts import forest, plan, response, sample, stack
 
+_POSITIONS = Record(
+    CensoredPositions,
+    lower=REALS,
+    upper=REALS,
+    entry=REALS,
+    pooled=Record(PooledDensity, theta=REALS),
+)
 MODEL = Record(
     ForestModel,
     sample=sample.SAMPLE,
@@ -26,6 +35,7 @@ MODEL = Record(
     cube=REALS,
     forest=forest.FOREST,
     plan=plan.PLAN,
+    censored=Maybe(_POSITIONS),
 )
 
 
@@ -50,6 +60,7 @@ def from_version_2(model: Stored) -> None:
     ]
     for response_map in model["response_maps"]:
         stack.from_version_2(response_map["centre"], response_map["scale"])
+    model["censored"] = None
     plan.from_version_2(model["plan"])
 
 
@@ -57,6 +68,11 @@ def check(model: ForestModel, n_levels: Ints, n_responses: int) -> None:
     n_rows = len(model.sample.weights)
     require(n_responses in MAX_DEGREE and len(model.response_maps) == n_responses, "responses")
     require_array(model.cube, (n_rows, n_responses), "cube", 0, 1)
+    if positions := model.censored:
+        for end in (positions.lower, positions.upper, positions.entry):
+            require_array(end, (n_rows * n_responses,), "censored positions", 0, 1)
+        theta = positions.pooled.theta
+        require_array(theta, (min(theta.size, MAX_DEGREE[1]),), "pooled density", -50, 50)
     sample.check(model.sample, n_levels)
     for working, response_map in zip(model.working, model.response_maps, strict=True):
         require_array(working.values, (n_rows,), "working responses")

@@ -1,0 +1,59 @@
+"""Says when an answer rests on values of y that censoring hid from every row."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pygrfdens._runtime.language import spelled
+from pygrfdens._runtime.types import Flags, Floats, warn
+from pygrfdens.laws.base import Law
+
+# With less probability out there, no extrapolation can be far wrong.
+_NEGLIGIBLE = 0.05
+# A mean is in doubt once this share of it comes from outside.
+_MOST = 0.5
+
+
+class FollowUp(NamedTuple):
+    """The data tell how much probability lies outside these values, but not where."""
+
+    first: float
+    last: float
+
+    def warn_if_outside(self, law: Law, kind: str | None, grid: Floats) -> None:
+        """`kind` is that of a functional's grid. With none, it is a moment."""
+        if not grid.size or (kind == "y" and self.first <= grid.min() and grid.max() <= self.last):
+            return
+        below, above = law.cdf(law.tiled(np.array(self))).T[..., None]
+        if kind is None:
+            what, rows = "mean or spread rests mostly on", self._rests_outside(law, below, above)
+        elif kind == "level":
+            what = "quantile lies among"
+            rows = ((grid < below) & (grid > 0)) | ((grid > above) & (grid < 1))
+        else:
+            what = "answer is for"
+            rows = (grid < self.first) & (below > _NEGLIGIBLE)
+            rows |= (grid > self.last) & (above < 1 - _NEGLIGIBLE)
+        if count := rows.any(axis=1).sum():
+            cure = spelled("restricted_mean(horizon)", 'type = "restricted_mean"')
+            warn(
+                f"For {count} of {len(law)} row(s), the {what} values that censoring hides: the "
+                f"follow-up runs from {self.first:g} to {self.last:g}. That is an extrapolation, "
+                f"whose error no band can show. Keep within the follow-up, as with {cure}."
+            )
+
+    def clipped(self, grid: Floats) -> Floats:
+        """A default grid, with even points in the rows that would leave the follow-up."""
+        low, high = np.clip(grid[:, [0, -1]], *self).T
+        is_cut = (low < high) & ((low > grid[:, 0]) | (high < grid[:, -1]))
+        return np.where(is_cut[:, None], np.linspace(low, high, grid.shape[1], axis=1), grid)
+
+    def _rests_outside(self, law: Law, below: Floats, above: Floats) -> Flags:
+        """By the share of the probability or, for a positive y, of the mean."""
+        found = below + 1 - above > _MOST
+        if 0 < self.last < np.inf:
+            within = law.restricted_mean(law.tiled(np.array([self.last]))) - self.last * (1 - above)
+            found |= (within > 0) & (within < (1 - _MOST) * law.mean()[:, None])
+        return found
