@@ -27,6 +27,7 @@ PHRASES = {
     "labels that are ids": "different labels",
     "y among the covariates": "the response 'y' itself",
     "a code for missing in y": "code for missing",
+    "a line of totals": "line of totals",
     "case or blanks": "case or blanks",
     "numbers or dates as text": "as text in",
     "empty new rows": "empty in every",
@@ -77,19 +78,13 @@ def with_slips(
     if y.min() > 0:
         yield "log y, to 3 decimals", "y among the covariates", alone("k", np.log(y).round(3))
     for code in (-999, 9999):
-        yield (
-            f"{code} in 5% of y",
-            "a code for missing in y",
-            alone("k", rows % 2, np.where(rows % 20, y, code)),
-        )
+        coded = np.where(rows % 20, y, code)
+        yield f"{code} in 5% of y", "a code for missing in y", alone("k", rows % 2, coded)
     for name in X.select_dtypes(exclude=["number", "bool"]).columns[:1]:
-        if X[name].nunique() < len(y) / 4 and X[name].astype(str).str.contains("[a-z]").any():
-            labels = X[name].astype(str)
-            yield (
-                "a third in capitals",
-                "case or blanks",
-                alone("k", labels.where(rows % 3 > 0, labels.str.upper()).to_numpy()),
-            )
+        labels = X[name].astype(str)
+        if X[name].nunique() < len(y) / 4 and labels.str.contains("[a-z]").any():
+            respelt = labels.where(rows % 3 > 0, labels.str.upper()).to_numpy()
+            yield "a third in capitals", "case or blanks", alone("k", respelt)
     yield "a blank last line", "empty new rows", (X, y, new.reindex([*new.index, -1]))
     for name in [name for name in X.select_dtypes("integer") if X[name].median() > 2200][:1]:
         misread = new[[name]].where(new[[name]] < 1000, new[[name]] / 1000)

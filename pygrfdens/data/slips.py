@@ -52,10 +52,12 @@ class Covariate(NamedTuple):
 def warn_of_slips(
     table: Table, schema: Schema, covariates: Floats, responses: dict[str, Floats]
 ) -> None:
-    """At most once for each covariate."""
+    """At most once for each column."""
     for column, values in zip(schema.columns, covariates.T, strict=True):
         covariate = Covariate(column, values, partial(table.column, column.name))
         _warn_if(next(filter(None, _findings(covariate, responses)), None))
+    for name, y in responses.items():
+        _warn_if(_total_row(name, y))
 
 
 def warn_of_missing_codes(names: Sequence[str], response: Floats, point_masses: object) -> None:
@@ -95,7 +97,7 @@ class NewRows:
             return None
         return (
             f"{is_empty.sum()} of {len(new)} row(s) are empty in every covariate, first at "
-            f"position {is_empty.argmax() + int(spelled('0', '1'))}. They get the density of a "
+            f"position {_position(is_empty.argmax())}. They get the density of a "
             "row of which nothing is known. Drop them if they are blank lines of a file."
         )
 
@@ -234,6 +236,20 @@ def _lost_digits(covariate: Covariate) -> str | None:
     )
 
 
+def _total_row(name: str, y: Floats) -> str | None:
+    row = np.abs(y).argmax()
+    parts = np.delete(y, row)
+    # With both signs, a sum of ordinary size can match a row by chance.
+    if np.count_nonzero(parts) < _LEAST_ROWS or np.abs(parts).max() > abs(y[row]) / 2:
+        return None
+    if not np.isclose(parts.sum(), y[row], rtol=1e-4, atol=0):  # the parts may be rounded
+        return None
+    return (
+        f"The response {name!r} at position {_position(row)} is {y[row]:g}, the sum of all other "
+        "rows. If that is a line of totals, drop it."
+    )
+
+
 def _missing_code(name: str, values: Floats, counts: np.ndarray) -> str | None:
     """Among the first of these sorted values. A zero is taken as real, as for no spending."""
     for n_codes in range(1, min(_MOST_MISSING_CODES, len(values) - 2) + 1):
@@ -268,6 +284,10 @@ def _misread_thousands(name: str, new: Floats, low: float, high: float) -> str |
         f"{suspects[0]:.3f}. If that means {1000 * suspects[0]:.0f}, a thousands separator was "
         f"read as a decimal mark: remove it, as by {option}."
     )
+
+
+def _position(row: np.integer) -> str:
+    return spelled(str(row), str(row + 1))
 
 
 def _present(values: Floats) -> Floats:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +38,7 @@ _PATTERNS = {
 }
 _KIND = re.compile("|".join(f"(?P<{k}>{p})" for k, p in _PATTERNS.items()), re.IGNORECASE)
 NEARLY_ALL = 0.9  # leaves room for slips of the pen
+_MOST_UNITS = 10  # with more, the words after the numbers are no units, as in "12 Main St"
 _KINDS_OF = {"dates": ["date"], "times": ["time"], "numbers": ["plain", "styled", "amount"]}
 _CONVERTERS = {
     "dates": ("pandas.to_datetime()", "as.Date() or as.POSIXct()"),
@@ -58,6 +59,8 @@ class Text:
     def of(cls, labels: Sequence[str], counts: Ints) -> Text:
         order = np.argsort(-counts, kind="stable")
         kinds = np.array([_kind(label) for label in labels])
+        if len(_units(labels)) > _MOST_UNITS:
+            kinds[kinds == "amount"] = "word"
         return cls(np.array(labels, dtype=object)[order], counts[order], kinds[order])
 
     @classmethod
@@ -96,7 +99,7 @@ class Text:
             self.labels[holding & (self.kinds == kind)] for kind in ("amount", "styled")
         )
         if len(amounts):
-            units = {amount.unit: label for label in amounts if (amount := read_amount(label))}
+            units = _units(amounts)
             remover = spelled(".str.replace() and pandas.to_numeric()", "sub() and as.numeric()")
             sentences.append(
                 f"Give amounts such as {quoted(list(units.values()), 3)} as plain numbers in one "
@@ -133,3 +136,8 @@ def _kind(label: str) -> str | None:
     if match := _KIND.fullmatch(label.strip()):
         return match.lastgroup
     return "date" if read_period(label) else "amount" if read_amount(label) else "word"
+
+
+def _units(labels: Iterable[str]) -> dict[str, str]:
+    """An example of each."""
+    return {amount.unit: label for label in labels if (amount := read_amount(label))}

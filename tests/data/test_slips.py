@@ -38,6 +38,7 @@ HONEST = {
     "two growing series": ("k", np.cumsum(np.exp(OTHER)), np.cumsum(Y)),
     "a strong covariate": ("k", NOISE + 0.01 * OTHER, NOISE),
     "prices that all differ": ("k", np.round(1e6 * np.exp(OTHER)), Y),
+    "addresses": ("k", [f"{k % 20} {chr(97 + k % 20)}ton Road" for k in ROWS], Y),
     "blanks between digits": ("k", ["a 1 12", "a 11 2"] * 100, Y),
 }
 
@@ -57,6 +58,11 @@ def test_an_honest_covariate(name, values, y):
 def test_an_array_is_checked_too():
     with pytest.warns(DensityWarning, match=f"'x1' {COPY}"):
         read_training(np.c_[OTHER, np.log(Y)], Y)
+
+
+def test_a_line_of_totals():
+    with pytest.warns(DensityWarning, match="'y' at position 200 .* line of totals"):
+        read_training({"x": [*OTHER, None]}, np.append(Y, Y.sum()).round(3))
 
 
 def test_respelt_clusters():
