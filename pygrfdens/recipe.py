@@ -22,6 +22,7 @@ from pygrfdens.learners.candidates import (
 )
 from pygrfdens.models import maps
 from pygrfdens.models.base import Fit
+from pygrfdens.models.calibration import with_calibrated_far_values
 from pygrfdens.models.continuous import ForestModel
 from pygrfdens.models.fitted import Fitted
 from pygrfdens.models.kinds.censored import fit_censored
@@ -99,7 +100,7 @@ def fit_density(sample: Sample, scales: Scales, asked: UserSettings, runner: Run
     if asked.degree is None or asked.penalty is None:
         degree, penalty = choose_series(model, pilot)
         model = replace(model, plan=replace(plan, degree=degree, penalty=penalty))
-    return model
+    return with_calibrated_far_values(model)
 
 
 def fit_without_covariates(model: Fit, runner: Runner) -> Fit:

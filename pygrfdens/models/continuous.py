@@ -20,7 +20,7 @@ from pygrfdens.models import maps
 from pygrfdens.models.base import Fit, FitDensity, Predicted
 from pygrfdens.models.donors import N_DONORS, n_levels_drawn
 from pygrfdens.models.growing import grow_forest
-from pygrfdens.models.mixing import mix
+from pygrfdens.models.mixing import mix, mixed
 from pygrfdens.models.plan import Plan
 from pygrfdens.models.sample import Incomplete, Query, Sample
 from pygrfdens.models.trend import Trend, shifted
@@ -72,7 +72,7 @@ class ForestModel(Fit):
 
     @property
     def needs_refits(self) -> bool:
-        return self.is_centred
+        return self.is_centred or any(each.far_values for each in self.response_maps)
 
     @cached_property
     def limits(self) -> Floats:
@@ -206,10 +206,10 @@ class ForestModel(Fit):
         else:
             # All completions share one map, so their moments mix as their laws do.
             moments, no_leaf = self.moments(leaves)
-            series = self.pool.solve(_mixed(moments, shares), self.left_out(query))
+            series = self.pool.solve(mixed(moments, shares), self.left_out(query))
             if self.trend:
                 shifts = self.trend.shift(self.forest, completions.covariates, leaves)
-                series = shifted(series, _mixed(shifts, shares))
+                series = shifted(series, mixed(shifts, shares))
             firsts = np.arange(len(query)) * N_DONORS
             law = SeriesLaw(series, tuple(unit_map[firsts] for unit_map in unit_maps))
         return self._predicted(law, np.asarray(no_leaf.reshape(shares.shape).all(axis=1)))
@@ -254,8 +254,3 @@ class ForestModel(Fit):
 def _added_covariates(location_scales: Sequence[Floats]) -> Floats:
     """The centres and scales join the covariates, since the shape often changes along them."""
     return np.hstack([location_scale[:, :2] for location_scale in location_scales])
-
-
-def _mixed(values: Floats, shares: Floats) -> Floats:
-    """Each row's mean over its completions."""
-    return np.einsum("mkj,mk->mj", values.reshape(*shares.shape, -1), shares)

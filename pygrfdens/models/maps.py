@@ -155,4 +155,7 @@ def _blended(
     scaled: MappedResponse, mixture: Mixture, task: Task, runner: Runner
 ) -> MappedResponse:
     columns = np.hstack([scaled.location_scale, mixture.held_out(task, runner).packed()])
-    return MappedResponse(scaled.response, replace(scaled.response_map, mixture=mixture), columns)
+    found = replace(scaled.response_map, mixture=mixture)
+    # Afresh, since the mixture may cover some far values itself.
+    found = found.with_far_values(task.target, task.weights, columns)[0]
+    return MappedResponse(scaled.response, found, columns)

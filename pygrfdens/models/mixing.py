@@ -9,6 +9,8 @@ from scipy import special
 
 from pygrfdens._runtime.types import Floats
 from pygrfdens.laws.series import SeriesLaw
+from pygrfdens.learners.mixture.components import Components
+from pygrfdens.responses.far_values import corrected
 from pygrfdens.responses.response_map import ResponseMap
 from pygrfdens.responses.unit_map import SIGNS, UnitMap, working_scale
 from pygrfdens.series.quadrature import gauss, ladder, tensor_grid
@@ -52,7 +54,8 @@ def mix(
             edges = unit.edges.reshape(n_rows, count, 2) + shifts
             edges = np.column_stack([edges[..., 0].min(axis=1), edges[..., 1].max(axis=1)])
             edges = np.where(np.isinf(limits[:, axis]), edges, limits[:, axis])
-            wider = _widened(replace(wider, edges=edges), working, margin, response_maps[axis])
+            wider = replace(wider, edges=edges, far=unit.far and _merged(unit.far, shares))
+            wider = _widened(wider, working, margin, response_maps[axis])
         maps.append(wider)
         points.append(wider.from_working(working.reshape(n_rows, -1))[0].reshape(working.shape))
 
@@ -63,7 +66,39 @@ def mix(
     series = solve(basis, moments, _PENALTY)
     # Callers read the penalty to learn whether the components' moments could be matched.
     penalty = laws.series.penalty.reshape(n_rows, count).max(axis=1)
-    return SeriesLaw(replace(series, penalty=penalty), tuple(maps))
+    return _with_far_mass(SeriesLaw(replace(series, penalty=penalty), tuple(maps)), laws, shares)
+
+
+def far_heights(law: SeriesLaw, axis: int) -> Floats:
+    """The series' density where each far component lies, which multiplies its weight: (m, k)."""
+    marginal = law.marginal(axis)
+    unit = marginal.maps[0]
+    assert unit.far is not None
+    return np.exp(marginal.series.log_density(unit.from_working(unit.far.locations)[0][..., None]))
+
+
+def mixed(values: Floats, shares: Floats) -> Floats:
+    """The mean of each run of K rows, with these `shares`, (m, K)."""
+    return np.einsum("mkj,mk->mj", values.reshape(*shares.shape, -1), shares)
+
+
+def _merged(far: Components, shares: Floats) -> Components:
+    """For each run of K rows, the components with the mean and variance of their mixture."""
+    locations = mixed(far.locations, shares)
+    gaps = far.locations - np.repeat(locations, shares.shape[1], axis=0)
+    scales = np.sqrt(mixed(far.scales**2 + gaps**2, shares))
+    return Components(mixed(far.weights, shares), locations, scales)
+
+
+def _with_far_mass(law: SeriesLaw, parts: SeriesLaw, shares: Floats) -> SeriesLaw:
+    """Moments hardly see the ends of [0, 1], so far values get the mass that the parts gave."""
+    maps = list(law.maps)
+    for axis, unit in enumerate(law.maps):
+        if unit.far:
+            wanted = mixed(far_heights(parts, axis), shares)
+            weights = corrected(unit.far.weights, far_heights(law, axis) / wanted)
+            maps[axis] = replace(unit, far=replace(unit.far, weights=weights))
+    return replace(law, maps=tuple(maps))
 
 
 def _new_effects(working: Floats, mass: Floats, n_levels: Floats) -> Floats:
@@ -102,6 +137,6 @@ def _widened(unit: UnitMap, working: Floats, mass: Floats, response_map: Respons
     natural = scale * unit.reference.mills_ratio((unit.edges - centre) / scale, SIGNS)
     lengths = np.minimum(natural, np.maximum(response_map.tail_lengths + room, unit.lengths))
     lengths = np.minimum(lengths, 1.0 if unit.logged else np.inf) * (unit.lengths > 0)
-    # One completion's bumps do not speak for the others.
-    bumps = None if unit.bumps is None else replace(unit.bumps, weights=0 * unit.bumps.weights)
-    return replace(unit, centre=centre, scale=scale, lengths=lengths, bumps=bumps)
+    # One completion's mixture components do not speak for the others.
+    mixture = unit.mixture and replace(unit.mixture, weights=0 * unit.mixture.weights)
+    return replace(unit, centre=centre, scale=scale, lengths=lengths, mixture=mixture)

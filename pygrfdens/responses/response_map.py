@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,10 +11,19 @@ from pygrfdens.learners.mixture.components import Components
 from pygrfdens.learners.mixture.ensemble import Mixture
 from pygrfdens.learners.scale import Scale
 from pygrfdens.learners.stack import Stack
+from pygrfdens.responses.far_values import FarValues, HeldOut, fit_far_values
 from pygrfdens.responses.skew_logistic import SkewLogistic, fit_skew_logistic
-from pygrfdens.responses.unit_map import SIGNS, UnitMap
+from pygrfdens.responses.unit_map import FAR_REACH, SIGNS, UnitMap
 
-_SPACINGS = 4
+# A tail's length is a multiple of the mean of the last spacings. These few still describe the very
+# end, and the multiple makes up for a long tail's spacings, which shrink inwards.
+_SPACINGS, _SPACING_MULTIPLE = 4, 1.5
+# Of the sample's range: the least room that an open end leaves beside a row's bound.
+_LEAST_ROOM = 0.1
+# The most extreme fitted scales are mostly noise.
+_SCALE_LEVELS = (0.002, 0.998)
+# Under the log, about one row in so many may be wild without raising every row's mean.
+_ROWS_PER_WILD_VALUE = 5000
 
 
 @dataclass(frozen=True)
@@ -34,6 +43,7 @@ class ResponseMap:
     mixture: Mixture | None = None
     # A few rows understate every range and spread, so a centred map widens them by this share.
     margin: float = 0.0
+    far_values: FarValues | None = None
 
     @property
     def n_features(self) -> int:
@@ -45,13 +55,13 @@ class ResponseMap:
         return "mixture" if self.mixture else "bell-shaped" if self.reference else "linear"
 
     def location_scale(self, covariates: Floats, folds: Ints) -> Floats:
-        """Each row's conditional centre, log scale and packed bumps, as far as they are fitted."""
+        """Each row's centre, log scale and packed mixture components, as far as they are fitted."""
         if self.centre is None:
             return np.empty((len(covariates), 0))
         centre = self.centre.estimate(covariates, folds)
         scales = [self.scale.predict(covariates, folds, centre)] if self.scale else []
-        bumps = [self.mixture.components(covariates, folds).packed()] if self.mixture else []
-        return np.column_stack([centre.values, *scales, *bumps])
+        packed = [self.mixture.components(covariates, folds).packed()] if self.mixture else []
+        return np.column_stack([centre.values, *scales, *packed])
 
     def unit_map(
         self, location_scale: Floats, limits: Floats, is_new: Flags | bool = False
@@ -60,9 +70,10 @@ class ResponseMap:
         is_open = np.isinf(limits)
         ends = self.sample_range + SIGNS * self.margin * np.ptp(self.sample_range)
         edges = np.where(is_open, ends, limits)
-        # A row's own bound may lie past the whole sample; the open end then gives way.
-        shortfall = np.maximum(0.1 * np.ptp(self.sample_range) - np.diff(edges), 0.0)
+        # A row's bound may lie past the whole sample; the open end then gives way.
+        shortfall = np.maximum(_LEAST_ROOM * np.ptp(self.sample_range) - np.diff(edges), 0.0)
         edges += SIGNS * shortfall * is_open
+        far = None
         if self.reference is None:
             centre, scale, lengths = edges[:, :1], np.diff(edges), self.tail_lengths
         else:
@@ -74,12 +85,36 @@ class ResponseMap:
             scale = scale * self.spread
             # Past every residual seen, the lighter tail takes over and keeps the mean sensible.
             seen = np.clip(centre + scale * self.residual_range, edges[:, :1], edges[:, 1:])
+            if self.far_values:
+                median, unit = self._median_and_scale(location_scale)
+                far = self.far_values.within(median, unit, limits)
+                seen = _covering(seen, far, median)
             room, edges = np.abs(edges - seen), np.where(is_open, seen, edges)
-            own = scale * self.reference.mills_ratio((edges - centre) / scale, SIGNS)
-            lengths = np.minimum(own, self.tail_lengths + room)
+            natural = scale * self.reference.mills_ratio((edges - centre) / scale, SIGNS)
+            lengths = np.minimum(natural, self.tail_lengths + room)
         lengths = np.minimum(lengths, 1.0 if self.logged else np.inf) * is_open
-        bumps = Components.unpack(location_scale[:, 2:]) if self.mixture else None
-        return UnitMap(self.logged, self.reference, centre, scale, edges, lengths, bumps=bumps)
+        mixture = Components.unpack(location_scale[:, 2:]) if self.mixture else None
+        return UnitMap(self.logged, self.reference, centre, scale, edges, lengths, mixture, far)
+
+    def with_far_values(
+        self, working: Floats, weights: Floats, location_scale: Floats
+    ) -> tuple[ResponseMap, Floats]:
+        """With components for what it misses of these held-out rows; and their chances of that."""
+        bare = replace(self, far_values=None)
+        unit_map = bare.unit_map(location_scale, np.tile(SIGNS * np.inf, (len(working), 1)))
+        log_density = unit_map.from_working(working[:, None])[1][:, 0] + self.logged * working
+        median, scale = self._median_and_scale(location_scale)
+        far_values, chances = fit_far_values(
+            HeldOut(working, weights, median[:, 0], scale[:, 0], log_density, self.logged)
+        )
+        return replace(self, far_values=far_values), chances
+
+    def _median_and_scale(self, location_scale: Floats) -> tuple[Floats, Floats]:
+        """Of each row's reference distribution."""
+        assert self.reference is not None
+        centre, scale = _centre_and_scale(location_scale, self.log_scale_range)
+        median = self.offset + self.spread * self.reference.quantile(np.array(0.5))
+        return centre + scale * median, scale * self.spread
 
 
 def fit_response_map(
@@ -89,23 +124,37 @@ def fit_response_map(
     distinct = np.unique(working)
     ends, count = distinct[[0, -1]], min(_SPACINGS, len(distinct) - 1)
     # The last spacings are tiny at a hard edge and wide in a long tail.
-    lengths = 1.5 * np.abs(ends - distinct[[count, -1 - count]]) / max(count, 1)
+    lengths = _SPACING_MULTIPLE * np.abs(ends - distinct[[count, -1 - count]]) / max(count, 1)
     if location_scale is None:
         return ResponseMap(logged, ends, lengths, None, 0.0, 1.0, SIGNS.copy(), np.zeros(2))
     is_scaled = location_scale.shape[1] > 1
-    scales = np.quantile(location_scale[:, 1], [0.002, 0.998]) if is_scaled else np.zeros(2)
+    scales = np.quantile(location_scale[:, 1], _SCALE_LEVELS) if is_scaled else np.zeros(2)
     centre, scale = _centre_and_scale(location_scale, scales)
     residuals = (working - centre[:, 0]) / scale[:, 0]
+    # A perfect centre leaves residuals of rounding error, or none.
     least_spread = 1e-9 * (float(np.median(np.diff(distinct))) * len(distinct) if count else 1.0)
-    reference, offset, spread = fit_skew_logistic(residuals, weights, least_spread)
-    # Under the log, one wild value would raise every row's mean, so the tail starts before it.
-    top = len(residuals) - 1 - (1 + len(residuals) // 5000 if logged else 0)
-    extremes = (np.partition(residuals, [0, top])[[0, top]] - offset) / spread
-    reach = SIGNS * np.maximum(SIGNS * extremes, 1.0)
-    return ResponseMap(logged, ends, lengths, reference, offset, spread, reach, scales)
+    top = len(residuals) - 1 - (1 + len(residuals) // _ROWS_PER_WILD_VALUE if logged else 0)
+    extremes = np.partition(residuals, [0, top])[[0, top]]
+
+    def fitted(reference_weights: Floats) -> tuple[ResponseMap, Floats]:
+        reference, offset, spread = fit_skew_logistic(residuals, reference_weights, least_spread)
+        reach = SIGNS * np.maximum(SIGNS * (extremes - offset) / spread, 1.0)
+        bare = ResponseMap(logged, ends, lengths, reference, offset, spread, reach, scales)
+        return bare.with_far_values(working, weights, location_scale)
+
+    found, chances = fitted(weights)
+    # Far values would make both tails of the reference heavy, so it is fitted again without them.
+    return fitted(weights * (1 - chances))[0] if found.far_values else found
 
 
 def _centre_and_scale(location_scale: Floats, log_scale_range: Floats) -> tuple[Floats, Floats]:
     both = np.zeros((len(location_scale), 2))
     both[:, : location_scale.shape[1]] = location_scale[:, :2]
     return both[:, :1], np.exp(np.clip(both[:, 1:], *log_scale_range))
+
+
+def _covering(edges: Floats, far: Components, median: Floats) -> Floats:
+    """The edges, moved out past the far components on their side."""
+    ends = far.locations + np.sign(far.locations - median) * FAR_REACH * far.scales
+    ends = np.hstack([edges, ends])
+    return np.column_stack([ends.min(axis=1), ends.max(axis=1)])

@@ -13,7 +13,7 @@ from pygrfdens.learners.newton import minimise
 # Enough for four parameters, whose errors the series corrects anyway.
 _MAX_QUANTILES = 2000
 # Offset, log spread, skew and log tail index. The bounds keep a point mass from becoming a spike.
-_BOUNDS = ((-3.0, 3.0), (-2.5, 1.0), (-2.0, 2.0), (np.log(2.0), np.log(20.0)))
+_BOUNDS = ((-3.0, 3.0), (-2.5, 1.0), (-2.0, 2.0), (np.log(1.5), np.log(20.0)))
 # Near the logistic law. The slight skew decides where symmetric data have two mirrored maxima.
 _START = (0.0, -0.8, 0.01, 1.5)
 

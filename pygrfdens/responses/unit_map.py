@@ -1,13 +1,13 @@
 """Each row's increasing map from one response to [0, 1].
 
 On the working scale z (y or log y), a core between two edges is mapped linearly or through a
-reference cdf, which bumps may join. An end with no declared bound gets a power-law tail that meets
-the core's density.
+reference cdf, which mixture components may join. An end with no declared bound gets a power-law
+tail that meets the core's density.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -23,7 +23,13 @@ from pygrfdens.series.quadrature import gauss
 
 # Tails fall as |y|⁻⁵, also under the log, so that the mean and variance exist.
 _TAIL_INDEX = 4.0
+# Gauss nodes. With these the mean and variance are right to about four digits.
 _TAIL_NODES, _PANEL_NODES = 12, 8
+# Towards an end each panel is a fifth of the last, down to about 10⁻¹² of the mass.
+_GRADING, _GRADED_PANELS = 5.0, 16
+# In its scales, how far a far component reaches: it leaves out 0.05% of its mass on each side.
+FAR_REACH = 4.0
+_FAR_PANEL_ENDS = FAR_REACH * np.array([-3, -1, -0.4, 0, 0.4, 1, 3])
 # The share of [0, 1] kept for y ≤ 0 under a log that nobody asked for: too small to be drawn.
 NONPOSITIVE_SHARE = 1e-9
 SIGNS = np.array([-1.0, 1.0])
@@ -54,8 +60,9 @@ class UnitMap(Rows):
     scale: Floats  # (m, 1)
     edges: Floats  # (m, 2)
     lengths: Floats  # (m, 2): each tail's mass over its density at the edge; 0 at a bound
+    mixture: Components | None = None  # the reference has the weight that they leave
+    far: Components | None = None  # for rare, far values; they take their weight from all the rest
     nonpositive: float = 0.0  # under the log, the share of [0, 1] that a tail below y = 0 takes
-    bumps: Components | None = None  # the reference has the weight that they leave
 
     def forward(self, values: Floats) -> tuple[Floats, Floats]:
         """u and log du/dy at values of shape (m, g); the latter is −inf outside the support."""
@@ -155,19 +162,33 @@ class UnitMap(Rows):
 
     def _core_rule(self, n_panels: int) -> tuple[Floats, Floats, Floats]:
         """Shares of the core's mass, their working values, and weights that sum to 1."""
-        if self.bumps is None:
+        if self._blend is None:
             shares, weights = _graded_rule(n_panels)
             return shares, self._core_inverse(shares), weights
-        # The inverse leaps over a valley between bumps, so here each panel's nodes are even in z.
-        edges, masses = _graded_edges(2 * n_panels), self._masses
-        ends, (nodes, weights) = self._core_inverse(edges)[..., None], gauss(_PANEL_NODES)
+        # The inverse leaps over a valley between modes, so here each panel's nodes are even in z.
+        masses, (nodes, weights) = self._masses, gauss(_PANEL_NODES)
+        edges, ends = self._panels(2 * n_panels)
+        ends = ends[..., None]
         working = (ends[:, :-1] + np.diff(ends, axis=1) * nodes).reshape(len(ends), -1)
         working = np.hstack([ends[:, 0], working, ends[:, -1]])
         levels, log_slopes = self._core(working)
         mass = weights * special.softmax(log_slopes[:, 1:-1].reshape(len(ends), -1, len(nodes)), 2)
-        mass *= np.diff(edges)[:, None] / mass.sum(axis=2, keepdims=True)
+        mass *= np.diff(edges)[..., None] / mass.sum(axis=2, keepdims=True)
         shares = np.clip((levels - masses.start) / masses.core, 0.0, 1.0)
         return shares, working, np.pad(mass.reshape(len(ends), -1), ((0, 0), (1, 1)))
+
+    def _panels(self, n_panels: int) -> tuple[Floats, Floats]:
+        """Their ends, as shares of the core's mass and on the working scale."""
+        edges = _graded_edges(n_panels)
+        if self.far is None:
+            return edges, self._core_inverse(edges)
+        # A far component takes over the end of [0, 1], and the tail of the rest still needs panels.
+        rest = replace(self, far=None)._core_inverse(edges)
+        far = self.far.locations[..., None] + self.far.scales[..., None] * _FAR_PANEL_ENDS
+        far = np.clip(far.reshape(len(self), -1), self.edges[:, :1], self.edges[:, 1:])
+        ends = np.sort(np.hstack([rest, far]), axis=1)
+        shares = (self._core(ends)[0] - self._masses.start) / self._masses.core
+        return np.maximum.accumulate(shares, axis=1), ends
 
     def _squeezed(self, points: Floats) -> Floats:
         return points + self.nonpositive * (1 - points)
@@ -188,23 +209,25 @@ class UnitMap(Rows):
         residuals = (working - self.centre) / self.scale
         if self.reference is None:
             return residuals, np.zeros_like(residuals) - np.log(self.scale)
-        if self.bumps is not None:
+        if self._blend is not None:
             rows = np.repeat(np.arange(len(working)), working.shape[1])
             levels, log_slopes = self._blend.at(rows, working.ravel())
             return levels.reshape(working.shape), log_slopes.reshape(working.shape)
         return self.reference.cdf(residuals), self.reference.log_pdf(residuals) - np.log(self.scale)
 
-    @property
-    def _blend(self) -> Blend:
-        assert self.reference is not None and self.bumps is not None
-        return Blend(self.reference, self.centre[:, 0], self.scale[:, 0], self.bumps)
+    @cached_property
+    def _blend(self) -> Blend | None:
+        components = _combined(self.mixture, self.far)
+        if self.reference is None or components is None:
+            return None
+        return Blend(self.reference, self.centre[:, 0], self.scale[:, 0], components)
 
     def _core_inverse(self, shares: Floats) -> Floats:
         levels = np.clip(self._masses.start + shares * self._masses.core, 0.0, 1.0)
         residuals = levels if self.reference is None else self.reference.quantile(levels)
         lower, upper = np.hsplit(self.edges, 2)
         working = np.clip(self.centre + self.scale * residuals, lower, upper)
-        if self.bumps is not None:
+        if self._blend is not None:
             working = self._blend.quantile(levels, working, self.edges)
         return np.where(shares <= 0, lower, np.where(shares >= 1, upper, working))
 
@@ -218,9 +241,20 @@ class UnitMap(Rows):
         return np.exp(working) if self.logged else working
 
 
+def _combined(mixture: Components | None, far: Components | None) -> Components | None:
+    if mixture is None or far is None:
+        return far if mixture is None else mixture
+    rest = 1 - far.weights.sum(axis=1, keepdims=True)
+    return Components(
+        np.hstack([rest * mixture.weights, far.weights]),
+        np.hstack([mixture.locations, far.locations]),
+        np.hstack([mixture.scales, far.scales]),
+    )
+
+
 def _graded_edges(n_panels: int) -> Floats:
     """Panels on [0, 1] that shrink towards the ends, where a reference's inverse is steep."""
-    near = 5.0 ** np.arange(-16, 0) / n_panels
+    near = _GRADING ** np.arange(-_GRADED_PANELS, 0) / n_panels
     return np.concatenate([[0], near, np.arange(1, n_panels) / n_panels, 1 - near[::-1], [1]])
 
 

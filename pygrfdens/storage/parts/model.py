@@ -62,6 +62,8 @@ def from_version_2(model: Stored) -> None:
         stack.from_version_2(response_map["centre"], response_map["scale"])
     model["censored"] = None
     plan.from_version_2(model["plan"])
+    for response_map in model["response_maps"]:
+        response.from_version_2(response_map)
 
 
 def check(model: ForestModel, n_levels: Ints, n_responses: int) -> None:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from pygrfdens._runtime.types import Floats, Ints
+from pygrfdens.responses.far_values import FarValues
 from pygrfdens.responses.response_map import ResponseMap
 from pygrfdens.responses.skew_logistic import SkewLogistic
 from pygrfdens.storage.checks import require, require_array
 from pygrfdens.storage.kinds import (
     FLAG,
+    FLAGS,
     REAL,
     REALS,
     Maybe,
@@ -30,6 +32,9 @@ RESPONSE_MAP = Record(
     scale=Maybe(stack.SCALE),
     mixture=Maybe(mixture.MIXTURE),
     margin=REAL,
+    far_values=Maybe(
+        Record(FarValues, weights=REALS, locations=REALS, scales=REALS, is_relative=FLAGS)
+    ),
 )
 
 
@@ -38,6 +43,10 @@ def from_version_1(response_map: Stored) -> None:
     response_map.update(
         stack.from_version_1(response_map.pop("boosters")), mixture=None, margin=0.0
     )
+
+
+def from_version_2(response_map: Stored) -> None:
+    response_map["far_values"] = None
 
 
 def check(response_map: ResponseMap, n_levels: Ints, n_folds: int) -> None:
@@ -64,6 +73,13 @@ def check(response_map: ResponseMap, n_levels: Ints, n_folds: int) -> None:
     if response_map.mixture:
         require(response_map.scale is not None, "mixture")
         mixture.check(response_map.mixture, n_levels, n_folds)
+    if (far := response_map.far_values) is not None:
+        shape = (len(far.weights),)
+        require_array(far.weights, shape, "far weights", 0, 1)
+        require_array(far.locations, shape, "far locations")
+        require_array(far.scales, shape, "far scales", 1e-300)
+        require(far.is_relative.shape == shape and 0 < far.weights.sum() < 1, "far values")
+        require(response_map.reference is not None, "far values")
 
 
 def _ascending(pair: Floats, what: str) -> None:
