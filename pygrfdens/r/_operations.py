@@ -15,6 +15,7 @@ import pyarrow as pa
 from pygrfdens import datasets
 from pygrfdens._runtime.types import Floats
 from pygrfdens.baselines import KernelDensityRatio, TruncatedMLE
+from pygrfdens.data.censored import Observations
 from pygrfdens.estimator import DensityForest, load
 from pygrfdens.predictions.contrast import contrast
 from pygrfdens.r._facts import by_user_row, facts, training_covariates
@@ -114,6 +115,11 @@ def ask_observed(handle: Handle, method: str, margin: int | None, progress: bool
             density, observed = density.marginal(margin), observed.axis(margin)
         values[rows] = getattr(density, method)(observed)
     return pa.array(by_user_row(model, values, np.nan), from_pandas=True)
+
+
+def ask_scores(handle: Handle, rows: dict[str, Any], y: Floats, progress: bool | str) -> Floats:
+    """Each row's log likelihood at its line of `y`."""
+    return _predicted(handle.model, progress, **rows)._log_score(Observations.exact(y))
 
 
 def ask_member(handle: Handle, name: str, progress: bool | str) -> Any:

@@ -106,8 +106,7 @@ log_densities <- function(object, newdata, y, response) {
   if (any(dim(y) != shape)) {
     abort("`y` must have ", shape[[2]], " value(s) for each of the ", shape[[1]], " rows.")
   }
-  points <- if (joint) array(y, c(nrow(y), 1, ncol(y))) else y
-  as.vector(ask_one(object, newdata, response, "_log_score", points))
+  ask_forest(object, "ask_scores", rows = describe_rows(object, newdata, response), y = y)
 }
 
 #' Draw responses from the estimated densities
