@@ -1,8 +1,14 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 WITH_PYTHON := RETICULATE_PYTHON="$(BIN)/python"
+# A BLAS thread for each core would only fight the other jobs.
+PYTEST := OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest
+# pip compiles no bytecode here, as most modules are never imported. Python keeps that of the rest.
+PIP := .venv/bin/python -m pip install --quiet --no-compile -c .ci/constraints.txt
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo gallery test test-python test-r lint r-packages
+.PHONY: demo gallery test test-python test-r test-old-processor
+.PHONY: lint lint-python lint-r r-packages kernels
 
 # The demo needs neither R nor the test tools, so it has a small environment of its own.
 demo: .venv-demo/installed
@@ -13,27 +19,44 @@ gallery: .venv/installed
 		MPLBACKEND=Agg "$(BIN)/python" ../../vignettes/$$name.py || exit 1; done
 	rm docs/img/tour.grfdens docs/img/timber_clusters.png
 
-test: test-python test-r
+test:
+	@$(MAKE) --no-print-directory --jobs test-python test-r test-old-processor
 
 # Plain pytest skips the tests that need R where there is none; here they fail.
-test-python: .venv/installed
-	PYGRFDENS_REQUIRE_R=1 $(WITH_PYTHON) "$(BIN)/python" -m pytest -n 2
+test-python: .venv/installed kernels
+	PYGRFDENS_REQUIRE_R=1 $(WITH_PYTHON) $(PYTEST) -n 2 --dist worksteal
 
-test-r: .venv/installed
+test-r: r-packages kernels
 	$(WITH_PYTHON) bash .ci/check-r.sh
 
-lint: .venv/installed
+# The last bits of NumPy and BLAS depend on the processor, and stored models must not.
+test-old-processor: kernels
+	NPY_DISABLE_CPU_FEATURES="X86_V3 X86_V4 AVX512_ICL AVX512_SPR" OPENBLAS_CORETYPE=Nehalem \
+		$(PYTEST) -q -p no:cacheprovider tests/storage/test_released.py
+
+lint: lint-python lint-r
+
+lint-python: .venv/python-packages
 	"$(BIN)/ruff" check .
 	"$(BIN)/mypy" pygrfdens
+
+lint-r: r-packages
 	Rscript .ci/lint.R
+
+kernels: .venv/python-packages
+	"$(BIN)/python" .ci/compile_kernels.py
 
 r-packages:
 	@bash .ci/install-r.sh
 
-# R comes first because rpy2 is compiled against it.
-.venv/installed: pyproject.toml .ci/constraints.txt | r-packages
+.venv/python-packages: pyproject.toml .ci/constraints.txt
 	test -x .venv/bin/python || $(PYTHON) -m venv .venv
-	.venv/bin/python -m pip install --quiet -c .ci/constraints.txt -e ".[test,r]"
+	$(PIP) -e ".[test]"
+	touch $@
+
+# rpy2 alone waits for R, against which it is compiled.
+.venv/installed: .venv/python-packages | r-packages
+	$(PIP) rpy2
 	touch $@
 
 .venv-demo/installed: pyproject.toml

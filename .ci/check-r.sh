@@ -4,8 +4,12 @@ set -euo pipefail
 
 package="$(cd "$(dirname "$0")/../r_bridge" && pwd)"
 work="$(mktemp -d)"
-trap 'rm -rf "$work"' EXIT
 cd "$work"
+# The output comes in one piece at the end, as pytest may be printing meanwhile.
+exec 3>&1 >output 2>&1
+trap 'cat output >&3; rm -rf "$work"' EXIT
+# Idle BLAS threads sleep at once. The pool stays, since the tests check that it survives a fork.
+export OPENBLAS_THREAD_TIMEOUT=4
 
 # With no repository to consult, the check needs no network.
 mkdir -p repository/src/contrib
@@ -19,7 +23,9 @@ grep -F '[ FAIL' grfdens.Rcheck/tests/testthat.Rout | tail -n 1
 # R exits with 0 after notes and warnings.
 grep -qx 'Status: OK' grfdens.Rcheck/00check.log
 
-# The README's R example, on the package that the check installed.
+# The README's R example, on the package that the check installed and a tenth of the auctions.
 sed -n '/^```r$/,/^```$/{/^```/d;p;}' "$package/../README.md" >readme.R
 test -s readme.R
-R_LIBS="$work/grfdens.Rcheck" Rscript readme.R
+R_LIBS="$work/grfdens.Rcheck" Rscript \
+  -e 'load_timber <- function() subset(grfdens::load_timber(), auction %% 10 == 0)' \
+  -e 'source("readme.R", print.eval = TRUE)'

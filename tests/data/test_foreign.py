@@ -1,8 +1,5 @@
 """Tables of other libraries keep their names, and their unused columns may hold anything."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -127,11 +124,3 @@ def test_odd_columns_do_not_keep_a_table_from_a_function_of_another_library(libr
     runs = DATA | {"runs": pa.RunEndEncodedArray.from_arrays([6], ["x"])}
     for X in odd, pd.DataFrame(odd), pa.table(runs):
         assert_array_equal(np.asarray(in_library(materialise(X), library)["b"]), DATA["b"])
-
-
-def test_the_reader_of_r_objects_is_registered_without_starting_r():
-    code = (
-        "import sys, pygrfdens; from pygrfdens.data.foreign import _readers;"
-        "sys.exit('rpy2' in sys.modules or 'rpy2' not in _readers)"
-    )
-    subprocess.run([sys.executable, "-c", code], check=True)

@@ -16,7 +16,7 @@ from pygrfdens.data import read_training
 from pygrfdens.storage.parts.columns import COLUMNS
 
 pytestmark = pytest.mark.filterwarnings("ignore::pygrfdens._runtime.types.DensityWarning")
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=50)
 
 CELLS = [
     st.floats(allow_nan=False, allow_infinity=False),

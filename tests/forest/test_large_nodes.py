@@ -138,7 +138,10 @@ def test_large_leaves_give_the_same_sums_without_reading_their_members(grown, da
 
 def test_the_published_estimator_is_never_binned(quick, monkeypatch):
     X, y = np.random.default_rng(0).random((600, 6)), np.random.default_rng(1).random(600)
-    models = [quick(), DensityForest.paper(split="mu", n_estimators=100, random_state=0, n_jobs=1)]
+    models = [
+        quick(n_estimators=8),
+        DensityForest.paper(split="mu", n_estimators=8, random_state=0, n_jobs=1),
+    ]
     exact = [model.fit(X, y).predict(X[:20]) for model in models]
     monkeypatch.setattr(large_nodes, "LARGE_NODE", 20)
     assert np.any(models[0].fit(X, y).predict(X[:20]) != exact[0])

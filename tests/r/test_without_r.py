@@ -6,8 +6,11 @@ from pathlib import Path
 import pytest
 
 
-def test_importing_does_not_start_r():
-    code = "import sys, pygrfdens, pygrfdens.r; sys.exit('rpy2' in sys.modules)"
+def test_importing_registers_the_reader_of_r_objects_without_starting_r():
+    code = (
+        "import sys, pygrfdens; from pygrfdens.data.foreign import _readers;"
+        "assert 'rpy2' in _readers; import pygrfdens.r; assert 'rpy2' not in sys.modules"
+    )
     subprocess.run([sys.executable, "-c", code], check=True)
 
 

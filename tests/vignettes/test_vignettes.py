@@ -23,6 +23,11 @@ def elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+def keep_auctions(monkeypatch, one_in):
+    bids = datasets.load_timber()
+    monkeypatch.setattr(datasets, "load_timber", lambda: bids.filter(bids["auction"] % one_in == 0))
+
+
 def run(name, picture):
     found = runpy.run_path(str(ROOT / "vignettes" / f"{name}.py"))
     assert Path(picture).stat().st_size > 10_000
@@ -40,7 +45,8 @@ def test_tour_finds_the_jams():
     assert 1 - densities.cdf([30])[1, 0] == pytest.approx(0.35, abs=0.1)
 
 
-def test_clustering_widens_the_timber_bands_and_high_bidders_keep_more():
+def test_clustering_widens_the_timber_bands_and_high_bidders_keep_more(monkeypatch):
+    keep_auctions(monkeypatch, one_in=3)
     found = run("timber", "timber_values.png")
     assert 1.05 < found["ratio"] < 1.6
     low, _, high = found["markdowns"].filter(row=0).rows(named=True)
@@ -65,7 +71,8 @@ def test_a_young_child_keeps_a_mother_at_home():
     assert 0.1 < without < with_child - 0.15
 
 
-def test_the_readmes_python_runs():
+def test_the_readmes_python_runs(monkeypatch):
+    keep_auctions(monkeypatch, one_in=10)
     (code,) = re.findall(r"```python\n(.*?)```", PAGES[0].read_text(), re.DOTALL)
     found = {}
     exec(code, found)

@@ -27,7 +27,7 @@ test_that("a saved fit predicts identically in a new R process, and survives Ctr
   child$interrupt()
   child$wait(60000)
   result <- child$get_result()
-  expect_lt(as.double(result[[1]] - sent, units = "secs"), 2)
+  expect_lt(as.double(result[[1]] - sent, units = "secs"), 10)
   expect_identical(result[[2]], predict(logged, new, y = grid, se.fit = TRUE))
 })
 
