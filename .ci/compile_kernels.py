@@ -11,3 +11,5 @@ y = np.sin(5 * x) + rng.choice([-3, 3], 600) * x + 0.2 * rng.standard_normal(600
 X = {"x": x, "group": group}
 model = DensityForest(center=True, n_estimators=40, random_state=0, progress=False).fit(X, y)
 model.predict_density(X).quantile([0.5])
+# Splits on θ have code of their own.
+DensityForest.paper(n_estimators=4, support=("min", "max"), progress=False).fit(X, y)

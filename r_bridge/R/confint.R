@@ -8,8 +8,9 @@
 #' @param level The confidence level.
 #' @param y Values of the response, as in [predict.density_forest()]. For one response a grid is
 #'   chosen if this is `NULL`.
-#' @param of `"density"`, `"pmf"`, `"cdf"`, `"quantile"` or `"mean"`. By default `"quantile"` if
-#'   `p` is given, and otherwise `"density"`. Or a smooth `function(dist, grid)` that returns an m
+#' @param of `"density"`, `"pmf"`, `"cdf"`, `"survival"`, `"quantile"`, `"mean"`, `"std"` or
+#'   `"gini"`. By default `"quantile"` if `p` is given, and otherwise `"density"`.
+#'   Or a smooth `function(dist, grid)` that returns an m
 #'   by g matrix. `grid` is `y` or `p` as such a matrix, and `dist` is a list of functions of the m
 #'   rows: `pdf(y)`, `cdf(y)`, `quantile(p)`, `mean()`, `var()` and the like.
 #' @param p Probabilities for `of = "quantile"`, or the grid of a function.

@@ -11,19 +11,20 @@
 #'   `"quantile"` if `p` is, and otherwise `"mean"`, which `"response"` also means.
 #' @param p Probabilities for `type = "quantile"`, shaped like `y`.
 #' @param level The probability held by an `"interval"` or a `"region"`.
-#' @param se.fit Whether to add standard errors to a density, pmf, cdf, quantile or mean.
+#' @param se.fit Whether to add standard errors, which the types have that
+#'   [confint()][confint.density_forest] takes as `of`.
 #' @param response With several responses, the name or number of one whose marginal is wanted.
 #' @param interval As in [predict.lm()]: `"confidence"` gives the mean with an interval for it, and
 #'   `"prediction"` with one for the response, as columns `fit`, `lwr` and `upr`. `level` is then
 #'   0.95 unless given.
 #' @param ... Not used.
 #' @return Vectors and arrays have the data's row names. By `type`:
-#' * `"density"`, `"log_density"`, `"cdf"`, `"quantile"`: an m by g matrix. The columns of
-#'   quantiles are named by level, as in `"50%"`. The density leaves out any point masses.
+#' * `"density"`, `"log_density"`, `"cdf"`, `"survival"`, `"quantile"`: an m by g matrix. The
+#'   columns of quantiles are named by level, as in `"50%"`. The density leaves out point masses.
 #' * `"pmf"` or `"probability"`: an m by g matrix of the probability that the response equals `y`,
 #'   which is 0 off the point masses.
-#' * `"mean"`, `"variance"`, `"mode"`: a vector. For p responses the mean is an m by p matrix, and
-#'   the variance an m by p by p array of covariances.
+#' * `"mean"`, `"variance"`, `"std"`, `"mode"`: a vector. For p responses the mean is an m by p
+#'   matrix, and the variance an m by p by p array of covariances.
 #' * `"crps"`: a vector, the continuous ranked probability score of one `y` for each row; by
 #'   default of the response in the data. Lower is better.
 #' * `"interval"`: an m by 2 matrix, the central prediction interval for the response.

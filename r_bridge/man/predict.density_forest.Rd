@@ -40,7 +40,8 @@ points, or an m by g by p array.}
 
 \item{level}{The probability held by an \code{"interval"} or a \code{"region"}.}
 
-\item{se.fit}{Whether to add standard errors to a density, pmf, cdf, quantile or mean.}
+\item{se.fit}{Whether to add standard errors, which the types have that
+\link[=confint.density_forest]{confint()} takes as \code{of}.}
 
 \item{response}{With several responses, the name or number of one whose marginal is wanted.}
 
@@ -51,12 +52,12 @@ points, or an m by g by p array.}
 \value{
 Vectors and arrays have the data's row names. By \code{type}:
 \itemize{
-\item \code{"density"}, \code{"log_density"}, \code{"cdf"}, \code{"quantile"}: an m by g matrix. The columns of
-quantiles are named by level, as in \code{"50\%"}. The density leaves out any point masses.
+\item \code{"density"}, \code{"log_density"}, \code{"cdf"}, \code{"survival"}, \code{"quantile"}: an m by g matrix. The
+columns of quantiles are named by level, as in \code{"50\%"}. The density leaves out point masses.
 \item \code{"pmf"} or \code{"probability"}: an m by g matrix of the probability that the response equals \code{y},
 which is 0 off the point masses.
-\item \code{"mean"}, \code{"variance"}, \code{"mode"}: a vector. For p responses the mean is an m by p matrix, and
-the variance an m by p by p array of covariances.
+\item \code{"mean"}, \code{"variance"}, \code{"std"}, \code{"mode"}: a vector. For p responses the mean is an m by p
+matrix, and the variance an m by p by p array of covariances.
 \item \code{"crps"}: a vector, the continuous ranked probability score of one \code{y} for each row; by
 default of the response in the data. Lower is better.
 \item \code{"interval"}: an m by 2 matrix, the central prediction interval for the response.

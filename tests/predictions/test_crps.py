@@ -38,7 +38,7 @@ def test_hard_shapes(quick, kind):
     rows = quick(min_samples_leaf=50, **settings).fit(X, y).predict_density([[0.5], [0.9]])
     for law in (rows[0], rows.average()):
         for value in (*np.quantile(y, [0, 0.5, 1]), y.mean()):
-            assert law.crps(value)[0] == pytest.approx(by_pinball(law, value, 12_001), rel=5e-4)
+            assert law.crps(value)[0] == pytest.approx(by_pinball(law, value, 40_001), rel=5e-4)
 
 
 def test_the_uniform_law_has_its_closed_form():

@@ -125,8 +125,8 @@ def test_a_large_file_of_another_kind_is_refused_unread(path, monkeypatch):
 
 
 def test_a_newer_file_asks_for_an_upgrade(path):
-    seal(path, {"format": "pygrfdens", "version": 3, "release": "7.1"}, {})
-    with pytest.raises(ValueError, match=r"format version 3.* reads up to 2. Upgrade .* to 7.1"):
+    seal(path, {"format": "pygrfdens", "version": 4, "release": "7.1"}, {})
+    with pytest.raises(ValueError, match=r"format version 4.* reads up to 3. Upgrade .* to 7.1"):
         load(path)
 
 
@@ -257,7 +257,7 @@ def test_the_docs_name_every_key_of_point_masses(counted):
         ("hurdle/masses/values", lambda values: values + 0.5),
         ("hurdle/masses/reach", lambda reach: reach - 1),
         ("hurdle/unlogged/columns", lambda columns: columns + 2),
-        ("hurdle/sample/working", lambda cells: cells * 0),
+        ("hurdle/values", lambda cells: cells * 0),
     ],
 )
 def test_damaged_point_masses_are_refused(counted, path, name, change):

@@ -97,3 +97,15 @@ test_that("bands account for bias, unless told not to", {
   expect_error(confint(fit, new, symmetric = TRUE, bias = TRUE), "bias ?= ?TRUE")
   expect_error(confint(fit, new, bias = "yes"), "bias")
 })
+
+test_that("every quantity of Python's table is in R's, and has its band", {
+  table <- reticulate::import("pygrfdens.inference.functionals")$FUNCTIONALS
+  known <- vapply(quantities_with("has_errors"), `[[`, "", "python")
+  expect_setequal(known, names(table))
+  survival <- predict(fit, new, y = grid, type = "survival", se.fit = TRUE)
+  cdf <- predict(fit, new, y = grid, type = "cdf", se.fit = TRUE)
+  expect_equal(survival, list(fit = 1 - cdf$fit, se.fit = cdf$se.fit), tolerance = 1e-4)
+  variance <- unname(predict(fit, new, type = "variance"))
+  expect_equal(confint(fit, new, of = "sd")$std, sqrt(variance))
+  expect_refusal(predict(fit, new, type = "gini"), "`type` must be one of")
+})
