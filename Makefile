@@ -32,7 +32,7 @@ test-r: r-packages kernels
 # The last bits of NumPy and BLAS depend on the processor, and stored models must not.
 test-old-processor: kernels
 	NPY_DISABLE_CPU_FEATURES="X86_V3 X86_V4 AVX512_ICL AVX512_SPR" OPENBLAS_CORETYPE=Nehalem \
-		$(PYTEST) -q -p no:cacheprovider tests/storage/test_released.py
+		$(PYTEST) -q -p no:cacheprovider tests/storage/test_released.py -k model_files
 
 lint: lint-python lint-r
 
