@@ -60,7 +60,7 @@ def fit(
     units, is_copy = independent_units(given, data)
     n_responses, n_units = len(data.response_names), int(units.max()) + 1
     settings = read_settings(given, data.schema, n_responses, len(units), n_units)
-    warn_of_missing_codes(data.response_names, data.response[data.used], settings.point_masses)
+    warn_of_missing_codes(data.response_names, data.exact_responses, settings.point_masses)
     sample = training_sample(data, units, settings)
     # The θ scheme has a growing kernel of its own.
     compile_ahead([PREDICTING] if settings.asked.split_on_theta else [GROWING, PREDICTING], runner)

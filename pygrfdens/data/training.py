@@ -50,6 +50,12 @@ class TrainingData:
         """The rows of positive weight."""
         return np.ones(len(self.response), bool) if self.weights is None else self.weights > 0
 
+    @property
+    def exact_responses(self) -> Floats:
+        """Of the rows in use that are not censored."""
+        is_exact = True if self.censoring is None else self.censoring.is_exact
+        return self.response[self.used & is_exact]
+
 
 def read_training(X: Any, y: Any, sample_weight: Any = None, clusters: Any = None) -> TrainingData:
     """Check and encode; columns of `X` that the other arguments name are not covariates."""

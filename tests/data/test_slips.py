@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from pygrfdens import DensityWarning
+from pygrfdens import Censored, DensityWarning
 from pygrfdens.data import read_training
 from pygrfdens.data.slips import NewRows, warn_of_missing_codes
 
@@ -90,6 +90,11 @@ def test_codes_for_missing(y, codes, words):
         with pytest.warns(DensityWarning, match=f"'pay' is {words}.*code for missing"):
             check("auto")
     check(np.unique(codes) if words else "auto")
+
+
+def test_a_censoring_time_is_no_code_for_missing():
+    data = read_training({"x": OTHER}, Censored(np.where(ROWS < 20, 999, Y), ROWS >= 20), ROWS > 0)
+    assert data.exact_responses[:, 0].tolist() == Y[20:].tolist()
 
 
 def check_new_rows(training, new):
