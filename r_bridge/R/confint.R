@@ -8,9 +8,9 @@
 #' @param level The confidence level.
 #' @param y Values of the response, as in [predict.density_forest()]. For one response a grid is
 #'   chosen if this is `NULL`.
-#' @param of `"density"`, `"pmf"`, `"cdf"`, `"survival"`, `"quantile"`, `"mean"`, `"std"` or
-#'   `"gini"`. By default `"quantile"` if `p` is given, and otherwise `"density"`.
-#'   Or a smooth `function(dist, grid)` that returns an m
+#' @param of `"density"`, `"pmf"`, `"cdf"`, `"survival"`, `"hazard"`, `"quantile"`, `"mean"`,
+#'   `"restricted_mean"` (up to the horizons `y`), `"std"` or `"gini"`. By default `"quantile"` if
+#'   `p` is given, and otherwise `"density"`. Or a smooth `function(dist, grid)` that returns an m
 #'   by g matrix. `grid` is `y` or `p` as such a matrix, and `dist` is a list of functions of the m
 #'   rows: `pdf(y)`, `cdf(y)`, `quantile(p)`, `mean()`, `var()` and the like.
 #' @param p Probabilities for `of = "quantile"`, or the grid of a function.
@@ -27,8 +27,8 @@
 #' fit <- density_forest(eruptions ~ waiting, faithful, seed = 1)
 #' confint(fit, data.frame(waiting = 80), y = c(4, 4.5), uniform = TRUE)
 #' confint(fit, data.frame(waiting = c(55, 80)), of = "mean")
-#' hazard <- function(dist, y) dist$pdf(y) / (1 - dist$cdf(y))
-#' confint(fit, data.frame(waiting = 80), y = c(4, 4.5), of = hazard)
+#' odds <- function(dist, y) dist$cdf(y) / dist$sf(y)
+#' confint(fit, data.frame(waiting = 80), y = c(4, 4.5), of = odds)
 #' @importFrom stats confint
 #' @export
 confint.density_forest <- function(object, parm = NULL, level = 0.95, ..., newdata = parm, y = NULL,

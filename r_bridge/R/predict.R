@@ -19,8 +19,9 @@
 #'   0.95 unless given.
 #' @param ... Not used.
 #' @return Vectors and arrays have the data's row names. By `type`:
-#' * `"density"`, `"log_density"`, `"cdf"`, `"survival"`, `"quantile"`: an m by g matrix. The
-#'   columns of quantiles are named by level, as in `"50%"`. The density leaves out point masses.
+#' * `"density"`, `"log_density"`, `"cdf"`, `"survival"`, `"hazard"`, `"quantile"`: an m by g
+#'   matrix. The columns of quantiles are named by level, as in `"50%"`. The density leaves out any
+#'   point masses.
 #' * `"pmf"` or `"probability"`: an m by g matrix of the probability that the response equals `y`,
 #'   which is 0 off the point masses.
 #' * `"mean"`, `"variance"`, `"std"`, `"mode"`: a vector. For p responses the mean is an m by p

@@ -35,9 +35,9 @@ not see it. \code{\link[=average]{average()}} makes the rows one population.}
 \item{y}{Values of the response, as in \code{\link[=predict.density_forest]{predict.density_forest()}}. For one response a grid is
 chosen if this is \code{NULL}.}
 
-\item{of}{\code{"density"}, \code{"pmf"}, \code{"cdf"}, \code{"survival"}, \code{"quantile"}, \code{"mean"}, \code{"std"} or
-\code{"gini"}. By default \code{"quantile"} if \code{p} is given, and otherwise \code{"density"}.
-Or a smooth \verb{function(dist, grid)} that returns an m
+\item{of}{\code{"density"}, \code{"pmf"}, \code{"cdf"}, \code{"survival"}, \code{"hazard"}, \code{"quantile"}, \code{"mean"},
+\code{"restricted_mean"} (up to the horizons \code{y}), \code{"std"} or \code{"gini"}. By default \code{"quantile"} if
+\code{p} is given, and otherwise \code{"density"}. Or a smooth \verb{function(dist, grid)} that returns an m
 by g matrix. \code{grid} is \code{y} or \code{p} as such a matrix, and \code{dist} is a list of functions of the m
 rows: \code{pdf(y)}, \code{cdf(y)}, \code{quantile(p)}, \code{mean()}, \code{var()} and the like.}
 
@@ -67,6 +67,6 @@ which a new response will fall, use \code{predict(type = "interval")}.
 fit <- density_forest(eruptions ~ waiting, faithful, seed = 1)
 confint(fit, data.frame(waiting = 80), y = c(4, 4.5), uniform = TRUE)
 confint(fit, data.frame(waiting = c(55, 80)), of = "mean")
-hazard <- function(dist, y) dist$pdf(y) / (1 - dist$cdf(y))
-confint(fit, data.frame(waiting = 80), y = c(4, 4.5), of = hazard)
+odds <- function(dist, y) dist$cdf(y) / dist$sf(y)
+confint(fit, data.frame(waiting = 80), y = c(4, 4.5), of = odds)
 }

@@ -52,8 +52,9 @@ points, or an m by g by p array.}
 \value{
 Vectors and arrays have the data's row names. By \code{type}:
 \itemize{
-\item \code{"density"}, \code{"log_density"}, \code{"cdf"}, \code{"survival"}, \code{"quantile"}: an m by g matrix. The
-columns of quantiles are named by level, as in \code{"50\%"}. The density leaves out point masses.
+\item \code{"density"}, \code{"log_density"}, \code{"cdf"}, \code{"survival"}, \code{"hazard"}, \code{"quantile"}: an m by g
+matrix. The columns of quantiles are named by level, as in \code{"50\%"}. The density leaves out any
+point masses.
 \item \code{"pmf"} or \code{"probability"}: an m by g matrix of the probability that the response equals \code{y},
 which is 0 off the point masses.
 \item \code{"mean"}, \code{"variance"}, \code{"std"}, \code{"mode"}: a vector. For p responses the mean is an m by p

@@ -105,6 +105,9 @@ test_that("every quantity of Python's table is in R's, and has its band", {
   survival <- predict(fit, new, y = grid, type = "survival", se.fit = TRUE)
   cdf <- predict(fit, new, y = grid, type = "cdf", se.fit = TRUE)
   expect_equal(survival, list(fit = 1 - cdf$fit, se.fit = cdf$se.fit), tolerance = 1e-4)
+  expect_equal(predict(fit, new, y = grid, type = "hazard"), densities(fit) / survival$fit)
+  whole <- confint(fit, new, y = 100, of = "restricted_mean")$restricted_mean
+  expect_equal(whole, unname(predict(fit, new)), tolerance = 1e-3)
   variance <- unname(predict(fit, new, type = "variance"))
   expect_equal(confint(fit, new, of = "sd")$std, sqrt(variance))
   expect_refusal(predict(fit, new, type = "gini"), "`type` must be one of")
