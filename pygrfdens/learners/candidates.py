@@ -61,7 +61,7 @@ def _process(task: Task, trees: Booster, least_gain: float, runner: Runner) -> L
     """If the `trees` gain so much on the line that they start from."""
     has_covariates = len(trees.scaling.columns) > 0 or task.n_levels.any()
     n_units = len(np.unique(task.units[task.weights > 0]))
-    if not (trees.n_steps and has_covariates) or n_units < _LEAST_UNITS:
+    if not has_covariates or n_units < _LEAST_UNITS:
         return None
     line, curve = (fit.held_out(task, runner).values for fit in (trees.without_trees(), trees))
     return fit_gaussian_process(task, runner) if task.gain(line, curve) >= least_gain else None
