@@ -2,27 +2,36 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import spatial, special, stats
 
 Array = np.ndarray
+N_QUERIES = 150
 
 
 class Truth:
-    """A mixture of SciPy distributions for each row. Parameters and weights have shape (m, 1)."""
+    """A mixture of SciPy distributions for each row, and below those a chance of `zeros`.
 
-    def __init__(self, *parts: tuple[Any, Any]) -> None:
-        self.parts = parts
+    Parameters and weights have shape (m, 1).
+    """
+
+    def __init__(self, *parts: tuple[Any, Any], zeros: Any = 0.0) -> None:
+        self.parts, self.zeros = parts, zeros
 
     def pdf(self, y: Array) -> Array:
-        return sum(weight * law.pdf(y) for weight, law in self.parts)
+        return (1 - self.zeros) * sum(weight * law.pdf(y) for weight, law in self.parts)
 
     def mean(self) -> Array:
-        return sum(weight * law.mean() for weight, law in self.parts)
+        return (1 - self.zeros) * sum(weight * law.mean() for weight, law in self.parts)
 
     def quantile(self, levels: Array) -> Array:
+        rest = (levels - self.zeros) / (1 - self.zeros)
+        return np.where(rest > 0, self.continuous_quantile(np.maximum(rest, 1e-12)), 0.0)
+
+    def continuous_quantile(self, levels: Array) -> Array:
         ends = [law.ppf(levels) for _, law in self.parts]
         low, high = np.min(ends, axis=0), np.max(ends, axis=0)
         for _ in range(40 * (len(self.parts) > 1)):
@@ -30,6 +39,27 @@ class Truth:
             is_below = sum(weight * law.cdf(middle) for weight, law in self.parts) < levels
             low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
         return (low + high) / 2
+
+
+class Draw(NamedTuple):
+    X: Any
+    y: Array
+    clusters: Array | None = None
+
+
+class Queries(NamedTuple):
+    """The rows that every fit of a design is asked about, and the same with one column changed."""
+
+    X: Any
+    truth: Truth
+    changed: Any
+    changed_truth: Truth
+    remoteness: Array
+
+
+def remoteness(points: Array, others: Array) -> Array:
+    """Each point's distance from the tenth nearest of the `others`."""
+    return np.partition(spatial.distance.cdist(points, others), 9, axis=1)[:, 9]
 
 
 def _one(law: Any) -> Truth:
@@ -59,6 +89,16 @@ class Simulation:
     def sample(self, n_rows: int, rng: np.random.Generator) -> tuple[Array, Array]:
         X = self.covariates(n_rows, rng)
         return X, self.truth(X).quantile(rng.random((n_rows, 1)))[:, 0]
+
+    def draw(self, n_rows: int, rng: np.random.Generator) -> Draw:
+        return Draw(*self.sample(n_rows, rng))
+
+    @cached_property
+    def queries(self) -> Queries:
+        rng = np.random.default_rng(0)
+        X, others = self.covariates(N_QUERIES, rng), self.covariates(2000, rng)
+        changed = np.column_stack([others[:N_QUERIES, 0], X[:, 1:]])
+        return Queries(X, self.truth(X), changed, self.truth(changed), remoteness(X, others))
 
 
 def _friedman(x: Array) -> Array:
