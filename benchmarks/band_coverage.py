@@ -1,159 +1,170 @@
-"""How often 95% bands hold the truth, at random covariates and responses. Prints Markdown.
+"""How often 95% bands hold the truth, on real and simulated covariates. Prints Markdown.
 
-    python benchmarks/band_coverage.py              # resumes where it stopped
-    python benchmarks/band_coverage.py --growth     # widths as rows are added
+    python benchmarks/band_coverage.py                    # resumes where it stopped
+    python benchmarks/band_coverage.py --groups held-out
 
-Each fit is asked about 60 new rows, at 8 random central quantiles of each row's true law.
+Every fit of a design is asked about the same 150 new rows, at 8 random central quantiles of each
+row's true law. A contrast is of each row's mean, and that of the row with one column changed.
 """
 
 import argparse
-import sys
 import time
 import warnings
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
-from coverage_designs import DESIGNS
-from reporting import markdown, read_result, write_result
+from coverage_designs import DESIGNS, N_QUERIES, Array, Queries
+from coverage_tables import HELD_OUT_TABLES, WORKING_TABLES, designs
+from reporting import cached, cell, command_line, markdown, read_result
 
-from pygrfdens import DensityForest, DensityWarning
+from pygrfdens import DensityForest, DensityWarning, contrast
 
-N_QUERIES, N_LEVELS = 60, 8
-KINDS = ("pdf", "uniform", "quantile", "mean")
-FACTORS = np.round(np.arange(1, 3.01, 0.05), 2)
+GROUPS: dict[str, dict[str, Any]] = {
+    "held-out": designs(HELD_OUT_TABLES),
+    "working": designs(WORKING_TABLES),
+    "simulated": DESIGNS,
+}
+KINDS = ("pdf", "uniform", "quantile", "mean", "contrast", "pmf")
+LEVELS = np.sort(np.random.default_rng(0).uniform(0.05, 0.95, (N_QUERIES, 8)), axis=1)
+# A design with more rows than this is fitted only once.
 LARGE = 5000
-GROWTH_DESIGNS, GROWTH_ROWS = ("Beta shapes", "skew, interaction"), (500, 2000, 8000)
 
 
-def one_fit(name: str, n_rows: int, seed: int, n_jobs: int | None) -> dict[str, Any]:
-    design, rng = DESIGNS[name], np.random.default_rng([seed, n_rows, *name.encode()])
-    X, y = design.sample(n_rows, rng)
-    queries = design.covariates(N_QUERIES, rng)
-    truth = design.truth(queries)
-    levels = np.sort(rng.uniform(0.05, 0.95, (N_QUERIES, N_LEVELS)), axis=1)
-    grid = truth.quantile(levels)
-    requests = {
-        "pdf": ({"grid": grid}, truth.pdf(grid)),
-        "uniform": ({"grid": grid, "uniform": True}, truth.pdf(grid)),
-        "quantile": ({"grid": levels, "of": "quantile"}, grid),
-        "mean": ({"of": "mean"}, np.broadcast_to(truth.mean(), (N_QUERIES, 1))),
-    }
+def true_values(queries: Queries, kind: str) -> Array:
+    truth = queries.truth
+    if kind in ("pdf", "uniform"):
+        return truth.pdf(truth.continuous_quantile(LEVELS))
+    if kind == "quantile":
+        return truth.quantile(LEVELS)
+    mean = np.broadcast_to(truth.mean(), (N_QUERIES, 1))
+    return {"mean": mean, "contrast": mean - queries.changed_truth.mean(), "pmf": truth.zeros}[kind]
+
+
+def one_fit(name: str, design: Any, seed: int) -> dict[str, Any]:
+    """The CPU seconds, and for each kind of band the estimates, errors and both limits."""
+    X, y, clusters = design.draw(design.n_rows, np.random.default_rng([seed, *name.encode()]))
+    queries = design.queries
+    grid = queries.truth.continuous_quantile(LEVELS)
     started = time.process_time()
-    model = DensityForest(random_state=seed, n_jobs=n_jobs).fit(X, y)
-    result: dict[str, Any] = {"fit_seconds": time.process_time() - started}
-    densities, started = model.predict_density(queries), time.process_time()
-    densities[:5].confidence_band(grid[:5])
-    result["band_seconds"] = time.process_time() - started
-    for kind, (arguments, true) in requests.items():
-        ours, plain = (
-            densities.confidence_band(**arguments, bias=bias).to_numpy()[:, -4:].T
-            for bias in (True, False)
-        )
-        estimate, _, lower, upper = plain
-        stretched = [
-            (estimate - k * (estimate - lower), estimate + k * (upper - estimate)) for k in FACTORS
-        ]
-        result[kind] = {
-            "cover": _coverage(*ours[2:], true, kind),
-            "width": float(np.mean(ours[3] - ours[2])),
-            "plain_width": float(np.mean(upper - lower)),
-            "by_factor": [_coverage(*limits, true, kind) for limits in stretched],
-        }
+    model = DensityForest(random_state=seed, n_jobs=1).fit(X, y, clusters=clusters)
+    fitted = time.process_time()
+    model.predict_density(X[:1]).confidence_band(of="mean")
+    seconds = {"fit": fitted - started, "band": time.process_time() - fitted}
+    densities = model.predict_density(queries.X)
+    frames = {
+        "pdf": densities.confidence_band(grid),
+        "uniform": densities.confidence_band(grid, uniform=True),
+        "quantile": densities.confidence_band(LEVELS, of="quantile"),
+        "mean": densities.confidence_band(of="mean"),
+        "contrast": contrast(densities, model.predict_density(queries.changed), of="mean"),
+    }
+    if np.any(queries.truth.zeros):
+        frames["pmf"] = densities.confidence_band([0.0], of="pmf")
+    bands = {kind: frame[:, -4:].to_numpy().T for kind, frame in frames.items()}
+    return {"seconds": seconds, **bands}
+
+
+def measures(design: Any, fits: list[Any], kind: str) -> dict[str, float]:
+    """Of one kind of band, over the fits of one design."""
+    true, remoteness = true_values(design.queries, kind), design.queries.remoteness
+    found = np.reshape([fit[kind] for fit in fits], (len(fits), 4, N_QUERIES, -1))
+    estimate, std_error, lower, upper = found.swapaxes(0, 1)
+    # A uniform band is judged by its worst point.
+    worst = partial(np.max, axis=2, keepdims=True) if kind == "uniform" else np.asarray
+    holds, error = ~worst((true < lower) | (upper < true)), np.abs(estimate - true)
+    result = {
+        "coverage": holds.mean(),
+        "sparse": holds[:, remoteness >= np.quantile(remoteness, 2 / 3)].mean(),
+        "width": np.mean(upper - lower) / (2 * np.quantile(worst(error), 0.95)),
+    }
+    if kind != "uniform":
+        result["plain"] = np.mean(error <= 1.96 * std_error)
+        result["stretch"] = np.mean(upper - lower) / np.mean(2 * 1.96 * std_error)
+    if kind != "uniform" and len(fits) > 1:
+        # In units of each row's own law, or else a few rows of a skewed table would decide.
+        spread = np.ptp(design.queries.truth.continuous_quantile(LEVELS * 0 + [0.25, 0.75] * 4), 1)
+        unit = spread[:, None] ** {"pdf": -1, "pmf": 0}.get(kind, 1)
+        variance = np.var(estimate / unit, axis=0, ddof=1)
+        result["std_error"] = np.sqrt(np.mean((std_error / unit) ** 2) / np.mean(variance))
     return result
 
 
-def _coverage(lower: np.ndarray, upper: np.ndarray, true: np.ndarray, kind: str) -> float:
-    holds = ((lower <= true.ravel()) & (true.ravel() <= upper)).reshape(true.shape)
-    return float(np.mean(holds.all(axis=1) if kind == "uniform" else holds))
-
-
-def run(cases: list[tuple[str, int, int]], options: argparse.Namespace) -> dict[Any, list[Any]]:
-    """Each case's fits, round by round, so that a run cut short is still balanced."""
-    found: dict[Any, list[Any]] = {}
-    DensityForest(center=True).fit(*DESIGNS["steps"].sample(300, np.random.default_rng(0)))
+def run(groups: list[str], options: argparse.Namespace) -> dict[str, list[Any]]:
+    """Each design's fits, round by round, so that a run cut short is still balanced."""
+    found: dict[str, list[Any]] = {}
+    chosen = {name: design for group in groups for name, design in GROUPS[group].items()}
+    if not options.report:  # so that no fit is timed with the loading of compiled code
+        one_fit("", DESIGNS["small linear"], 0)
     for seed in range(options.first_seed, options.first_seed + options.fits):
-        for name, n_rows, n_fits in cases:
-            key = f"coverage/{name}-{n_rows}-{seed}"
-            if seed >= options.first_seed + n_fits:
+        for name, design in chosen.items():
+            is_wanted = not options.designs or name.startswith(tuple(options.designs))
+            if not is_wanted or (design.n_rows > LARGE and seed > options.first_seed):
                 continue
-            if not read_result(key) and not options.report:
-                write_result(key, one_fit(name, n_rows, seed, options.n_jobs))
-                print(key, file=sys.stderr)
-            if result := read_result(key):
-                found.setdefault((name, n_rows), []).append(result)
+            key, fit = f"coverage/{name}-{seed}", partial(one_fit, name, design, seed)
+            if result := read_result(key) if options.report else cached(key, fit, options.fresh):
+                found.setdefault(name, []).append(result)
     return found
 
 
-def _means(fits: list[Any], field: str) -> np.ndarray:
-    return np.array([np.mean([fit[kind][field] for fit in fits], axis=0) for kind in KINDS])
-
-
-def report(found: dict[Any, list[Any]]) -> str:
-    cover, width, plain_width, by_factor = (
-        np.array([_means(fits, field) for fits in found.values()])
-        for field in ("cover", "width", "plain_width", "by_factor")
-    )
-    ratio = width / plain_width
-    cost = [
-        sum(fit["band_seconds"] for fit in fits) / sum(fit["fit_seconds"] for fit in fits)
-        for fits in found.values()
-    ]
+def report(group: str, found: dict[str, list[Any]]) -> str:
+    fitted = {name: found[name] for name in GROUPS[group] if name in found}
+    results = {
+        name: {kind: measures(GROUPS[group][name], fits, kind) for kind in KINDS if kind in fits[0]}
+        for name, fits in fitted.items()
+    }
     rows = [
         [
             name,
-            f"{n_rows:,} × {DESIGNS[name].n_covariates}",
-            str(len(fits)),
-            *(f"{a:.2f} ({b:.2f})" for a, b in zip(cover[at], by_factor[at, :, 0], strict=True)),
-            f"{ratio[at].mean():.2f}",
-            f"{cost[at]:.1f}",
+            f"{GROUPS[group][name].n_rows:,}",
+            str(len(fitted[name])),
+            *(cell(result.get(kind, {}).get("coverage"), ".2f") for kind in KINDS),
+            *(f"{result[kind]['width']:.2f}" for kind in ("pdf", "mean")),
         ]
-        for at, ((name, n_rows), fits) in enumerate(found.items())
+        for name, result in results.items()
     ]
-    header = ["design", "rows × covariates", "fits", *KINDS, "width ratio", "first band ÷ fit"]
-    by_design = markdown("Coverage by design; in brackets, with bias=False", header, rows)
+    header = ["design", "rows", "fits", *KINDS, "pdf's width", "mean's width"]
 
-    def line(label: str, values: np.ndarray, widths: np.ndarray) -> list[str]:
-        pairs = zip(values.mean(axis=0), values.min(axis=0), strict=True)
-        return [label, *(f"{a:.3f} ({b:.2f})" for a, b in pairs), f"{np.mean(widths):.2f}"]
+    def line(label: str, measure: str, summary: Callable[..., Any] = np.mean) -> list[str]:
+        cells = []
+        for kind in KINDS:
+            own = [one[kind][measure] for one in results.values() if measure in one.get(kind, ())]
+            cells.append(cell(summary(own) if own else None, ".3f"))
+        return [label, *cells]
 
-    as_wide = int(np.abs(FACTORS - ratio.mean()).argmin())
-    is_as_safe = (by_factor.min(axis=0) >= np.array([0.9, 0.85, 0.85, 0.85])[:, None]).all(axis=0)
-    lines = [line("default", cover, ratio), line("bias=False", by_factor[..., 0], FACTORS[0])]
-    for at in (as_wide, int(is_as_safe.argmax()) if is_as_safe.any() else -1):
-        lines.append(line(f"bias=False × {FACTORS[at]:g}", by_factor[..., at], FACTORS[at]))
-    lines.append(["default's width ratio", *(f"{own:.2f}" for own in ratio.mean(axis=0)), ""])
-    title = "Mean coverage over the designs; in brackets, the worst"
-    return by_design + "\n" + markdown(title, ["band", *KINDS, "width ratio"], lines)
-
-
-def growth_report(found: dict[Any, list[Any]]) -> str:
-    rows = [
-        [name, f"{n_rows:,}", *(f"{own:.3f}" for own in _means(fits, "width"))]
-        for (name, n_rows), fits in sorted(found.items())
+    lines = [
+        line("coverage", "coverage"),
+        line("in the worst design", "coverage", np.min),
+        line("in the sparsest third of the rows", "sparse"),
+        line("of the estimate ± 1.96 std_error", "plain"),
+        line("width ÷ that of ± 1.96 std_error", "stretch"),
+        line("width ÷ the best constant width", "width"),
+        line("std_error ÷ the true spread", "std_error"),
     ]
-    return markdown("Mean width of the default bands", ["design", "rows", *KINDS], rows)
+    band, fit = (
+        sum(one["seconds"][part] for fits in fitted.values() for one in fits)
+        for part in ("band", "fit")
+    )
+    note = f"The first band takes {band / fit:.2f} times the CPU time of the fit."
+    return "\n".join(
+        [markdown(f"By design: {group}", header, rows), markdown(group, ["", *KINDS], lines, note)]
+    )
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("--fits", type=int, default=20, help="a design; half for the largest")
-    parser.add_argument("--first-seed", type=int, default=300)
-    parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=list(DESIGNS))
-    parser.add_argument("--n-jobs", type=int)
-    parser.add_argument("--growth", action="store_true")
+    parser = command_line(__doc__)
+    parser.add_argument("--fits", type=int, default=3, help="of each design but the largest")
+    parser.add_argument("--first-seed", type=int, default=100)
+    parser.add_argument("--groups", nargs="+", choices=GROUPS, default=list(GROUPS))
+    parser.add_argument("--designs", nargs="+", help="only those whose names start so")
     parser.add_argument("--report", action="store_true", help="fit nothing; report what is cached")
     options = parser.parse_args()
     warnings.simplefilter("ignore", DensityWarning)
-    if options.growth:
-        options.fits = 2
-        cases = [(name, n_rows, 2) for name in GROWTH_DESIGNS for n_rows in GROWTH_ROWS]
-        print(growth_report(run(cases, options)))
-        return
-    sizes = {name: DESIGNS[name].n_rows for name in options.designs}
-    cases = [(name, n, -(-options.fits // (1 + (n > LARGE)))) for name, n in sizes.items()]
-    print(report(run(cases, options)))
+    found = run(options.groups, options)
+    for group in options.groups:
+        if found.keys() & GROUPS[group].keys():
+            print(report(group, found))
 
 
 if __name__ == "__main__":

@@ -62,7 +62,7 @@ def remoteness(points: Array, others: Array) -> Array:
     return np.partition(spatial.distance.cdist(points, others), 9, axis=1)[:, 9]
 
 
-def _one(law: Any) -> Truth:
+def single(law: Any) -> Truth:
     return Truth((1.0, law))
 
 
@@ -110,21 +110,21 @@ def _nearly_linear(x: Array) -> Array:
 
 
 DESIGNS = {
-    "small linear": Simulation(300, 3, lambda x: _one(stats.norm(2 * x[0] - x[1], 0.7))),
-    "small weak": Simulation(400, 5, lambda x: _one(stats.gamma(3, 0, np.exp(0.5 * x[0])))),
-    "scale moves": Simulation(1000, 4, lambda x: _one(stats.norm(0, 0.5 + x[0] + 0.5 * x[1]))),
+    "small linear": Simulation(300, 3, lambda x: single(stats.norm(2 * x[0] - x[1], 0.7))),
+    "small weak": Simulation(400, 5, lambda x: single(stats.gamma(3, 0, np.exp(0.5 * x[0])))),
+    "scale moves": Simulation(1000, 4, lambda x: single(stats.norm(0, 0.5 + x[0] + 0.5 * x[1]))),
     "sparse, t noise": Simulation(
-        1000, 20, lambda x: _one(stats.t(5, x[0] + 0.5 * x[1] + np.tanh(x[2]), 1)), True
+        1000, 20, lambda x: single(stats.t(5, x[0] + 0.5 * x[1] + np.tanh(x[2]), 1)), True
     ),
-    "faint curve": Simulation(1000, 5, lambda x: _one(stats.norm(_nearly_linear(x), 0.8))),
+    "faint curve": Simulation(1000, 5, lambda x: single(stats.norm(_nearly_linear(x), 0.8))),
     "skew, interaction": Simulation(
-        1500, 5, lambda x: _one(stats.gamma(4, 6 * x[0] * x[1] + x[2], 0.25 + 0.25 * x[3]))
+        1500, 5, lambda x: single(stats.gamma(4, 6 * x[0] * x[1] + x[2], 0.25 + 0.25 * x[3]))
     ),
     "steps": Simulation(
-        1500, 6, lambda x: _one(stats.logistic(2.0 * (x[0] > 0.4) + (x[1] > 0.7) * x[2], 0.5))
+        1500, 6, lambda x: single(stats.logistic(2.0 * (x[0] > 0.4) + (x[1] > 0.7) * x[2], 0.5))
     ),
-    "Friedman": Simulation(2000, 8, lambda x: _one(stats.norm(_friedman(x), 1))),
-    "Beta shapes": Simulation(2000, 4, lambda x: _one(stats.beta(1 + 4 * x[0], 1 + 4 * x[1]))),
+    "Friedman": Simulation(2000, 8, lambda x: single(stats.norm(_friedman(x), 1))),
+    "Beta shapes": Simulation(2000, 4, lambda x: single(stats.beta(1 + 4 * x[0], 1 + 4 * x[1]))),
     "modes, weights move": Simulation(
         2000,
         5,
@@ -138,12 +138,14 @@ DESIGNS = {
     "log-normal": Simulation(
         3000,
         10,
-        lambda x: _one(
+        lambda x: single(
             stats.lognorm(0.5 + 0.1 * np.tanh(x[2]), 0, np.exp(0.4 * x[0] - 0.2 * x[1]))
         ),
         True,
     ),
     "large, weak": Simulation(
-        20_000, 6, lambda x: _one(stats.beta(2 + 0.6 * x[0] + 0.3 * x[2], 2.5 + 0.6 * x[1] * x[3]))
+        20_000,
+        6,
+        lambda x: single(stats.beta(2 + 0.6 * x[0] + 0.3 * x[2], 2.5 + 0.6 * x[1] * x[3])),
     ),
 }

@@ -198,7 +198,13 @@ class RealDesign:
     def _learner(self, is_classifier: bool) -> Any:
         if self.is_smooth:
             kind = neural_network.MLPClassifier if is_classifier else neural_network.MLPRegressor
-            return kind(hidden_layer_sizes=(48, 24), alpha=0.1, learning_rate_init=0.003, max_iter=40, random_state=0)
+            return kind(
+                hidden_layer_sizes=(48, 24),
+                alpha=0.1,
+                learning_rate_init=0.003,
+                max_iter=40,
+                random_state=0,
+            )
         trees = (ensemble.HistGradientBoostingRegressor, ensemble.HistGradientBoostingClassifier)
         return trees[is_classifier](max_iter=60, max_depth=4, early_stopping=False, random_state=0)
 

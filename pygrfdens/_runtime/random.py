@@ -31,6 +31,7 @@ class Stream(IntEnum):
     SMOOTH = 30
     NETWORK = 31
     NEIGHBOURS = 32
+    DISAGREEMENT = 40
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> Draws:

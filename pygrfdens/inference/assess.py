@@ -23,6 +23,8 @@ from pygrfdens.models.base import Fit
 _CELLS_PER_TASK = 2_000_000
 # A uniform band simulates row by row, and short tasks keep Ctrl-C prompt.
 _UNIFORM_ROWS = 64
+# On the scale of logs. With it, contrasts cover as rows do (benchmarks/band_coverage.py).
+_UNCANCELLED = 1 / 3
 
 
 class _Sources(NamedTuple):
@@ -116,6 +118,21 @@ def _errors(sources: _Sources, terms: list[Term], by_refits: Flags) -> Errors:
     if not sources.undersmoothed:
         return errors
     # Robust bias correction: estimate the bias, and count that estimate's noise.
-    rough = values(sources.undersmoothed)
-    correction = Correction((rough - halves).mean(axis=2), Errors.from_half_samples(rough))
-    return replace(errors, correction=correction)
+    sides = [np.dstack([term.under(fit) for fit in sources.undersmoothed]) for term in terms]
+    rough = sides[0] - sum(sides[1:])
+    corrected = Errors.from_half_samples(rough)
+    if len(sides) > 1:
+        apart = np.sqrt(sum(side.var(axis=2, ddof=1) for side in sides))
+        corrected = _with_uncancelled_bias(corrected, apart)
+    return replace(errors, correction=Correction((rough - halves).mean(axis=2), corrected))
+
+
+def _with_uncancelled_bias(errors: Errors, apart: Floats) -> Errors:
+    """Of a contrast whose error would be `apart` if its two rows had nothing in common.
+
+    Between similar rows a fit's noise cancels further than its bias, since what smoothing misses is
+    the truth's fine detail. Unrelated rows keep their error, and equal rows still have none.
+    """
+    cancelled = errors.std_error
+    blend = cancelled ** (1 - _UNCANCELLED) * apart**_UNCANCELLED
+    return replace(errors, std_error=np.maximum(cancelled, blend))

@@ -19,6 +19,7 @@ from pygrfdens.learners.candidates import boosted_trees, process_for_odds
 from pygrfdens.learners.crossfit import Estimate, Learner, Task, assign_folds
 from pygrfdens.learners.losses import LOGISTIC
 from pygrfdens.learners.stack import Stack, fit_stack
+from pygrfdens.learners.undersmoothing import reweighted
 from pygrfdens.learners.unlogged import Unlogged
 from pygrfdens.models.base import FitDensity, Predicted
 from pygrfdens.models.continuous import ForestModel
@@ -114,7 +115,8 @@ class HurdleModel(Wrapper):
 
     def undersmoothed(self) -> Self:
         odds = tuple(
-            stack.undersmoothed(task, SERIAL) for stack, task in self._tasks(self.plan.seed)
+            reweighted(stack.undersmoothed(task, SERIAL), task.seed)
+            for stack, task in self._tasks(self.plan.seed)
         )
         return replace(self, odds=odds, continuous=self.continuous.undersmoothed())
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pygrfdens._runtime.parallel import SERIAL, Runner, chunks
+from pygrfdens._runtime.parallel import Runner, chunks
 from pygrfdens._runtime.rows import Rows
 from pygrfdens._runtime.types import Floats
 from pygrfdens.learners.crossfit import Task
@@ -16,6 +16,7 @@ from pygrfdens.learners.losses import HUBER
 from pygrfdens.learners.mixture.ensemble import Mixture, fit_mixture
 from pygrfdens.learners.scale import fit_scale
 from pygrfdens.learners.stack import Candidate, fit_stack
+from pygrfdens.learners.undersmoothing import undersmoothed_centre
 from pygrfdens.models.sample import Sample
 from pygrfdens.responses.response_map import ResponseMap, fit_response_map
 from pygrfdens.series.censored import CensoredPositions
@@ -24,8 +25,6 @@ from pygrfdens.series.censored import CensoredPositions
 _MAPPED_ROWS = 65_536
 # Under this many rows, the sample's ranges understate the population's enough to narrow intervals.
 _FEW_ROWS = 60
-# An undersmoothed centre predicts no training row, so a few folds will do.
-_UNDERSMOOTHED_FOLDS = 4
 
 
 @dataclass(frozen=True)
@@ -124,8 +123,7 @@ def undersmoothed(
     if like.centre is None:
         return like
     task = regression_task(sample, response.values, seed, like.margin)
-    task = replace(task, folds=task.folds % _UNDERSMOOTHED_FOLDS)
-    return replace(like, centre=like.centre.undersmoothed(task, SERIAL))
+    return replace(like, centre=undersmoothed_centre(like.centre, task))
 
 
 def regression_task(sample: Sample, target: Floats, seed: int, margin: float = 0.0) -> Task:

@@ -99,6 +99,38 @@ def test_weights_count_in_the_correction(quick):
     assert holds(model.predict_density(EDGES).confidence_band(of="mean"), EDGES[:, 0]).all()
 
 
+@pytest.fixture(scope="module")
+def prices():
+    """Densities at new rows, and their true means. Correlated, skewed and tied columns interact."""
+    rng = np.random.default_rng(4)
+    X = np.exp(0.4 * (rng.normal(size=(700, 1)) + rng.normal(size=(700, 10))))
+    X[:, 6:] = X[:, 6:].round()
+    mean = np.tanh((X - 1) @ rng.normal(size=(10, 30)) + rng.normal(size=30)) @ rng.normal(size=30)
+    y = mean + mean.std() / 3 * rng.normal(size=700)
+    model = DensityForest(n_estimators=100, random_state=0, n_jobs=1).fit(X[:400], y[:400])
+    return model, X[400:], mean[400:]
+
+
+def test_bands_count_the_bias_of_a_centre(prices):
+    model, X, mean = prices
+    densities = model.predict_density(X)
+    band, plain = (densities.confidence_band(of="mean", bias=bias) for bias in ("auto", False))
+    assert holds(plain, mean).mean() < 0.76
+    assert holds(band, mean).mean() > 0.83
+    best_constant_width = 2 * np.quantile(np.abs(band["mean"] - mean), 0.95)
+    assert (band["upper"] - band["lower"]).mean() < 1.3 * best_constant_width
+
+
+def test_a_contrasts_band_narrows_to_nothing_as_its_rows_come_together(prices):
+    model, X, _ = prices
+    densities, widths = model.predict_density(X[:20]), []
+    for share in (1.0, 0.05, 0.0):
+        others = model.predict_density(X[:20] + share * (X[20:40] - X[:20]))
+        band = contrast(densities, others, of="mean")
+        widths.append((band["upper"] - band["lower"]).mean())
+    assert widths[0] > 1.5 * widths[1] > widths[2] == 0
+
+
 def test_deviations_within_leaves_match_a_loop(fit, data):
     weights = np.random.default_rng(0).uniform(0.5, 2, 400)
     forest = fit(*data, weights, n_estimators=4)._state.model.forest

@@ -1,0 +1,53 @@
+"""Versions of a stack that differ from it by about as much as the truth does, for bands.
+
+Refits of one learner share its bias, so their spread cannot show it. Other learners can: one that
+is fitted to the residuals, and the stack's own, where they disagree.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pygrfdens._runtime.parallel import SERIAL
+from pygrfdens._runtime.random import Stream, generator
+from pygrfdens.learners.boosting.booster import first_step
+from pygrfdens.learners.crossfit import Task
+from pygrfdens.learners.stack import Stack
+
+# At 1, the weights would vary as if one learner were right. But learners also share much of their
+# bias, and on real covariates it takes this for 95% bands to cover (benchmarks/band_coverage.py).
+_DISAGREEMENT = 2.25
+# What the learners miss grows with what they find. So the trees on the residuals have this weight,
+# plus the centre's R². Where that is near 0, the band is then as narrow as still covers.
+_LEAST_WEIGHT = 0.7
+# The trees on the residuals predict no training row, so the fewest folds will do.
+_FOLDS = 2
+
+
+def reweighted(stack: Stack, seed: int) -> Stack:
+    """Moved towards one of its learners, drawn at random, and past it.
+
+    Over the draws, the mean square move is a multiple of the weighted variance among the learners.
+    """
+    weights, count = stack.weights, len(stack.weights)
+    chosen = generator(seed, Stream.DISAGREEMENT).integers(count)
+    towards = weights.sum() * (np.arange(count) == chosen) - weights
+    step = _DISAGREEMENT * np.sqrt(count * weights[chosen] / weights.sum())
+    return replace(stack, weights=weights + step * towards)
+
+
+def undersmoothed_centre(centre: Stack, task: Task) -> Stack:
+    """Reweighted, and with a few trees boosted on its held-out residuals (Tukey's twicing)."""
+    parts = [learner.held_out(task, SERIAL) for learner in centre.learners]
+    before = centre.combine(parts).values
+    residuals = replace(task, target=task.target - before, folds=task.folds % _FOLDS)
+    trees = first_step(residuals, SERIAL)
+    r_squared = 1 - np.exp(-2 * max(task.gain(np.zeros(len(before)), before), 0.0))
+    weights = np.append(reweighted(centre, task.seed).weights, _LEAST_WEIGHT + r_squared)
+    moved = Stack((*centre.learners, trees), weights, centre.intercept, centre.error_ratio)
+    after = moved.combine([*parts, trees.held_out(residuals, SERIAL)]).values
+    # Under skewed noise, learners aim at different centres, and the map allows for the first only.
+    drift = float(np.average(after - before, weights=task.weights))
+    return replace(moved, intercept=moved.intercept - drift)
