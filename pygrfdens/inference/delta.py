@@ -16,6 +16,8 @@ from pygrfdens.series.quadrature import gauss
 _STEP = 1e-5
 # In standard deviations of the series' terms: wider than any usual sampling error.
 _REACH = 0.5
+# In nats of density, anywhere. More could raise a new mode in a tail, to which quantiles leap.
+_MOST_CHANGE = 2.0
 # One of these Gauss rules integrates a smooth slope to within this share. None finds a step.
 _RULES, _TOLERANCE = (4, 12, 48), 0.02
 
@@ -34,10 +36,12 @@ def has_steps(term: Term, model: Fit) -> Flags:
     """The cells, (m, g), in which a term's slopes do not add up to its change along some line."""
     law = _whole_law(term, model)
     covariance, size = np.linalg.inv(law.series.curvature()[1]), law.series.basis.size
+    peaks = law.series.basis.at(np.ones((1, len(law.maps))))[0]
     found = np.zeros(term.grid.shape[:2], dtype=np.bool_)
     # The first two terms move the location and the scale, and their sum with the rest the shape.
     for axis in (*np.eye(size)[:2], np.ones(size)):
-        line = _REACH * axis / np.sqrt(covariance @ axis @ axis)[:, None]
+        longest = _MOST_CHANGE / (peaks @ axis)
+        line = axis * np.minimum(_REACH / np.sqrt(covariance @ axis @ axis), longest)[:, None]
         start, stop = _moved(term, law, -line), _moved(term, law, line)
         is_unexplained = ~found
         for nodes, weights in map(gauss, _RULES):
