@@ -65,7 +65,7 @@ def fit(
     # The θ scheme has a growing kernel of its own.
     compile_ahead([PREDICTING] if settings.asked.split_on_theta else [GROWING, PREDICTING], runner)
 
-    problem = Problem(X, data, sample, is_copy, settings, fit_density)
+    problem = Problem(X, data, sample, is_copy, settings, CENTRE_LEARNERS, fit_density)
     with runner.keeping_threads():
         solutions = (kind(problem, runner) for kind in RESPONSE_KINDS)
         model, supports, limits = next(filter(None, solutions))

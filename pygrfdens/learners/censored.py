@@ -13,7 +13,7 @@ from scipy import special
 
 from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.learners.features import Additive
-from pygrfdens.learners.losses import SQUARED, Loss, Smoothed
+from pygrfdens.learners.losses import HUBER, SQUARED, Loss, Smoothed
 
 # The logistic cdf is 0 or 1 to rounding here, so this stands for an open end.
 _OPEN = 700.0
@@ -50,7 +50,7 @@ def logistic_likelihood(residuals: Floats) -> Likelihood:
 class Linearised(Loss):
     """Fitted by scoring: least squares on a working response, as in a generalised linear model."""
 
-    code = SQUARED
+    code, precision = SQUARED, HUBER.precision
     information: float  # Fisher's, of an exact row
     longest_step: float
 
@@ -107,6 +107,13 @@ class _LogScale(Linearised):
         is_closed = np.isfinite(residuals[:, :2]).all(axis=1)
         threshold = np.sum((found.curvatures * finite**2)[:, :2], axis=1)
         return score, np.where(is_closed, self.information, threshold)
+
+
+def score_residuals(residuals: Floats, weights: Floats) -> Floats:
+    """Each row's score over the mean information. A shift of the centre is their mean."""
+    found = logistic_likelihood(residuals)
+    information = np.average(found.curvatures.sum(axis=1), weights=weights)
+    return -found.slopes.sum(axis=1) / max(information, _LEAST_INFORMATION)
 
 
 CENSORED_CENTRE, CENSORED_SCALE = _Centre(), _LogScale()

@@ -12,6 +12,7 @@ import numpy as np
 from pygrfdens._runtime.parallel import Runner, shares
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Floats, Ints
+from pygrfdens.learners.censored import Linearised
 from pygrfdens.learners.losses import HUBER, Loss
 
 # Under this many rows time is plentiful and rows are not: more folds, and shorter steps.
@@ -47,6 +48,9 @@ class Task:
 
     def as_regression(self) -> Task:
         """For a learner that knows no other loss. The stack turns its predictions into odds."""
+        if isinstance(self.loss, Linearised):
+            target, factors = self.loss.linearised(self.target, self.target[:, -1])
+            return replace(self, target=target, weights=self.weights * factors, loss=HUBER)
         return replace(self, target=self.target if self.latent is None else self.latent, loss=HUBER)
 
     def standardised(self, most_rows: int) -> tuple[Task, float, float]:

@@ -29,8 +29,6 @@ from pygrfdens.responses.transformation_fit import TransformationFit
 
 # A refit's held-out centres only set a multiplier and the forest's residuals, so few will do.
 _REFIT_FOLDS = 5
-# Undersmoothing takes one step down the ladder of stiffnesses.
-_STIFFNESS_SHARE = 0.1
 _Query = TypeVar("_Query", bound=Query)
 
 
@@ -94,14 +92,12 @@ class CensoredModel(Wrapper):
         has_both_ends = np.isfinite(part.upper).any() and np.isfinite(part.lower).any()
         return bool(has_both_ends and self.sample.inside[rows].any())
 
-    def refit(self, rows: Ints, seed: int, undersmooth: bool = False) -> Self:
+    def refit(self, rows: Ints, seed: int) -> Self:
         part, like = self.sample.part(rows), self.continuous.response_maps[0]
         part = replace(part, folds=assign_folds(part.units, seed) % _REFIT_FOLDS)
-        stiffness = self.transformation.stiffness * (_STIFFNESS_SHARE if undersmooth else 1)
-        start = replace(self.transformation, stiffness=stiffness)
-        spline = TransformationFit(self.latent[rows], part.weights, start)
+        spline = TransformationFit(self.latent[rows], part.weights, self.transformation)
         guesses = like.location_scale(part.covariates, self.sample.folds[rows])
-        transformation, mapped = TransformationModel(part, spline, seed, SERIAL, undersmooth).refit(
+        transformation, mapped = TransformationModel(part, spline, seed, SERIAL).refit(
             like, guesses
         )
         return replace(
@@ -115,13 +111,12 @@ class CensoredModel(Wrapper):
         )
 
     def undersmoothed(self) -> Self:
-        rough = self.refit(np.arange(len(self.sample)), self.plan.seed, undersmooth=True)
-        return replace(rough, continuous=rough.continuous.undersmoothed())
+        return replace(self, continuous=self.continuous.undersmoothed())
 
     def without_covariates(self, fit_density: FitDensity) -> Self:
         sample = self.sample.without_covariates()
         spline = TransformationFit(self.latent, sample.weights, self.transformation)
-        transformation, mapped = TransformationModel(sample, spline, 0, SERIAL).fit(center=False)
+        transformation, mapped = TransformationModel(sample, spline, 0, SERIAL).fit(False, ())
         return replace(
             self, transformation=transformation, continuous=fit_density(sample, [[mapped]])
         )

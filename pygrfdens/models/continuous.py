@@ -242,8 +242,6 @@ class ForestModel(Fit):
             return replace(
                 rough, trend=trend.twiced(self.forest, self.sample, terms, rough.moments)
             )
-        if self.censored:  # its centre has a likelihood of its own, and comes undersmoothed
-            return replace(rough, trend=trend)
         response_maps = tuple(
             maps.undersmoothed(like, self.sample, response, self.plan.seed)
             for like, response in zip(self.response_maps, self.working, strict=True)

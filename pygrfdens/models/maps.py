@@ -43,7 +43,9 @@ class MappedResponse(Rows):
     response: WorkingResponse
     response_map: ResponseMap
     location_scale: Floats
-    censored: CensoredPositions | None = None  # `response` then only ranks the rows
+    censored: CensoredPositions | None = (
+        None  # `response` is then a working response for the centre
+    )
 
     def positions(self) -> Floats:
         """Each row's place u on [0, 1]."""

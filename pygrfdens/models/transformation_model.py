@@ -1,11 +1,12 @@
 """Maps a censored response to [0, 1] by a model in which (h(y) − m(x)) / s(x) is logistic.
 
-This is the proportional odds model, with a boosted centre m and scale s. They and the
+This is the proportional odds model, with a learnt centre m and scale s. They and the
 transformation h are fitted in turn, each by the censored likelihood.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -15,11 +16,10 @@ from scipy import special
 from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.types import Floats
 from pygrfdens.learners.boosting.booster import Booster, fit_booster
-from pygrfdens.learners.censored import CENSORED_CENTRE, CENSORED_SCALE
-from pygrfdens.learners.crossfit import Task
+from pygrfdens.learners.censored import CENSORED_CENTRE, CENSORED_SCALE, score_residuals
 from pygrfdens.learners.features import Scaling, level_codes
 from pygrfdens.learners.scale import Scale
-from pygrfdens.learners.stack import Stack
+from pygrfdens.learners.stack import Candidate, Stack, fit_stack
 from pygrfdens.models import maps
 from pygrfdens.models.sample import Sample
 from pygrfdens.responses.response_map import ResponseMap
@@ -46,43 +46,42 @@ class Transformed(NamedTuple):
     mapped: maps.MappedResponse  # of h(y)
 
 
+class _Parts(NamedTuple):
+    """A fit of the transformation, and the learners whose held-out values it was given."""
+
+    spline: SplineFit
+    centre: Stack | None = None
+    scale: Scale | None = None
+    columns: tuple[Floats, ...] = ()  # the centres, and then the log scales
+
+
 @dataclass(frozen=True)
 class TransformationModel:
     sample: Sample
     spline: TransformationFit
     seed: int
     runner: Runner
-    undersmooth: bool = False  # whether a refit boosts for longer
 
-    def fit(self, center: bool | None) -> Transformed:
-        pooled = self.spline.tuned()
+    def fit(self, center: bool | None, learners: Sequence[Candidate]) -> Transformed:
+        pooled = _Parts(self.spline.tuned())
         if center is False:
             return self._transformed(pooled)
-        booster, centres, centred = self._boosted(*self._linear(pooled))
-        if centred.multiplier > _MOST_MULTIPLIER:
-            booster, centres, centred = self._boosted(centred.transformation, centres)
-        if center is None and (
-            centred.multiplier <= 0 or self._gain(pooled, centred) < _LEAST_GAIN
-        ):
+        centred = self._centred(*self._linear(pooled.spline), learners)
+        if centred.spline.multiplier > _MOST_MULTIPLIER:
+            centred = self._centred(centred.spline.transformation, centred.columns[0], learners)
+        if center is None and not (centred.spline.multiplier and self._gains(pooled, centred)):
             return self._transformed(pooled)
-        scale, log_scales, scaled = self._scaled(centred, centres)
-        if self._gain(centred, scaled) < _LEAST_GAIN:
-            return self._transformed(centred, booster, centres)
-        return self._transformed(scaled, booster, centres, scale, log_scales)
+        scaled = self._scaled(centred, np.zeros(len(self.sample)))
+        return self._transformed(scaled if self._gains(centred, scaled) else centred)
 
     def refit(self, like: ResponseMap, guesses: Floats) -> Transformed:
-        """With the parts and the steps of `like`. `guesses` holds its centres and log scales."""
+        """With the parts and the settings of `like`. `guesses` holds its centres and log scales."""
         if like.centre is None:
-            return self._transformed(self.spline.fit(self.spline.like))
-        (learner,) = like.centre.learners
-        assert isinstance(learner, Booster)
-        booster, centres, centred = self._boosted(self.spline.like, guesses[:, 0], learner)
-        if like.scale is None:
-            return self._transformed(centred, booster, centres)
-        scale, log_scales, scaled = self._scaled(
-            centred, centres, guesses[:, 1], like.scale.booster
-        )
-        return self._transformed(scaled, booster, centres, scale, log_scales)
+            return self._transformed(_Parts(self.spline.fit(self.spline.like)))
+        parts = self._centred(self.spline.like, guesses[:, 0], like.centre)
+        if like.scale:
+            parts = self._scaled(parts, guesses[:, 1], like.scale.booster)
+        return self._transformed(parts)
 
     def _linear(self, found: SplineFit) -> tuple[Transformation, Floats]:
         """A start for boosting: the transformation, and the centres of an additive fit."""
@@ -97,55 +96,47 @@ class TransformationModel:
             centres = found.multiplier * centres
         return found.transformation, centres
 
-    def _boosted(
-        self, transformation: Transformation, guesses: Floats, like: Booster | None = None
-    ) -> tuple[Booster, Floats, SplineFit]:
-        """The booster, its held-out centres times their multiplier, and the fit given those."""
-        target = np.column_stack([self.spline.ends(transformation), guesses])
+    def _centred(
+        self, start: Transformation, guesses: Floats, learners: Sequence[Candidate] | Stack
+    ) -> _Parts:
+        target = np.column_stack([self.spline.ends(start), guesses])
         task = replace(maps.regression_task(self.sample, target, self.seed), loss=CENSORED_CENTRE)
-        booster, centres = self._learn(task, like)
-        found = self.spline.fit(transformation, centres, multiply=True)
-        return booster, found.multiplier * centres, found
+        if isinstance(learners, Stack):
+            stack = learners.refit(task, self.runner)
+            estimate = stack.held_out(task, self.runner)
+        else:
+            stack, estimate = fit_stack(task, learners, self.runner)
+        found = self.spline.fit(start, estimate.values, multiply=True)
+        if found.multiplier < 0:  # held-out noise leans the wrong way
+            found = self.spline.fit(start)._replace(multiplier=0.0)
+        factor = found.multiplier
+        stack = replace(stack, weights=factor * stack.weights, intercept=factor * stack.intercept)
+        return _Parts(found, stack, None, (factor * estimate.values,))
 
-    def _scaled(
-        self,
-        centred: SplineFit,
-        centres: Floats,
-        guesses: Floats | float = 0.0,
-        like: Booster | None = None,
-    ) -> tuple[Booster, Floats, SplineFit]:
-        residuals = self.spline.ends(centred.transformation) - centres[:, None]
+    def _scaled(self, centred: _Parts, guesses: Floats, like: Booster | None = None) -> _Parts:
+        sample, start, (centres,) = self.sample, centred.spline.transformation, centred.columns
         task = replace(
-            maps.regression_task(self.sample, centres, self.seed),
-            covariates=np.column_stack([self.sample.covariates, centres]),
-            n_levels=np.pad(self.sample.n_levels, (0, 1)),
-            target=np.column_stack([residuals, guesses + 0 * centres]),
+            maps.regression_task(sample, centres, self.seed),
+            covariates=np.column_stack([sample.covariates, centres]),
+            n_levels=np.pad(sample.n_levels, (0, 1)),
+            target=np.column_stack([self.spline.ends(start) - centres[:, None], guesses]),
             loss=CENSORED_SCALE,
         )
-        booster, log_scales = self._learn(task, like)
-        log_scales = np.clip(log_scales, *_LOG_SCALES)
-        found = self.spline.fit(centred.transformation, centres, log_scales)
-        return booster, log_scales, found._replace(multiplier=centred.multiplier)
+        booster = like.refit(task, self.runner) if like else fit_booster(task, self.runner)
+        log_scales = np.clip(booster.held_out(task, self.runner).values, *_LOG_SCALES)
+        assert centred.centre is not None
+        # The scale follows the booster alone, and none of the centre's scale terms.
+        n_terms = centred.centre.estimate(sample.covariates[:1], sample.folds[:1]).scale_terms.size
+        scale = Scale(booster, np.eye(1 + n_terms)[0], np.zeros(n_terms))
+        found = self.spline.fit(start, centres, log_scales)
+        return _Parts(found, centred.centre, scale, (centres, log_scales))
 
-    def _learn(self, task: Task, like: Booster | None) -> tuple[Booster, Floats]:
-        if like is None:
-            booster = fit_booster(task, self.runner)
-        else:
-            booster = (like.undersmoothed if self.undersmooth else like.refit)(task, self.runner)
-        return booster, booster.held_out(task, self.runner).values
+    def _gains(self, before: _Parts, after: _Parts) -> bool:
+        gains = after.spline.log_likelihoods - before.spline.log_likelihoods
+        return bool(np.sum(self.sample.weights * gains) > _LEAST_GAIN)
 
-    def _gain(self, before: SplineFit, after: SplineFit) -> float:
-        return float(np.sum(self.sample.weights * (after.log_likelihoods - before.log_likelihoods)))
-
-    def _transformed(
-        self,
-        found: SplineFit,
-        booster: Booster | None = None,
-        centres: Floats | None = None,
-        scale: Booster | None = None,
-        log_scales: Floats | None = None,
-    ) -> Transformed:
-        n_rows, columns = len(self.sample), [c for c in (centres, log_scales) if c is not None]
+    def _transformed(self, parts: _Parts) -> Transformed:
+        transformation, weights = parts.spline.transformation, self.sample.weights
         response_map = ResponseMap(
             logged=False,
             sample_range=LATENT_LIMITS,
@@ -154,18 +145,21 @@ class TransformationModel:
             offset=0.0,
             spread=1.0,
             residual_range=LATENT_LIMITS,
-            log_scale_range=_LOG_SCALES * (scale is not None),
-            centre=Stack((booster,), np.array([found.multiplier])) if booster else None,
-            scale=Scale(scale, np.ones(1), np.empty(0)) if scale else None,
+            log_scale_range=_LOG_SCALES * (parts.scale is not None),
+            centre=parts.centre,
+            scale=parts.scale,
         )
-        centre, log_scale = np.vstack([*columns, np.zeros((2, n_rows))])[:2, :, None]
-        ends = special.expit((self.spline.ends(found.transformation) - centre) / np.exp(log_scale))
-        lower, upper, entry = ends.T.copy()
-        positions = CensoredPositions.fit(lower, upper, entry, self.sample.weights)
-        typical = found.transformation.forward(self.spline.observed.typical[:, 0])[0]
+        columns = np.vstack([*parts.columns, np.zeros((2, len(weights)))])
+        centres, scales = columns[0], np.exp(columns[1])
+        residuals = (self.spline.ends(transformation) - centres[:, None]) / scales[:, None]
+        lower, upper, entry = special.expit(residuals).T.copy()
         response = maps.WorkingResponse(
-            np.clip(typical, *LATENT_LIMITS), np.tile(LATENT_LIMITS, (n_rows, 1)), logged=False
+            centres + scales * score_residuals(residuals, weights),
+            np.tile(LATENT_LIMITS, (len(weights), 1)),
+            logged=False,
         )
-        location_scale = np.reshape(columns, (len(columns), n_rows)).T
-        mapped = maps.MappedResponse(response, response_map, location_scale, positions)
-        return Transformed(found.transformation, mapped)
+        positions = CensoredPositions.fit(lower, upper, entry, weights)
+        location_scale = columns[: len(parts.columns)].T
+        return Transformed(
+            transformation, maps.MappedResponse(response, response_map, location_scale, positions)
+        )

@@ -43,9 +43,8 @@ def fit_censored(problem: Problem, runner: Runner) -> Solution | None:
         knots = np.union1d(knots, line.knots[-1:])
         line = replace(line, knots=knots, slopes=np.full(len(knots), line.slopes[0]))
     spline = TransformationFit(latent, sample.weights, line)
-    transformation, mapped = TransformationModel(sample, spline, asked.seed, runner).fit(
-        asked.center
-    )
+    regression = TransformationModel(sample, spline, asked.seed, runner)
+    transformation, mapped = regression.fit(asked.center, problem.centre_learners)
     density = problem.fit_density(sample, [[mapped]], asked, runner)
     model = CensoredModel(observed, latent, transformation, density, lattice, floor)
     support = Support(problem.name, False, None, None)

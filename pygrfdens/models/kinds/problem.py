@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.types import Flags, Floats
 from pygrfdens.data import TrainingData
+from pygrfdens.learners.stack import Candidate
 from pygrfdens.models.base import Fit
 from pygrfdens.models.continuous import ForestModel
 from pygrfdens.models.maps import MappedResponse, WorkingResponse
@@ -29,6 +30,7 @@ class Problem:
     sample: Sample  # the rows that `data` uses
     is_copy: Flags  # which of those repeat an earlier one
     settings: Settings
+    centre_learners: Sequence[Candidate]
     fit_density: Callable[[Sample, Scales, UserSettings, Runner], ForestModel]
 
     @property
