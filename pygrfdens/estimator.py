@@ -233,7 +233,7 @@ class DensityForest(BaseEstimator):
         state = self._state
         axis, (values, query) = self._axis(response), profile(state, covariate, at)
         densities = self._marginal(state, query, axis)
-        quantiles, name = densities.quantile([0.1, 0.5, 0.9]), state.response_names[axis]
+        quantiles, name = densities._seen_quantiles([0.1, 0.5, 0.9]), state.response_names[axis]
         column = state.schema.columns[state.schema.position(covariate)]
         along = plotting.covariate_axis(values, column)
         return plotting.heat_map(along, densities._heat(), quantiles, name, ax)

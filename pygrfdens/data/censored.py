@@ -13,6 +13,7 @@ from pygrfdens._runtime.language import spelled
 from pygrfdens._runtime.rows import Rows
 from pygrfdens._runtime.types import Flags, Floats
 from pygrfdens.data.arrow import kind_of
+from pygrfdens.data.foreign import from_registered
 from pygrfdens.data.vectors import as_numbers, column_names, read_one
 
 
@@ -30,6 +31,8 @@ class Censored:
     entry : numbers or None
         Late entry: the row is in the table only because its y is greater than this.
     """
+
+    _name: str | None = None  # of the response, where the parts do not tell it
 
     def __init__(self, time: Any, event: Any, entry: Any = None) -> None:
         self._parts = {"time": time, "event": event, "entry": entry}
@@ -123,7 +126,7 @@ def named_columns(y: Any, n_rows: int) -> list[str]:
 
 def read_censored(X: Any, y: Any, n_rows: int) -> tuple[Observations, str] | None:
     """The response and its name, or None if it is not given as a censored one."""
-    y = _from_structured(y)
+    y = _from_structured(from_registered(y))
     if isinstance(y, list | tuple | dict):
         parts = y.values() if isinstance(y, dict) else y
         if any(isinstance(part, Censored) for part in parts):
@@ -141,7 +144,7 @@ def read_censored(X: Any, y: Any, n_rows: int) -> tuple[Observations, str] | Non
     else:
         lower, upper = _ends(*columns["lower"], -np.inf), _ends(*columns["upper"], np.inf)
     entry = _ends(*columns["entry"], -np.inf) if "entry" in columns else np.full(n_rows, -np.inf)
-    name = y._parts.get("time")
+    name = y._parts.get("time", y._name)
     name = name if isinstance(name, str) else getattr(name, "name", None)
     return _checked(lower, upper, entry), name if name and isinstance(name, str) else "y"
 

@@ -23,11 +23,16 @@ def register_reader(library: str, reader: Callable[[Any], Any]) -> None:
     _readers[library] = reader
 
 
-def familiar(obj: Any, argument: str) -> Any:
-    """A sparse, deferred or registered object as eager, dense data; anything else unchanged."""
+def from_registered(obj: Any) -> Any:
     for cls in type(obj).__mro__:
         if reader := _readers.get(cls.__module__.partition(".")[0]):
             return reader(obj)
+    return obj
+
+
+def familiar(obj: Any, argument: str) -> Any:
+    """A sparse, deferred or registered object as eager, dense data; anything else unchanged."""
+    obj = from_registered(obj)
     if issparse(obj):
         return _densified(obj, argument)
     if hasattr(type(obj), "__dask_graph__") or comes_from(obj, "polars", "LazyFrame"):

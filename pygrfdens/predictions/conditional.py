@@ -32,7 +32,7 @@ from pygrfdens.predictions.grids import (
     read_levels,
     read_terms,
 )
-from pygrfdens.predictions.plots import plotting, quantities, stems
+from pygrfdens.predictions.plots import curves, plotting, quantities, stems
 from pygrfdens.predictions.plots.view import View
 from pygrfdens.predictions.prediction import Prediction, long_frame, require_size
 from pygrfdens.predictions.uncertainty import errors_and_limits
@@ -222,19 +222,8 @@ class ConditionalDensity(Prediction):
         if level is None and uniform:
             raise ValueError("uniform=True asks for a band, but level=None for none. Give a level.")
         if minus is not None or of != "pdf":
-            if of == "pdf" and self._is_discrete():
-                of = "pmf"
-            terms = read_terms(sides, grid, of)
-            if level is None:
-                frame = long_frame(
-                    {"y": terms[0].grid, "estimate": difference(terms, Term.estimate)}
-                )
-            elif minus is None:
-                frame = self.confidence_band(grid, level, uniform, of)
-            else:
-                frame = contrast(self, minus, grid, of, level, uniform)
-            what = quantities.Quantity(terms[0].functional, self._names[0], minus is not None)
-            return quantities.draw(frame, what, names, level, ax)
+            found = self._curves(grid, of, level, uniform, minus)
+            return quantities.draw(found, minus is not None, names, level, ax)
         if self._is_discrete():
             frame = self._stems(grid, level, uniform)
             return stems.alone(frame, self._names[0], names, level, ax)
@@ -253,6 +242,50 @@ class ConditionalDensity(Prediction):
         self._warn_if_hidden(functional.grid, grid)
         return self._evaluate(functional.evaluate, grid, functional.cost)
 
+    def _curves(
+        self,
+        grid: Any,
+        of: Any,
+        level: float | None,
+        uniform: bool,
+        minus: ConditionalDensity | None = None,
+    ) -> curves.Curves:
+        """What a plot of any quantity but the density shows."""
+        sides: list[Prediction] = [self] if minus is None else paired(self, minus)
+        atoms = self._law.atoms() if self._is_discrete() else None
+        of = "pmf" if of == "pdf" and atoms is not None else of
+        if grid is None and atoms is not None and of in ("cdf", "sf", "hazard"):
+            values = np.union1d(self._likely_values(), (minus or self)._likely_values())
+            grid = curves.discrete_grid(values, of)
+        terms = read_terms(sides, grid, of)
+        functional, points = terms[0].functional, terms[0].grid
+        if level is None:
+            for side in () if functional.is_users else sides:
+                side._warn_if_hidden(functional.grid, points)
+            place = {"y": points} if functional.grid else {}
+            frame = long_frame(place | {functional.column: difference(terms, Term.estimate)})
+        elif minus is None:
+            frame = self.confidence_band(grid, level, uniform, of)
+        else:
+            frame = contrast(self, minus, grid, of, level, uniform)
+        heights = curves.heights_of(frame, functional, minus is not None)
+        label = functional.label.replace("{y}", self._names[0])
+        across = functional.grid and ("level" if functional.grid == "level" else self._names[0])
+        shape = curves.shape_of(functional, points, atoms)
+        return curves.Curves(frame, shape, heights, label, across)
+
+    def _seen_quantiles(self, levels: Any) -> Floats:
+        """For plots: NaN outside the follow-up."""
+        found = self._evaluate(Method("quantile"), read_levels(self, levels), cost=10)
+        return np.where(self._within_follow_up(found) == found, found, np.nan)
+
+    def _within_follow_up(self, values: Floats) -> Floats:
+        return np.clip(values, *self._follow_up) if self._follow_up else values
+
+    def _restricted_means(self, horizons: Any) -> Floats:
+        """For R, whose `y` is always a grid."""
+        return self._value("restricted_mean", read_grid(self, horizons))
+
     def _keeps_to_range(self, band: Band) -> bool:
         """A continuous law's plain band is the published one, which may pass a bound of y."""
         has_masses = len(self._replicates.model.point_masses) > 0
@@ -266,7 +299,9 @@ class ConditionalDensity(Prediction):
         return self.confidence_band(values, level, uniform, "pmf")
 
     def _likely_values(self) -> Floats:
-        return likely_values(self._law)
+        values = likely_values(self._law)
+        is_seen = self._within_follow_up(values) == values
+        return values[is_seen] if is_seen.any() else values
 
     def _is_discrete(self) -> bool:
         return self._law.is_discrete
@@ -285,7 +320,8 @@ class ConditionalDensity(Prediction):
         view = View(values[0], max(values[-1], values[0] + gaps.min()), False)
         cuts = view.points(count)
         half = (cuts[1] - cuts[0]) / 2
-        heights = np.diff(self.cdf(np.append(cuts - half, cuts[-1] + half)))
+        edges = read_grid(self, np.append(cuts - half, cuts[-1] + half))
+        heights = np.diff(self._evaluate(Method("cdf"), edges))
         return plotting.Heat(view, heights, values[:0], heights[:, :0], is_discrete=True)
 
     def _shares(self, weights: Any) -> Floats:
@@ -310,7 +346,9 @@ class ConditionalDensity(Prediction):
 
     def _view(self) -> View:
         """How a plot should show these rows."""
-        return View.of(self._summary(extent, COST))
+        extents = self._summary(extent, COST)
+        seen = self._within_follow_up(extents)
+        return View.of(seen if np.ptp(seen) else extents)
 
     def _randomised_cdf(self, observed: Observations) -> Floats:
         draws = generator(self._model.plan.seed, Stream.CALIBRATION).random(len(observed))

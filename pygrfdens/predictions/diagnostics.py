@@ -104,6 +104,8 @@ def summary(fitted: Fitted, score: float, marginal: float) -> str:
             *["centred", "scaled"][: response_map.n_features],
             f"{response_map.shape} map",
         ]
+        if model.censoring:
+            steps = [*["log scale"] * model.is_logged[0], "monotone spline", *steps[1:]]
         lines.append((f"response {support.name}", ", ".join(steps)))
     if model.censoring:
         lines.append(("censoring", _censoring(model.censoring)))
@@ -139,8 +141,10 @@ def _censoring(observed: Observations) -> str:
 
 def _point_masses(fitted: Fitted) -> str:
     values, weights = fitted.model.point_masses, fitted.model.sample.weights
-    observed = fitted.model.responses[:, 0]
-    if np.isin(observed, values).all():
+    seen = fitted.observations
+    observed = np.where(seen.is_exact, seen.lower[:, 0], np.nan)
+    is_lone_floor = len(values) == 1 and not seen.is_complete
+    if np.isin(observed[seen.is_exact], values).all() and not is_lone_floor:
         return f"all of y, which is discrete: {len(values)} values seen"
     shares = (np.average(observed == value, weights=weights) for value in values)
     return ", ".join(

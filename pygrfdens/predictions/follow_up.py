@@ -45,10 +45,16 @@ class FollowUp(NamedTuple):
             )
 
     def clipped(self, grid: Floats) -> Floats:
-        """A default grid, with even points in the rows that would leave the follow-up."""
+        """A default grid, whose points in each row keep their spacing but not past the ends."""
         low, high = np.clip(grid[:, [0, -1]], *self).T
         is_cut = (low < high) & ((low > grid[:, 0]) | (high < grid[:, -1]))
-        return np.where(is_cut[:, None], np.linspace(low, high, grid.shape[1], axis=1), grid)
+        grid, ranks = grid.copy(), np.arange(grid.shape[1])
+        for row in np.flatnonzero(is_cut):
+            ends = low[row], high[row]
+            first, last = np.interp(ends, grid[row], ranks)
+            kept = np.linspace(first, last, len(ranks))
+            grid[row] = np.clip(np.interp(kept, ranks, grid[row]), *ends)
+        return grid
 
     def _rests_outside(self, law: Law, below: Floats, above: Floats) -> Flags:
         """By the share of the probability or, for a positive y, of the mean."""

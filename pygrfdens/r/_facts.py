@@ -28,7 +28,17 @@ def facts(model: DensityForest) -> dict[str, Any]:
         "y": pa.table([_nullable(values) for values in responses], names=state.response_names),
         "response_levels": [pa.array(levels, pa.string()) for levels in state.response_levels],
         "weights": by_user_row(model, sample.weights * sample.inside, 0.0),
+        "censoring": _censoring(model),
     }
+
+
+def _censoring(model: DensityForest) -> pa.Table | None:
+    if (observed := model._state.model.censoring) is None:
+        return None
+    ends = {"lower": observed.lower, "upper": observed.upper, "entry": observed.entry}
+    return pa.table(
+        {name: _nullable(by_user_row(model, end[:, 0], np.nan)) for name, end in ends.items()}
+    )
 
 
 def training_covariates(model: DensityForest) -> pa.Table:

@@ -15,12 +15,13 @@ import pyarrow as pa
 from pygrfdens import datasets
 from pygrfdens._runtime.types import Floats
 from pygrfdens.baselines import KernelDensityRatio, TruncatedMLE
-from pygrfdens.data.censored import Observations
+from pygrfdens.data.censored import Observations, read_censored
 from pygrfdens.estimator import DensityForest, load
 from pygrfdens.predictions.contrast import contrast
 from pygrfdens.r._facts import by_user_row, facts, training_covariates
 from pygrfdens.r._functions import with_functions
 from pygrfdens.r._settings import bound_values, read_settings
+from pygrfdens.r._surv import from_surv
 from pygrfdens.r._wire import Handle
 from pygrfdens.responses.boundary import QuadraticBoundary
 
@@ -31,7 +32,7 @@ def setting_names() -> list[str]:
 
 def fit_forest(
     covariates: pa.Table,
-    responses: pa.Table,
+    responses: pa.Table | dict[str, Any],
     weights: pa.Array | None,
     clusters: pa.Array | None,
     paper: bool,
@@ -41,7 +42,8 @@ def fit_forest(
 ) -> dict[str, Any]:
     model = (DensityForest.paper if paper else DensityForest)(**read_settings(settings))
     with _serving(model, bounds, progress):
-        model.fit(covariates, responses, sample_weight=weights, clusters=clusters)
+        y = from_surv(**responses) if isinstance(responses, dict) else responses
+        model.fit(covariates, y, sample_weight=weights, clusters=clusters)
     # The model file cannot hold a function of the covariates, so such a model is pickled. Only
     # saveRDS() carries that, and an RDS file can run code in any case.
     stored = pickle.dumps(model) if bounds else _file_contents(model)
@@ -117,9 +119,13 @@ def ask_observed(handle: Handle, method: str, margin: int | None, progress: bool
     return pa.array(by_user_row(model, values, np.nan), from_pandas=True)
 
 
-def ask_scores(handle: Handle, rows: dict[str, Any], y: Floats, progress: bool | str) -> Floats:
-    """Each row's log likelihood at its line of `y`."""
-    return _predicted(handle.model, progress, **rows)._log_score(Observations.exact(y))
+def ask_scores(
+    handle: Handle, rows: dict[str, Any], y: Floats | dict[str, Any], progress: bool | str
+) -> Floats:
+    """Each row's log likelihood at its line of `y`, which is numbers or a `Surv`."""
+    density = _predicted(handle.model, progress, **rows)
+    censored = read_censored(None, from_surv(**y), len(density)) if isinstance(y, dict) else None
+    return density._log_score(censored[0] if censored else Observations.exact(np.asarray(y)))
 
 
 def ask_member(handle: Handle, name: str, progress: bool | str) -> Any:

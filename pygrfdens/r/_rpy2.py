@@ -13,11 +13,13 @@ import numpy as np
 import pyarrow as pa
 
 from pygrfdens._runtime.types import Floats
+from pygrfdens.data.censored import Censored
+from pygrfdens.r._surv import from_surv
 from pygrfdens.r._vectors import STORAGE, Vector, as_table
 
 _DESCRIBE = """function(x) {
   if (inherits(x, "POSIXlt")) x <- as.POSIXct(x)
-  if (!is.atomic(x) || length(x) != NROW(x)) return(list(class(x)[[1]]))
+  if (!is.atomic(x) || length(unclass(x)) != NROW(x)) return(list(class(x)[[1]]))
   classes <- c("factor", "Date", "POSIXct", "difftime", "integer64")
   kind <- c(intersect(classes, class(x)), typeof(x))[[1]]
   if (kind == "factor" && anyNA(levels(x))) x <- factor(x, levels(x))
@@ -36,10 +38,11 @@ _BUILD = """function(kind, values, missing, levels, ordered, zone) {
 }"""
 
 
-def from_r(obj: Any) -> pa.Table | pa.Array | Floats:
+def from_r(obj: Any) -> pa.Table | pa.Array | Floats | Censored:
     """An rpy2 data frame as a PyArrow table, a vector as a PyArrow array, a matrix as an ndarray.
 
-    NA becomes null (NaN in a matrix), and factors keep their levels in order.
+    NA becomes null (NaN in a matrix), and factors keep their levels in order. A `Surv`
+    object becomes a `Censored`.
     """
     if not isinstance(obj, _interface().Sexp):
         raise TypeError(f"from_r takes an rpy2 object, not {type(obj).__name__}.")
@@ -49,7 +52,12 @@ def from_r(obj: Any) -> pa.Table | pa.Array | Floats:
         return _read(obj, "vector")
     if not _r("function(x) is.numeric(x) || is.logical(x)")(obj)[0]:
         raise TypeError("An R matrix must be numeric; pass categories in a data frame.")
-    return np.array(_r("as.double")(obj)).reshape(tuple(_r("dim")(obj)), order="F")
+    matrix = np.array(_r("as.double")(obj)).reshape(tuple(_r("dim")(obj)), order="F")
+    if _r('function(x) inherits(x, c("Surv2", "Hist"))')(obj)[0]:
+        raise TypeError("Surv2 and Hist objects are not read. For one kind of event, use Surv().")
+    if _r("inherits")(obj, "Surv")[0]:
+        return from_surv(matrix, _r("attr")(obj, "type")[0])
+    return matrix
 
 
 def to_r(frame: Any) -> Any:
@@ -71,7 +79,7 @@ def to_r(frame: Any) -> Any:
     return DataFrame(build(interface.StrSexpVector(names), *columns))
 
 
-def read_argument(obj: Any) -> pa.Table | pa.Array | Floats:
+def read_argument(obj: Any) -> pa.Table | pa.Array | Floats | Censored:
     """`from_r`, except that a frame's column of lists is refused only once it is used."""
     if not isinstance(obj, _interface().Sexp) or not _r("is.data.frame")(obj)[0]:
         return from_r(obj)

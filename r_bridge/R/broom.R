@@ -19,6 +19,8 @@
 #' * `augment()`: the rows with their mean `.fitted`, and `.resid` where the response is known; on
 #'   request also `.se.fit`, `.lower` and `.upper`. With several responses, the first two are
 #'   matrices.
+#'
+#' A censored response has no `.resid`, and its `r.squared` is `NA`.
 #' @examples
 #' if (requireNamespace("generics", quietly = TRUE)) {
 #'   fit <- density_forest(eruptions ~ waiting, faithful, seed = 1)
@@ -46,7 +48,7 @@ glance.density_forest <- function(x, ...) { # nolint: object_name.
 }
 
 r_squared <- function(object) {
-  if (ncol(object$y) > 1) {
+  if (ncol(object$y) > 1 || is_censored(object)) {
     return(NA_real_)
   }
   object$na.action <- NULL
@@ -69,14 +71,20 @@ augment.density_forest <- function(x, data = NULL, newdata = NULL, # nolint: obj
   table <- as_frame(table, "data")
   rows <- if (is.null(newdata) && !is.null(data)) match_training(x, table) else seq_len(nrow(table))
   added <- predicted_columns(x, newdata, se_fit, interval, conf.level, response)
-  if (is.null(newdata) || all(recipe_columns(recipe_of(x), "responses") %in% names(newdata))) {
-    added$.resid <- observed_responses(x, newdata, response) - added$.fitted
+  observed <- if (has_responses(x, newdata)) observed_responses(x, newdata, response)
+  if (!is.null(observed) && !is_inexact(observed)) {
+    added$.resid <- exact_values(observed) - added$.fitted
   }
   for (name in names(added)) {
     values <- take_rows(added[[name]], rows)
     table[[name]] <- if (is.matrix(values)) `rownames<-`(values, NULL) else unname(values)
   }
   as_tidy(table)
+}
+
+has_responses <- function(object, newdata) {
+  needed <- recipe_columns(recipe_of(object), "responses")
+  !is_censored(object) && (is.null(newdata) || all(needed %in% names(newdata)))
 }
 
 predicted_columns <- function(object, newdata, se_fit, interval, level, response) {

@@ -10,6 +10,8 @@ read_column <- function(x) {
   if (inherits(x, "integer64") && !requireNamespace("bit64", quietly = TRUE)) {
     abort("A column of class integer64 needs the package bit64; install it.")
   }
+  # Nor does a Surv keep its type.
+  if (is_surv(x)) loadNamespace("survival")
   if (!inherits(x, "haven_labelled_spss")) {
     return(x)
   }
@@ -49,7 +51,7 @@ in_units <- function(x, training, name) {
 # A term such as as.numeric(x) reads how a column is stored, so new data is stored as at fit.
 like_training <- function(x, training, name) {
   if (is.matrix(training)) {
-    return(like_matrix(x, training, name))
+    return(if (is_surv(training)) x else like_matrix(x, training, name))
   }
   if (is.data.frame(training) || column_kind(training) == "other") {
     return(x)

@@ -1,18 +1,19 @@
 #' Confidence bands
 #'
-#' Bands for the estimated density, cdf, quantiles or mean. For the range in
-#' which a new response will fall, use `predict(type = "interval")`.
+#' Bands for the estimated density or a summary of it. For the range in which a new response will
+#' fall, use `predict(type = "interval")`.
 #'
 #' @inheritParams predict.density_forest
 #' @param parm Another name for `newdata`, so that it can come second.
 #' @param level The confidence level.
 #' @param y Values of the response, as in [predict.density_forest()]. For one response a grid is
 #'   chosen if this is `NULL`.
-#' @param of `"density"`, `"pmf"`, `"cdf"`, `"survival"`, `"hazard"`, `"quantile"`, `"mean"`,
-#'   `"restricted_mean"` (up to the horizons `y`), `"std"` or `"gini"`. By default `"quantile"` if
-#'   `p` is given, and otherwise `"density"`. Or a smooth `function(dist, grid)` that returns an m
-#'   by g matrix. `grid` is `y` or `p` as such a matrix, and `dist` is a list of functions of the m
-#'   rows: `pdf(y)`, `cdf(y)`, `quantile(p)`, `mean()`, `var()` and the like.
+#' @param of `"density"`, `"pmf"`, `"cdf"`, `"survival"` (or `"sf"`), `"hazard"`,
+#'   `"restricted_mean"` (with horizons as `y`), `"quantile"`, `"mean"`, `"std"` or `"gini"`. By
+#'   default `"quantile"` if `p` is given, and otherwise `"density"`. Or a smooth
+#'   `function(dist, grid)` that returns an m by g matrix. `grid` is `y` or `p` as such a matrix,
+#'   and `dist` is a list of functions of the m rows: `pdf(y)`, `cdf(y)`, `sf(y)`, `quantile(p)`,
+#'   `mean()`, `var()` and the like.
 #' @param p Probabilities for `of = "quantile"`, or the grid of a function.
 #' @param uniform Whether each row's band holds over the whole grid at once, or point by point.
 #' @param symmetric Whether to use the paper's estimate plus or minus a multiple of the standard
@@ -42,6 +43,12 @@ confint.density_forest <- function(object, parm = NULL, level = 0.95, ..., newda
   asked <- read_quantity(object, of, y, p, response)
   arguments <- c(list(asked$grid, level, uniform), asked$quantity, symmetric, bias)
   band <- ask(object, newdata, response, list(confidence_band = arguments))[[1]]
-  if (!is.null(p)) names(band)[[2]] <- "p"
+  band <- name_band(band, !is.null(p))
   restore_rows(label_result(band, "confidence_band", object), object, newdata)
+}
+
+name_band <- function(band, is_by_level) {
+  if (is_by_level) names(band)[[2]] <- "p"
+  names(band)[names(band) == "sf"] <- "survival"
+  band
 }

@@ -11,10 +11,20 @@
 #' interactions itself, so `a * b` means `a + b`. The fit keeps what its terms learnt from the
 #' training rows, such as `mean(v)` or a factor's levels, and the constants and functions that they
 #' use. A term whose value depends on other rows in another way, such as `rank(v)`, is refused at
-#' prediction. `cluster(id)` gives the clusters; `Surv()`, `offset()`, `s()`, `(1 | id)` and the
-#' like are refused.
+#' prediction. `cluster(id)` gives the clusters; `offset()`, `s()`, `(1 | id)` and the like are
+#' refused.
 #'
 #' A fit is an ordinary R object: it survives [saveRDS()] and [parallel::mclapply()].
+#'
+#' @section Censored responses:
+#' The response may be a [survival::Surv()] of type right, left, interval, interval2 or counting,
+#' whose start is a late entry. Events are coded as `Surv()` codes them, and new data keeps the
+#' training rows' code. Rows that `Surv()` cannot read are an error, and so are competing risks and
+#' several states. If a subject has several rows, give its label as `clusters`.
+#'
+#' Scores are then the censored log likelihood. [predict()][predict.density_forest] has the types
+#' `"survival"`, `"hazard"` and `"restricted_mean"`, and warns of an answer that rests on times past
+#' the follow-up. There are no residuals.
 #'
 #' @section Settings:
 #' Pass these by name. A setting that is `"auto"` is chosen from the data.
@@ -47,13 +57,13 @@
 #' }
 #'
 #' @param formula Such as `y ~ log(v) + m`, or `cbind(a, b) ~ .` for the joint density of two or
-#'   three responses.
+#'   three responses, or `Surv(time, status) ~ .` for a censored one.
 #' @param data A data frame, list or environment. Variables that it lacks are taken from the
 #'   formula's environment.
 #' @param x Covariates, as a data frame, matrix or vector. In a pipe, `x` may be the data and `y`
 #'   the formula.
-#' @param y The response: a vector, a matrix or data frame of 2 or 3 columns, or column names of
-#'   `x`.
+#' @param y The response: a vector, a matrix or data frame of 2 or 3 columns, a `Surv` object, or
+#'   column names of `x`.
 #' @param ... Settings; see below.
 #' @param weights,clusters Sampling weights, and labels of groups of dependent rows: a vector, or
 #'   columns of the data, as in `id`, `"id"`, `~id` or `factor(id)`. A column that holds the
@@ -65,7 +75,8 @@
 #' @param seed A whole number, which gives the same forest as Python's `random_state`. If `NULL`,
 #'   one is drawn from R's generator, so [set.seed()] governs.
 #' @return An object of class `density_forest`. Its element `chosen` lists the values taken by the
-#'   automatic settings, `point_masses` the point masses in force, and `seed` the seed.
+#'   automatic settings, `point_masses` the point masses in force, and `seed` the seed. For a
+#'   censored response, `censoring` has each row's `lower` and `upper` end, and its `entry`.
 #' @references Zincenko, F. (2023). Nonparametric estimation of conditional densities by
 #'   generalized random forests. arXiv:2309.13251.
 #' @seealso [predict.density_forest()], [confint.density_forest()], [plot.density_forest()],
@@ -80,6 +91,11 @@
 #' density_forest(Petal.Width ~ ., iris,
 #'   support = list(0, function(data) data$Petal.Length), n_estimators = 200
 #' )
+#'
+#' if (requireNamespace("survival", quietly = TRUE)) {
+#'   lung <- density_forest(survival::Surv(time, status) ~ age + sex, survival::lung, seed = 1)
+#'   predict(lung, data.frame(age = 60, sex = 1:2), y = c(180, 365), type = "survival")
+#' }
 #' @export
 density_forest <- function(x, ...) {
   # A formula given by name decides, wherever it stands.
@@ -130,6 +146,7 @@ fit_recipe <- function(call, recipe, data, extras, na.action, settings, paper, s
   check_flag(paper)
   covariates <- build(recipe, "covariates", data, "data")
   responses <- build(recipe, "responses", data, "data")
+  refuse_invalid_surv(responses, extras$subset, recipe, data)
   kept <- keep_rows(responses, data, extras$subset, na.action)
   rows <- kept$rows
   clusters <- read_clusters(recipe, extras, data)
@@ -142,7 +159,8 @@ fit_recipe <- function(call, recipe, data, extras, na.action, settings, paper, s
   if (length(read$functions) == 0) data <- data[intersect(names(data), recipe$columns)]
   data <- data[rows, , drop = FALSE]
   reply <- python("fit_forest",
-    covariates = covariates[rows, , drop = FALSE], responses = responses[rows, , drop = FALSE],
+    covariates = covariates[rows, , drop = FALSE],
+    responses = describe_responses(responses, rows, recipe),
     weights = extras$weights, clusters = extras$clusters, paper = paper,
     settings = c(read$settings, random_state = seed),
     bounds = evaluate_bounds(read$functions, data), progress = show_progress(progress)

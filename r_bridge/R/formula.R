@@ -139,10 +139,9 @@ read_training <- function(formula, data) {
   data <- formula_data(formula, data)
   recipe <- read_formula(formula, data)
   if (!is.null(recipe$cluster_term)) abort("Only density_forest() has clusters; drop cluster().")
-  list(
-    recipe = recipe, x = build(recipe, "covariates", data, "data"),
-    y = build(recipe, "responses", data, "data"), cache = new_cache()
-  )
+  y <- build(recipe, "responses", data, "data")
+  if (any(vapply(y, is_surv, TRUE))) abort("Only density_forest() takes a censored response.")
+  list(recipe = recipe, x = build(recipe, "covariates", data, "data"), y = y, cache = new_cache())
 }
 
 new_covariates <- function(object, newdata) {

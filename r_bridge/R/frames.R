@@ -82,6 +82,7 @@ join_response <- function(data, y) {
     return(list(data = data, responses = y))
   }
   refuse_special_value(y, "y")
+  if (is_surv(y)) y <- list(y = y)
   y <- as_frame(y, "y", if (NCOL(y) == 1) "y" else paste0("y", seq_len(NCOL(y))))
   if (nrow(y) != nrow(data)) abort("`y` has ", nrow(y), " rows, but `x` has ", nrow(data), ".")
   responses <- utils::tail(make.unique(c(names(data), names(y))), ncol(y))

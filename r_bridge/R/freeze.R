@@ -37,6 +37,9 @@ fix_arguments <- function(term, value, inputs, environment) {
   if (calls(base::factor, base::ordered)) {
     return(fix_labels(match.call(base::factor, term), read))
   }
+  if (is_surv(value) && called(term) == "Surv") {
+    return(fix_status(match.call(survival::Surv, term), value, read))
+  }
   # makepredictcall() needs x first and the other arguments by name, and scale() unqualified.
   spline <- inherits(value, "basis") && called(term) %in% c("ns", "bs")
   if (calls(base::scale) || spline) term <- match.call(f, term)

@@ -33,7 +33,7 @@ apply_functional <- function(f, message) {
 density_methods <- function(handle) {
   entries <- quantities_with("has_method")
   methods <- lapply(entries, function(entry) {
-    answer <- function(...) label_result(call_method(handle, entry$python, ...), entry$python, NULL)
+    answer <- function(...) label_result(call_method(handle, entry$method, ...), entry$method, NULL)
     switch(entry$takes,
       nothing = function() answer(),
       level = function(level = 0.9) answer(level),

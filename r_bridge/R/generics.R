@@ -3,7 +3,8 @@
 #' A fit keeps its own formula, terms and training variables.
 #'
 #' Residuals are out of bag, like [fitted()][predict.density_forest], so the two add up to the
-#' response. `update()` evaluates the fit's call again where `update()` is called.
+#' response. A censored response has none. `update()` evaluates the fit's call again where
+#' `update()` is called.
 #'
 #' A dot is written out in `formula()` unless it stands for over 2,000 columns. R cannot hold the
 #' `terms()` of such a fit; its element `covariates` has their names.
@@ -24,7 +25,7 @@
 residuals.density_forest <- function(object, type = "response", ...) {
   refuse_dots(...)
   type <- choose_one(type, c("response", "pearson"), "type")
-  observed <- observed_responses(object, NULL, NULL)
+  observed <- exact_values(observed_responses(object, NULL, NULL))
   residuals <- restore_rows(observed, object, NULL) - predict(object)
   if (type == "response") {
     return(residuals)
@@ -136,8 +137,10 @@ model.frame.density_forest <- function(formula, ...) {
 training_values <- function(object, part) {
   recipe <- recipe_of(object)
   if (part == "responses" && is.null(object$call)) {
-    return(as.list(object$y))
+    return(if (is_censored(object)) list(y = stored_surv(object)) else as.list(object$y))
   }
+  # After readRDS(), a column of the data may be a Surv whose methods are not loaded.
+  lapply(object$data, read_column)
   rows <- object[["extras"]]$rows
   recipe$records[[part]] <- lapply(recipe$records[[part]], function(record) {
     if (!record$rowwise && !is.null(rows)) record$value <- take_rows(record$value, rows)

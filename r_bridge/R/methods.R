@@ -37,6 +37,7 @@ print.density_forest <- function(x, ...) {
       "Density forest for ", toString(names(x$y)), ": ", nobs(x), " rows, ",
       length(x$covariates), ngettext(length(x$covariates), " covariate", " covariates")
     ),
+    censoring_line(x),
     dropped_line(x),
     paste0("  ", format(names(shown)), "  ", shown)
   ))
@@ -66,9 +67,10 @@ fitted.density_forest <- function(object, ...) {
 #' @param newdata Data with the covariates and the response. Without it, the likelihood is that of
 #'   the training rows, each predicted out of bag and counted by its weight, scaled to mean 1.
 #'   Rows of weight zero or outside `parent_node` do not count, and are `NA` if `pointwise`.
-#' @param y The responses, if `newdata` lacks them.
+#' @param y The responses, if `newdata` lacks them: numbers, or a [survival::Surv()].
 #' @param pointwise Whether to return each row's log density in place of the sum. On a point mass
-#'   it is the log probability.
+#'   it is the log probability, and so it is for the interval of a censored row. With late entry it
+#'   is conditional on survival to the entry.
 #' @return A `logLik` object, whose degrees of freedom are `NA`; or a vector.
 #' @examples
 #' fit <- density_forest(eruptions ~ waiting, faithful[1:200, ], seed = 1)
@@ -98,6 +100,12 @@ logLik.density_forest <- function(object, newdata = NULL, y = NULL, pointwise = 
 log_densities <- function(object, newdata, y, response) {
   joint <- is_joint(object, response)
   if (is.null(y)) y <- observed_responses(object, newdata, response)
+  rows <- describe_rows(object, newdata, response)
+  if (is_surv(y)) {
+    if (joint) refuse_joint(object, "Surv()")
+    check_length(y, "y", if (is.null(newdata)) object$y else newdata)
+    return(ask_forest(object, "ask_scores", rows = rows, y = describe_surv(y)))
+  }
   y <- as.matrix(read_responses(object, y, response))
   if (anyNA(y)) {
     abort("The response is missing in ", sum(!stats::complete.cases(y)), " rows; drop them.")
@@ -106,7 +114,7 @@ log_densities <- function(object, newdata, y, response) {
   if (any(dim(y) != shape)) {
     abort("`y` must have ", shape[[2]], " value(s) for each of the ", shape[[1]], " rows.")
   }
-  ask_forest(object, "ask_scores", rows = describe_rows(object, newdata, response), y = y)
+  ask_forest(object, "ask_scores", rows = rows, y = y)
 }
 
 #' Draw responses from the estimated densities

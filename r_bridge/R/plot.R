@@ -10,28 +10,33 @@
 #'   quantiles, or for a variable with few values, a density for each.
 #' * `"calibration"`: a histogram of the out-of-bag cdf at each training response. It is flat if
 #'   the densities are right, U-shaped if they are too narrow and humped if too wide. On a point
-#'   mass, a uniform draw from the cdf's jump stands for it.
+#'   mass, a uniform draw from the cdf's jump stands for it, and so for a censored row's interval.
 #' * `"importance"`: [covariate_importance()] as bars, for the top 20.
 #' * `"contour"`: the joint density of two responses. The default for several.
 #' @param y The grid of the response, for `"density"` and `"along"`; automatic by default.
 #'   An automatic plot leaves out tails too low to see, and gives a positive, skewed response a log
-#'   axis. There it draws the density of the logarithm, so that area is still probability.
+#'   axis. There it draws the density of the logarithm, so that area is still probability. For
+#'   a censored response it ends with the follow-up.
 #' @param along The name of the variable that changes. Giving it implies `type = "along"`.
 #' @param at For `"along"`, a named list of values for other variables, in place of typical ones.
 #' @param level The confidence level of the bands, or `NULL` for none.
 #' @param uniform Whether each band holds over its whole curve at once.
 #' @param response The name or number of one of several responses; for `"contour"`, of two.
+#' @param of,p Another quantity to draw in place of the densities, such as `"survival"` or
+#'   `"hazard"`, as in [confint()][confint.density_forest].
 #' @param ... Graphical arguments such as `main`, `xlab` and `xlim`.
 #' @return The values drawn, invisibly. Densities are in the units of the response on any axis.
 #'   Stems beside them are in the attribute `point_masses`.
 #' @examples
 #' fit <- density_forest(eruptions ~ waiting, faithful, seed = 1)
 #' plot(fit, data.frame(waiting = c(55, 80)))
+#' plot(fit, data.frame(waiting = c(55, 80)), of = "survival")
 #' plot(fit, along = "waiting")
 #' plot(fit, type = "calibration")
 #' @export
 plot.density_forest <- function(x, newdata = NULL, type = NULL, y = NULL, along = NULL, at = NULL,
-                                level = 0.95, uniform = FALSE, response = NULL, ...) {
+                                level = 0.95, uniform = FALSE, response = NULL, ..., of = NULL,
+                                p = NULL) {
   joint <- ncol(x$y) > 1 && length(response) != 1
   if (is.null(type)) type <- if (!is.null(along)) "along" else if (joint) "contour" else "density"
   type <- choose_one(type, names(plot_arguments), "type")
@@ -40,9 +45,22 @@ plot.density_forest <- function(x, newdata = NULL, type = NULL, y = NULL, along 
   if (length(useless) > 0) abort("`", useless[[1]], "` has no use for type = \"", type, "\".")
   if (joint && !type %in% c("contour", "importance")) refuse_joint(x, "This plot")
   style <- list(...)
+  asked <- if (!is.null(of) || !is.null(p)) read_quantity(x, of, y, p, response)
+  if (identical(asked$name, "density")) asked <- NULL
+  plot_rows <- function(rows) {
+    if (is.null(asked)) {
+      return(plot_densities(x, rows, y, level, uniform, response, style))
+    }
+    if (count_rows(rows) > 8) abort("`of` draws up to 8 curves; give their rows as `newdata`.")
+    plot_quantity(x, rows, asked, level, uniform, response, style)
+  }
   invisible(switch(type,
-    density = plot_densities(x, plotted_rows(x, newdata, 8), y, level, uniform, response, style),
-    along = plot_along(x, along, at, y, level, uniform, response, style),
+    density = plot_rows(plotted_rows(x, newdata, 8)),
+    along = {
+      rows <- rows_along(x, along, at)
+      is_heat <- nrow(rows) > 8 && is.null(asked)
+      if (is_heat) plot_heat(x, rows, along, y, response, style) else plot_rows(rows)
+    },
     calibration = plot_calibration(x, response, style),
     importance = plot_importance(x, style),
     contour = plot_contour(x, plotted_rows(x, newdata, 1), response, style)
@@ -50,8 +68,8 @@ plot.density_forest <- function(x, newdata = NULL, type = NULL, y = NULL, along 
 }
 
 plot_arguments <- list(
-  density = c("newdata", "y", "level", "uniform", "response"),
-  along = c("along", "at", "y", "level", "uniform", "response"),
+  density = c("newdata", "y", "level", "uniform", "response", "of", "p"),
+  along = c("along", "at", "y", "level", "uniform", "response", "of", "p"),
   calibration = "response", importance = character(), contour = c("newdata", "response")
 )
 
@@ -99,12 +117,8 @@ plot_curves <- function(object, rows, y, level, uniform, response, style) {
   curves
 }
 
-plot_along <- function(object, along, at, y, level, uniform, response, style) {
-  rows <- rows_along(object, along, at)
-  if (nrow(rows) <= 8) {
-    return(plot_densities(object, rows, y, level, uniform, response, style))
-  }
-  quantiles <- predict(object, rows, p = c(0.05, 0.5, 0.95), response = response)
+plot_heat <- function(object, rows, along, y, response, style) {
+  quantiles <- ask_one(object, rows, response, "_seen_quantiles", c(0.05, 0.5, 0.95))
   discrete <- is_discrete(object, rows)
   heat <- (if (discrete) discrete_heat else density_heat)(object, rows, y, response, style)
   view <- heat$view

@@ -24,6 +24,9 @@
 #'   point masses.
 #' * `"pmf"` or `"probability"`: an m by g matrix of the probability that the response equals `y`,
 #'   which is 0 off the point masses.
+#' * `"hazard"`: an m by g matrix of the density over the survival probability or, on a point mass,
+#'   of the probability of `y` given at least `y`.
+#' * `"restricted_mean"`: an m by g matrix, the mean of the response capped at each horizon `y`.
 #' * `"mean"`, `"variance"`, `"std"`, `"mode"`: a vector. For p responses the mean is an m by p
 #'   matrix, and the variance an m by p by p array of covariances.
 #' * `"crps"`: a vector, the continuous ranked probability score of one `y` for each row; by
@@ -70,7 +73,7 @@ predict.density_forest <- function(object, newdata = NULL, y = NULL, type = NULL
 predict_quantity <- function(object, newdata, type, y, p, level, se.fit, response) {
   entry <- quantities[[type]]
   joint <- is_joint(object, response)
-  method <- if (joint) entry$joint else entry$python
+  method <- if (joint) entry$joint else entry$method
   if (is.null(method)) refuse_joint(object, paste0("type = \"", type, "\""))
   grid <- read_grid(object, type, y, p, response)
   questions <- list()
@@ -83,7 +86,7 @@ predict_quantity <- function(object, newdata, type, y, p, level, se.fit, respons
     allowed <- intersect(names(quantities_with("has_errors")), names(quantities_with("has_method")))
     if (!entry$has_errors) abort("`se.fit` is for the types ", quoted(allowed), ".")
     if (joint && type == "mean") refuse_joint(object, "The standard error of a mean")
-    questions$std_error <- c(list(grid), if (!joint) method)
+    questions$std_error <- c(list(grid), if (!joint) entry$python)
   }
   answers <- lapply(ask(object, newdata, response, questions), function(value) {
     restore_rows(label_result(value, method, object, grid), object, newdata)

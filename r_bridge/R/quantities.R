@@ -1,10 +1,10 @@
 # What `type` and `of` can ask for. A new quantity is one line of `quantities`.
 
-# `python` is its name there, as a method of the densities and as `of`. It `takes` "y", "p",
-# "level" or "nothing". `joint` is the method for several responses, if there is one. It serves as
-# `type` if Python `has_method`, and as `of` and with `se.fit` if it `has_errors`.
+# `python` is its name there as `of`, and `method` as a method of the densities. It `takes` "y",
+# "p", "level" or "nothing". `joint` is the method for several responses, if there is one. It serves
+# as `type` if Python `has_method`, and as `of` and with `se.fit` if it `has_errors`.
 quantity <- function(python, takes, has_errors = FALSE, has_method = TRUE, joint = NULL,
-                     synonyms = NULL) {
+                     synonyms = NULL, method = python) {
   as.list(environment())
 }
 
@@ -16,9 +16,9 @@ quantities <- list(
   cdf = quantity("cdf", "y", has_errors = TRUE),
   survival = quantity("sf", "y", has_errors = TRUE, synonyms = "sf"),
   hazard = quantity("hazard", "y", has_errors = TRUE),
+  restricted_mean = quantity("restricted_mean", "y", TRUE, method = "_restricted_means"),
   quantile = quantity("quantile", "p", has_errors = TRUE, synonyms = "quantiles"),
   mean = quantity("mean", "nothing", has_errors = TRUE, joint = "mean", synonyms = "response"),
-  restricted_mean = quantity("restricted_mean", "y", has_errors = TRUE, has_method = FALSE),
   variance = quantity("var", "nothing", joint = "cov"),
   std = quantity("std", "nothing", has_errors = TRUE, synonyms = "sd"),
   gini = quantity("gini", "nothing", has_errors = TRUE, has_method = FALSE),

@@ -111,6 +111,7 @@ term_values <- function(recipe, part, data, argument = "newdata") {
       value <- evaluate(term, data, recipe$environment)
     }
     check_value(value, name, data)
+    refuse_special_value(value, name, part == "responses")
     if (part == "responses") in_units(value, record$value, name) else without_labels(value)
   }, terms, names(terms), plain_columns(terms, data))
 }
@@ -136,7 +137,7 @@ check_value <- function(value, name, data) {
 }
 
 split_columns <- function(value, name) {
-  if (length(dim(value)) != 2) {
+  if (length(dim(value)) != 2 || is_surv(value)) {
     return(stats::setNames(list(value), name))
   }
   suffixes <- if (is.null(colnames(value))) seq_len(ncol(value)) else colnames(value)

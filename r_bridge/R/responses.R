@@ -30,6 +30,7 @@ read_responses <- function(object, y, response) {
   if (is.null(y)) {
     return(NULL)
   }
+  y <- exact_values(y)
   convert <- function(values, name) {
     values <- as_ranks(values, object, name)
     in_units(values, object$recipe$records$responses[[name]]$value, "y")
@@ -70,11 +71,19 @@ as_points <- function(y, responses) {
 }
 
 # The response in `newdata`, or else in the training rows: a vector, or a matrix of several.
+# A Surv() stays one.
 observed_responses <- function(object, newdata, response) {
   observed <- if (is.null(newdata)) {
     join_columns(training_values(object, "responses"))
   } else {
     build(recipe_of(object), "responses", newdata)
+  }
+  if (is_surv(observed[[1]])) {
+    return(observed[[1]])
+  }
+  # A loaded model knows the name of the times, but not which column tells the events.
+  if (is_censored(object)) {
+    abort("The model's response is censored; give the new one as y = Surv(time, status).")
   }
   observed[] <- Map(as_ranks, observed, list(object), names(observed), !is.null(newdata))
   joint <- is_joint(object, response)

@@ -1,14 +1,14 @@
 # Terms to which other packages give a meaning of their own. None may pass for a column.
 
 censoring_cure <- paste(
-  "a density forest does not handle censored data.",
-  "If nothing is censored, give the times as plain numbers."
+  "a censored response is written with Surv(), on the left of the formula.",
+  "Competing risks and several states are not modelled."
 )
 
 offset_cure <- "a density has no offset; subtract it from the response, as in I(y - o) ~ x."
 
 special_terms <- list(
-  list(names = c("Surv", "Surv2", "Hist", "cens"), cure = censoring_cure),
+  list(names = c("Surv2", "Hist", "cens"), cure = censoring_cure),
   list(names = "offset", cure = offset_cure),
   list(
     names = c("strata", "strat", "fe", "i"),
@@ -58,8 +58,8 @@ is_disjunction <- function(term, data, environment) {
 }
 
 # The same objects can come ready-made, as a column or from a function of another name.
-refuse_special_value <- function(value, name) {
-  if (inherits(value, c("Surv", "Surv2", "Hist"))) {
+refuse_special_value <- function(value, name, is_response = TRUE) {
+  if (inherits(value, c("Surv2", "Hist", if (!is_response) "Surv"))) {
     abort("'", name, "' holds survival times: ", censoring_cure)
   }
 }

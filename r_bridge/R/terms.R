@@ -93,7 +93,7 @@ has_missing <- function(x) {
   if (is.data.frame(x)) {
     return(Reduce(`|`, lapply(x, has_missing), logical(nrow(x))))
   }
-  if (length(dim(x)) == 2) rowSums(is.na(x)) > 0 else is.na(x)
+  if (length(dim(x)) == 2) rowSums(is.na(unclass(x))) > 0 else is.na(x)
 }
 
 # ns() fails if every row has a missing value, and is then given the `spare` rows too.

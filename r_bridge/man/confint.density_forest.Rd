@@ -35,11 +35,12 @@ not see it. \code{\link[=average]{average()}} makes the rows one population.}
 \item{y}{Values of the response, as in \code{\link[=predict.density_forest]{predict.density_forest()}}. For one response a grid is
 chosen if this is \code{NULL}.}
 
-\item{of}{\code{"density"}, \code{"pmf"}, \code{"cdf"}, \code{"survival"}, \code{"hazard"}, \code{"quantile"}, \code{"mean"},
-\code{"restricted_mean"} (up to the horizons \code{y}), \code{"std"} or \code{"gini"}. By default \code{"quantile"} if
-\code{p} is given, and otherwise \code{"density"}. Or a smooth \verb{function(dist, grid)} that returns an m
-by g matrix. \code{grid} is \code{y} or \code{p} as such a matrix, and \code{dist} is a list of functions of the m
-rows: \code{pdf(y)}, \code{cdf(y)}, \code{quantile(p)}, \code{mean()}, \code{var()} and the like.}
+\item{of}{\code{"density"}, \code{"pmf"}, \code{"cdf"}, \code{"survival"} (or \code{"sf"}), \code{"hazard"},
+\code{"restricted_mean"} (with horizons as \code{y}), \code{"quantile"}, \code{"mean"}, \code{"std"} or \code{"gini"}. By
+default \code{"quantile"} if \code{p} is given, and otherwise \code{"density"}. Or a smooth
+\verb{function(dist, grid)} that returns an m by g matrix. \code{grid} is \code{y} or \code{p} as such a matrix,
+and \code{dist} is a list of functions of the m rows: \code{pdf(y)}, \code{cdf(y)}, \code{sf(y)}, \code{quantile(p)},
+\code{mean()}, \code{var()} and the like.}
 
 \item{p}{Probabilities for \code{of = "quantile"}, or the grid of a function.}
 
@@ -60,8 +61,8 @@ estimate (named as \code{of}, or \code{estimate}), \code{std_error}, \code{lower
 has a column for each response in place of \code{y}.
 }
 \description{
-Bands for the estimated density, cdf, quantiles or mean. For the range in
-which a new response will fall, use \code{predict(type = "interval")}.
+Bands for the estimated density or a summary of it. For the range in which a new response will
+fall, use \code{predict(type = "interval")}.
 }
 \examples{
 fit <- density_forest(eruptions ~ waiting, faithful, seed = 1)

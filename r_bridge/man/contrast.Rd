@@ -29,11 +29,12 @@ chosen if this is \code{NULL}.}
 
 \item{p}{Probabilities for \code{of = "quantile"}, or the grid of a function.}
 
-\item{of}{\code{"density"}, \code{"pmf"}, \code{"cdf"}, \code{"survival"}, \code{"hazard"}, \code{"quantile"}, \code{"mean"},
-\code{"restricted_mean"} (up to the horizons \code{y}), \code{"std"} or \code{"gini"}. By default \code{"quantile"} if
-\code{p} is given, and otherwise \code{"density"}. Or a smooth \verb{function(dist, grid)} that returns an m
-by g matrix. \code{grid} is \code{y} or \code{p} as such a matrix, and \code{dist} is a list of functions of the m
-rows: \code{pdf(y)}, \code{cdf(y)}, \code{quantile(p)}, \code{mean()}, \code{var()} and the like.}
+\item{of}{\code{"density"}, \code{"pmf"}, \code{"cdf"}, \code{"survival"} (or \code{"sf"}), \code{"hazard"},
+\code{"restricted_mean"} (with horizons as \code{y}), \code{"quantile"}, \code{"mean"}, \code{"std"} or \code{"gini"}. By
+default \code{"quantile"} if \code{p} is given, and otherwise \code{"density"}. Or a smooth
+\verb{function(dist, grid)} that returns an m by g matrix. \code{grid} is \code{y} or \code{p} as such a matrix,
+and \code{dist} is a list of functions of the m rows: \code{pdf(y)}, \code{cdf(y)}, \code{sf(y)}, \code{quantile(p)},
+\code{mean()}, \code{var()} and the like.}
 
 \item{level}{The confidence level.}
 

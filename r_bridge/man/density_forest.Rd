@@ -39,7 +39,7 @@ the formula.}
 \item{...}{Settings; see below.}
 
 \item{formula}{Such as \code{y ~ log(v) + m}, or \code{cbind(a, b) ~ .} for the joint density of two or
-three responses.}
+three responses, or \code{Surv(time, status) ~ .} for a censored one.}
 
 \item{data}{A data frame, list or environment. Variables that it lacks are taken from the
 formula's environment.}
@@ -58,12 +58,13 @@ are always kept.}
 \item{seed}{A whole number, which gives the same forest as Python's \code{random_state}. If \code{NULL},
 one is drawn from R's generator, so \code{\link[=set.seed]{set.seed()}} governs.}
 
-\item{y}{The response: a vector, a matrix or data frame of 2 or 3 columns, or column names of
-\code{x}.}
+\item{y}{The response: a vector, a matrix or data frame of 2 or 3 columns, a \code{Surv} object, or
+column names of \code{x}.}
 }
 \value{
 An object of class \code{density_forest}. Its element \code{chosen} lists the values taken by the
-automatic settings, \code{point_masses} the point masses in force, and \code{seed} the seed.
+automatic settings, \code{point_masses} the point masses in force, and \code{seed} the seed. For a
+censored response, \code{censoring} has each row's \code{lower} and \code{upper} end, and its \code{entry}.
 }
 \description{
 Fits the estimator of Zincenko (2023): an honest forest estimates moments of the response given
@@ -78,11 +79,23 @@ Terms such as \code{log(v)}, \code{factor(m)}, \code{scale(v)} and \code{. - id}
 interactions itself, so \code{a * b} means \code{a + b}. The fit keeps what its terms learnt from the
 training rows, such as \code{mean(v)} or a factor's levels, and the constants and functions that they
 use. A term whose value depends on other rows in another way, such as \code{rank(v)}, is refused at
-prediction. \code{cluster(id)} gives the clusters; \code{Surv()}, \code{offset()}, \code{s()}, \code{(1 | id)} and the
-like are refused.
+prediction. \code{cluster(id)} gives the clusters; \code{offset()}, \code{s()}, \code{(1 | id)} and the like are
+refused.
 
 A fit is an ordinary R object: it survives \code{\link[=saveRDS]{saveRDS()}} and \code{\link[parallel:mclapply]{parallel::mclapply()}}.
 }
+\section{Censored responses}{
+
+The response may be a \code{\link[survival:Surv]{survival::Surv()}} of type right, left, interval, interval2 or counting,
+whose start is a late entry. Events are coded as \code{Surv()} codes them, and new data keeps the
+training rows' code. Rows that \code{Surv()} cannot read are an error, and so are competing risks and
+several states. If a subject has several rows, give its label as \code{clusters}.
+
+Scores are then the censored log likelihood. \link[=predict.density_forest]{predict()} has the types
+\code{"survival"}, \code{"hazard"} and \code{"restricted_mean"}, and warns of an answer that rests on times past
+the follow-up. There are no residuals.
+}
+
 \section{Settings}{
 
 Pass these by name. A setting that is \code{"auto"} is chosen from the data.
@@ -124,6 +137,11 @@ predict(fit, data.frame(waiting = c(55, 80)), y = c(2, 4.5))
 density_forest(Petal.Width ~ ., iris,
   support = list(0, function(data) data$Petal.Length), n_estimators = 200
 )
+
+if (requireNamespace("survival", quietly = TRUE)) {
+  lung <- density_forest(survival::Surv(time, status) ~ age + sex, survival::lung, seed = 1)
+  predict(lung, data.frame(age = 60, sex = 1:2), y = c(180, 365), type = "survival")
+}
 }
 \references{
 Zincenko, F. (2023). Nonparametric estimation of conditional densities by

@@ -20,10 +20,11 @@
 the training rows, each predicted out of bag and counted by its weight, scaled to mean 1.
 Rows of weight zero or outside \code{parent_node} do not count, and are \code{NA} if \code{pointwise}.}
 
-\item{y}{The responses, if \code{newdata} lacks them.}
+\item{y}{The responses, if \code{newdata} lacks them: numbers, or a \code{\link[survival:Surv]{survival::Surv()}}.}
 
 \item{pointwise}{Whether to return each row's log density in place of the sum. On a point mass
-it is the log probability.}
+it is the log probability, and so it is for the interval of a censored row. With late entry it
+is conditional on survival to the entry.}
 
 \item{response}{With several responses, the name or number of one whose marginal is wanted.}
 

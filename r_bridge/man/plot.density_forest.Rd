@@ -14,7 +14,9 @@
   level = 0.95,
   uniform = FALSE,
   response = NULL,
-  ...
+  ...,
+  of = NULL,
+  p = NULL
 )
 }
 \arguments{
@@ -31,14 +33,15 @@ are stems.
 quantiles, or for a variable with few values, a density for each.
 \item \code{"calibration"}: a histogram of the out-of-bag cdf at each training response. It is flat if
 the densities are right, U-shaped if they are too narrow and humped if too wide. On a point
-mass, a uniform draw from the cdf's jump stands for it.
+mass, a uniform draw from the cdf's jump stands for it, and so for a censored row's interval.
 \item \code{"importance"}: \code{\link[=covariate_importance]{covariate_importance()}} as bars, for the top 20.
 \item \code{"contour"}: the joint density of two responses. The default for several.
 }}
 
 \item{y}{The grid of the response, for \code{"density"} and \code{"along"}; automatic by default.
 An automatic plot leaves out tails too low to see, and gives a positive, skewed response a log
-axis. There it draws the density of the logarithm, so that area is still probability.}
+axis. There it draws the density of the logarithm, so that area is still probability. For
+a censored response it ends with the follow-up.}
 
 \item{along}{The name of the variable that changes. Giving it implies \code{type = "along"}.}
 
@@ -51,6 +54,9 @@ axis. There it draws the density of the logarithm, so that area is still probabi
 \item{response}{The name or number of one of several responses; for \code{"contour"}, of two.}
 
 \item{...}{Graphical arguments such as \code{main}, \code{xlab} and \code{xlim}.}
+
+\item{of, p}{Another quantity to draw in place of the densities, such as \code{"survival"} or
+\code{"hazard"}, as in \link[=confint.density_forest]{confint()}.}
 }
 \value{
 The values drawn, invisibly. Densities are in the units of the response on any axis.
@@ -62,6 +68,7 @@ Plot densities and diagnostics
 \examples{
 fit <- density_forest(eruptions ~ waiting, faithful, seed = 1)
 plot(fit, data.frame(waiting = c(55, 80)))
+plot(fit, data.frame(waiting = c(55, 80)), of = "survival")
 plot(fit, along = "waiting")
 plot(fit, type = "calibration")
 }

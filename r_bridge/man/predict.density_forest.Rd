@@ -57,6 +57,9 @@ matrix. The columns of quantiles are named by level, as in \code{"50\%"}. The de
 point masses.
 \item \code{"pmf"} or \code{"probability"}: an m by g matrix of the probability that the response equals \code{y},
 which is 0 off the point masses.
+\item \code{"hazard"}: an m by g matrix of the density over the survival probability or, on a point mass,
+of the probability of \code{y} given at least \code{y}.
+\item \code{"restricted_mean"}: an m by g matrix, the mean of the response capped at each horizon \code{y}.
 \item \code{"mean"}, \code{"variance"}, \code{"std"}, \code{"mode"}: a vector. For p responses the mean is an m by p
 matrix, and the variance an m by p by p array of covariances.
 \item \code{"crps"}: a vector, the continuous ranked probability score of one \code{y} for each row; by

@@ -44,7 +44,8 @@ A fit keeps its own formula, terms and training variables.
 }
 \details{
 Residuals are out of bag, like \link[=predict.density_forest]{fitted()}, so the two add up to the
-response. \code{update()} evaluates the fit's call again where \code{update()} is called.
+response. A censored response has none. \code{update()} evaluates the fit's call again where
+\code{update()} is called.
 
 A dot is written out in \code{formula()} unless it stands for over 2,000 columns. R cannot hold the
 \code{terms()} of such a fit; its element \code{covariates} has their names.

@@ -50,6 +50,8 @@ A tibble, or a data frame if that package is absent.
 request also \code{.se.fit}, \code{.lower} and \code{.upper}. With several responses, the first two are
 matrices.
 }
+
+A censored response has no \code{.resid}, and its \code{r.squared} is \code{NA}.
 }
 \description{
 Methods for the verbs of the packages broom and generics, neither of which is required.

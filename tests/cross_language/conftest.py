@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-PACKAGES = ("Rglpk", "KernSmooth", "orthopolynom", "reticulate", "callr")
+PACKAGES = ("Rglpk", "KernSmooth", "orthopolynom", "reticulate", "callr", "survival")
 
 
 def without_r(reason):

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any
 
-from pygrfdens.inference.functionals import Functional
+from pygrfdens.predictions.plots.curves import FEW_POINTS, Curves
 from pygrfdens.predictions.plots.plotting import _N_COLOURS, _axes
 from pygrfdens.predictions.plots.text import label_axes, legend, legend_label, verbatim
 
@@ -12,40 +12,26 @@ if TYPE_CHECKING:
     import polars as pl
     from matplotlib.axes import Axes
 
-# So few points are not a curve, and are drawn one by one.
-_FEW_POINTS = 3
-
-
-class Quantity(NamedTuple):
-    functional: Functional
-    response: str
-    is_difference: bool
-
-    @property
-    def name(self) -> str:
-        name = self.functional.label.replace("{y}", self.response)
-        return f"difference in {name}" if self.is_difference else name
-
 
 def draw(
-    frame: pl.DataFrame, what: Quantity, labels: list[str], level: float | None, ax: Axes | None
+    curves: Curves,
+    is_difference: bool,
+    labels: list[str],
+    level: float | None,
+    ax: Axes | None,
 ) -> Axes:
-    """`frame` holds the row, any grid, the estimate and, with a `level`, the error and limits."""
-    ax, is_single = _axes(ax), what.functional.grid is None
+    ax, frame = _axes(ax), curves.frame
+    is_free, is_single = not ax.has_data(), curves.across is None
     for row, part in enumerate(frame.partition_by("row")):
         part = part.sort(part.columns[1])
-        across = [row] if is_single else part[:, 1]
-        is_curve = len(part) > _FEW_POINTS and what.functional.grid != "masses"
-        style = ("-", "--")[row >= _N_COLOURS] if is_curve else "o"
-        estimate = part[:, -1 if level is None else -4]
-        (line,) = ax.plot(across, estimate, style, label=legend_label(labels[row]))
-        if level is not None and is_curve:
-            colour = line.get_color()
-            ax.fill_between(across, part["lower"], part["upper"], color=colour, alpha=0.2, lw=0)
-        elif level is not None:
-            ax.vlines(across, part["lower"], part["upper"], color=line.get_color())
-    if what.is_difference:
+        across, estimate = [row] if is_single else part[:, 1], part[:, -1 if level is None else -4]
+        is_smooth, is_stepped = curves.shape != "points", curves.shape == "steps"
+        draw_band(ax, across, estimate, part, is_smooth, row, labels[row], is_stepped)
+    if is_difference:
         ax.axhline(0, color="black", lw=0.8)
+    if is_free and ax.get_autoscaley_on() and (low := curves.heights[0]) < curves.heights[1]:
+        margin = ax.get_ymargin() * (curves.heights[1] - low)
+        ax.set_ylim(low - margin, curves.heights[1] + margin, auto=None)
     title = None if level is None else f"{100 * level:g}% bands"
     if is_single:
         ax.set_xticks(range(len(labels)), labels)
@@ -53,6 +39,28 @@ def draw(
         verbatim(*ax.get_xticklabels())
     else:
         legend(ax, labels, title=title, ncols=1 + (len(labels) > _N_COLOURS))
-    across_label = "level" if what.functional.grid == "level" else what.response
-    label_axes(ax, (title or "") if is_single else across_label, what.name)
+    name = f"difference in {curves.label}" if is_difference else curves.label
+    label_axes(ax, curves.across or title or "", name)
     return ax
+
+
+def draw_band(
+    ax: Axes,
+    across: Any,
+    estimate: pl.Series,
+    band: pl.DataFrame,
+    is_smooth: bool,
+    number: int,
+    label: str,
+    is_stepped: bool = False,
+) -> None:
+    """One curve or its points, with the limits that `band` has, if any."""
+    is_curve = is_smooth and len(estimate) > FEW_POINTS
+    style = ("-", "--")[number >= _N_COLOURS] if is_curve else "o"
+    joints = "steps-post" if is_stepped else "default"
+    (line,) = ax.plot(across, estimate, style, drawstyle=joints, label=legend_label(label))
+    if "lower" in band and is_curve:
+        shade: dict[str, Any] = {"alpha": 0.2, "lw": 0, "step": "post" if is_stepped else None}
+        ax.fill_between(across, band["lower"], band["upper"], color=line.get_color(), **shade)
+    elif "lower" in band:
+        ax.vlines(across, band["lower"], band["upper"], color=line.get_color())

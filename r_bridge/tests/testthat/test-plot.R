@@ -21,7 +21,7 @@ test_that("a plot along a variable goes through the formula", {
 
 test_that("diagnostics are drawn", {
   pit <- predict(fit, y = cbind(train$y), type = "cdf")[, 1]
-  expect_identical(plot(fit, type = "calibration"), pit)
+  expect_equal(plot(fit, type = "calibration"), pit)
   expect_named(plot(fit, type = "importance"), c("v", "m", "g"))
 })
 

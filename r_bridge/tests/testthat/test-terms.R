@@ -142,7 +142,7 @@ test_that("a dot holds the variables of terms(), in their order", {
 
 test_that("other packages' terms are refused with the cure", {
   cures <- list(
-    censor = c(Surv(y, m > 1) ~ v, survival::Surv(y) ~ v),
+    `Competing risks` = c(Surv2(y, m) ~ v, prodlim::Hist(y, m) ~ v),
     clusters = c(y ~ v + (1 | m), y ~ v | m, y ~ (v || g), y ~ v + Error(g), y ~ frailty(g)),
     `plain variables` = c(y ~ s(v), y ~ mgcv::te(v, m), y ~ survival::pspline(v)),
     factor = c(y ~ v + survival::strata(g)), lagged = c(y ~ lag(v)),
@@ -155,8 +155,4 @@ test_that("other packages' terms are refused with the cure", {
   expect_refusal(quick(y ~ v, train, offset = m), "subtract")
   own <- with(list(s = sqrt), y ~ s(v) + (v > 5 | m > 1))
   expect_equal(c(covariates_of(own)(list(v = 4, m = 2))), c(2, 1))
-  skip_if_not_installed("survival")
-  times <- survival::Surv(train$v, train$m > 1)
-  expect_refusal(quick(times ~ v, train), "censor")
-  expect_refusal(quick(train[1:2], times), "censor")
 })
