@@ -15,7 +15,7 @@ demo: .venv-demo/installed
 	.venv-demo/bin/python vignettes/demo.py
 
 gallery: .venv/installed
-	cd docs/img && for name in demo tour labour_supply wage_gap timber; do \
+	cd docs/img && for name in demo tour labour_supply unemployment wage_gap timber; do \
 		MPLBACKEND=Agg "$(BIN)/python" ../../vignettes/$$name.py || exit 1; done
 	rm docs/img/tour.grfdens docs/img/timber_clusters.png
 

@@ -71,6 +71,11 @@ def test_a_young_child_keeps_a_mother_at_home():
     assert 0.1 < without < with_child - 0.15
 
 
+def test_claimants_stay_out_of_work_for_longer():
+    without, claimed = run("unemployment", "unemployment.png")["within_a_year"].rows(named=True)
+    assert 10 < without["lower"] < without["upper"] < claimed["lower"] < claimed["upper"] < 52
+
+
 def test_the_readmes_python_runs(monkeypatch):
     keep_auctions(monkeypatch, one_in=10)
     (code,) = re.findall(r"```python\n(.*?)```", PAGES[0].read_text(), re.DOTALL)
