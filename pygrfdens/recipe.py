@@ -33,7 +33,7 @@ from pygrfdens.models.kinds.problem import Problem, Scales
 from pygrfdens.models.plan import UserSettings
 from pygrfdens.models.sample import Query, Sample
 from pygrfdens.models.settings import read_settings
-from pygrfdens.models.training_rows import independent_units, training_sample
+from pygrfdens.models.training_rows import independent_units, is_published, training_sample
 from pygrfdens.models.tuning.choices import choose_series, highest_degree, simplest_map
 from pygrfdens.models.tuning.pilot import Pilot
 from pygrfdens.responses.skew_logistic import even_quantiles, robust_spread
@@ -83,6 +83,7 @@ def fit(
         idle=Query(data.covariates[idle], limits[idle], np.full(int(idle.sum()), -1)),
         library=library_of(X),
         n_copies=int(is_copy.sum()),
+        adjusts=not is_published(given),
     )
 
 

@@ -26,6 +26,7 @@ class Stream(IntEnum):
     HALVES = 7
     PERMUTATIONS = 8
     CALIBRATION = 12
+    DRIFT = 14
     GROUPS = 16
     DONORS = 20
     SMOOTH = 30

@@ -1,23 +1,23 @@
-"""Warns of new rows that lie far beyond the values that a model was fitted on."""
+"""Finds new rows past the ends of the training values, and warns of those that are no accident."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from pygrfdens._runtime.types import Flags, Floats, warn
 from pygrfdens.data.column import Column
 from pygrfdens.data.schema import Schema
 
-# No value is far until it is this share of the training range past its end.
-_MARGIN = 0.5
-# A tail is followed out to this normal score, and its reach doubled since it is only estimated.
-_SCORE, _SLACK, _MOST_STEPS = 6.0, 2.0, 4.0
-_HANDFUL = 20
-_CHANCE = 1e-4
+# About the share of batches from the training law in which one end of one column stands out.
+_CHANCE = 1e-3
+# Relative: a number that was once stored in 32 bits has not moved.
+_ROUNDING = 1.2e-7
+# Past this share of the range, other units are likelier than a later period.
+_FAR = 0.5
+# A longer list would hide the advice.
 _MOST_NAMED = 10
 
 
@@ -27,89 +27,75 @@ class TrainingRange:
 
     schema: Schema
     covariates: Floats
-
-    def warn_if_far(self, new: Floats) -> None:
-        far = self.far_cells(new)
-        if not far.any():
-            return
-        guilty = np.flatnonzero(far.any(axis=0))
-        notes = [
-            _note(self.schema.columns[j], new[far[:, j], j][0], self._ends[:, j])
-            for j in guilty[:_MOST_NAMED]
-        ]
-        more = f" and {len(guilty) - len(notes)} more" if len(guilty) > len(notes) else ""
-        warn(
-            f"{far.any(axis=1).sum()} of {len(new)} row(s) lie far outside the training range, in "
-            f"{', '.join(notes)}{more}. The data say nothing of such rows, and their intervals "
-            "and bands do not allow for that. Check the units, or fit with rows like them."
-        )
-
-    def far_cells(self, new: Floats) -> Flags:
-        """Past the margin, and either past the tail's reach or too many and too far for chance."""
-        far = _outside(new, self._margins)
-        if not far.any():
-            return far
-        return far & ((self._chance(new, far) < _CHANCE) | _outside(new, self._reaches))
-
-    def _chance(self, new: Floats, far: Flags) -> Floats:
-        """For each column, of so many rows so far out, were its tail as heavy as Cauchy's."""
-        low, high = self._ends
-        with np.errstate(all="ignore"):
-            multiples = np.where(far, np.maximum(new - low, high - new) / (high - low), np.inf)
-            least = np.where(high > low, multiples.min(axis=0), 1)
-            return (len(new) / (len(new) + least * self._n_present)) ** far.sum(axis=0)
+    _sorted: dict[int, tuple[Floats, float]] = field(default_factory=dict)
 
     @cached_property
-    def _ends(self) -> Floats:
+    def ends(self) -> Floats:
         """(2, d), with NaN for a column that has no range."""
         ends = np.stack([np.fmin.reduce(self.covariates), np.fmax.reduce(self.covariates)])
         return np.where(self.schema.n_levels > 0, np.nan, ends)
 
-    @cached_property
-    def _margins(self) -> Floats:
-        low, high = self._ends
-        # A constant still has the rounding of float32.
-        margin = np.where(high > low, _MARGIN * high - _MARGIN * low, 1e-6 * np.abs(high))
-        with np.errstate(over="ignore"):
-            return np.stack([low - margin, high + margin])
+    def excess(self, new: Floats) -> Floats:
+        """How far each cell lies past an end, in ranges: negative below, and 0 within or for a gap.
 
-    @cached_property
-    def _n_present(self) -> Floats:
-        return np.maximum(np.sum(~np.isnan(self.covariates), axis=0), 1)
+        A column that was constant gives an infinite excess.
+        """
+        low, high = self.ends
+        slack = _ROUNDING * np.abs(high) * (low == high)
+        with np.errstate(all="ignore"):
+            shares = (new / 2 - np.clip(new, low, high) / 2) / (high / 2 - low / 2)
+            return np.where((new < low - slack) | (new > high + slack), shares, 0.0)
 
-    @cached_property
-    def _reaches(self) -> Floats:
-        reaches = np.tile([[-np.inf], [np.inf]], len(self.schema.columns))
-        for j in np.flatnonzero(self._ends[1] > self._ends[0]):
-            # Distinct values, or a pile of zeros would hide the shape of the rest.
-            present = self.covariates[~np.isnan(self.covariates[:, j]), j]
-            values, counts = np.unique(present, return_counts=True)
-            with np.errstate(all="ignore"):
-                reaches[:, j] = -_reach(-values, counts[0]), _reach(values, counts[-1])
-        return reaches
+    def unexpected(self, new: Floats, cells: Flags) -> Flags:
+        """Those of `cells` whose end of their column is passed too often or too far for chance."""
+        excess, found = self.excess(new), np.zeros_like(cells)
+        for column in np.flatnonzero(cells.any(axis=0)).tolist():
+            for sign in -1, 1:
+                rows = sign * excess[:, column] > 0
+                if rows.any() and self._chance(column, sign, new[rows, column], len(new)) < _CHANCE:
+                    found[rows, column] = True
+        return found & cells
 
+    def warn(self, new: Floats, cells: Flags, consequence: str) -> None:
+        if not cells.any():
+            return
+        columns = np.flatnonzero(cells.any(axis=0))
+        notes = [
+            _note(self.schema.columns[j], new[cells[:, j], j][0], self.ends[:, j])
+            for j in columns[:_MOST_NAMED]
+        ]
+        more = f" and {len(columns) - len(notes)} more" if len(columns) > len(notes) else ""
+        far = "far " if np.abs(self.excess(new)[cells]).max() > _FAR else ""
+        warn(
+            f"{cells.any(axis=1).sum()} of {len(new)} row(s) lie {far}outside the training range, "
+            f"in {', '.join(notes)}{more}. The data say nothing of such rows. {consequence} "
+            "Check the units, or fit with rows like them."
+        )
 
-def _reach(values: Floats, n_greatest: int) -> float:
-    """A limit that new values of the same law hardly ever pass.
+    def _chance(self, column: int, sign: int, values: Floats, n_new: int) -> float:
+        """That so many of `n_new` rows of the training law would lie so far past this end.
 
-    In equal steps of the normal score, a normal law's quantiles lie equally far apart, and a
-    log-normal law's gaps grow by a constant factor. The gaps seen here are continued in that way.
-    """
-    top = special.ndtri((len(values) - 0.375) / (len(values) + 0.25))
-    median, inner, outer = np.quantile(
-        values, special.ndtr([0, top / 4, top / 2]), method="normal_unbiased"
-    )
-    gap = values.max() - outer
-    # The greatest value can be low by chance, so the inner gaps also have a say.
-    growth = max(gap / (outer - median), ((outer - inner) / (inner - median)) ** 2)
-    # A handful of values says little of a tail, unless many rows pile up at its end.
-    growth = max(growth, 1.001 + _HANDFUL / (len(values) * n_greatest))
-    steps = np.clip(2 * (_SCORE - top) / top, 1, _MOST_STEPS)
-    return values.max() + _SLACK * gap * growth * (growth**steps - 1) / (growth - 1)
+        Under a Pareto tail, a value c times as far from the median as the end is as much rarer
+        than the end as the end is than a value 1 / c times as far. A lighter tail makes it rarer.
+        """
+        known, median = self._column(column)
+        known, median, values = (sign * known)[::sign], sign * median, np.sort(sign * values)[::-1]
+        if known[0] == known[-1]:
+            rarity = np.ones(len(values))  # nothing says how a constant's tail falls
+        else:
+            reach = known[-1] - median
+            mirrored = median + reach * (reach / (values - median))
+            rarity = len(known) - np.searchsorted(known, mirrored).astype(np.float64)
+        each = n_new / (n_new + len(known) * rarity)
+        return float(np.min(each ** np.arange(1, len(values) + 1)))
 
-
-def _outside(values: Floats, limits: Floats) -> Flags:
-    return (values < limits[0]) | (values > limits[1])
+    def _column(self, column: int) -> tuple[Floats, float]:
+        """Ascending, and the median of the distinct values, which a mass at 0 does not capture."""
+        if column not in self._sorted:
+            values = self.covariates[:, column]
+            values = np.sort(values[~np.isnan(values)])
+            self._sorted[column] = values, float(np.median(np.unique(values)))
+        return self._sorted[column]
 
 
 def _note(column: Column, value: float, ends: Floats) -> str:

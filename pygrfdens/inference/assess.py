@@ -74,6 +74,8 @@ def _beyond_the_jackknife(terms: Sequence[Term], replicates: Replicates) -> Flag
         return ~cells
     for term in terms:
         cells |= term.query.is_incomplete[:, None]  # no tree sees the noise in a row's donors
+        if term.query.adjustments:
+            cells |= term.query.adjustments.applies[:, None]
         if term.functional.is_users:
             cells |= delta.has_steps(term, model)
     if replicates.uses_algorithm_2 and cells.any():

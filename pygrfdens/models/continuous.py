@@ -17,6 +17,7 @@ from pygrfdens.forest.traversal import LargeLeaves
 from pygrfdens.laws.series import SeriesLaw
 from pygrfdens.learners.crossfit import assign_folds
 from pygrfdens.models import maps
+from pygrfdens.models.adjusting import adjusted
 from pygrfdens.models.base import Fit, FitDensity, Predicted
 from pygrfdens.models.donors import N_DONORS, n_levels_drawn
 from pygrfdens.models.growing import grow_forest
@@ -195,7 +196,7 @@ class ForestModel(Fit):
     def predict_complete(self, query: Query) -> Predicted:
         leaves, unit_maps = self.locate(query)
         series, no_leaf = self.series(query, leaves)
-        return self._predicted(SeriesLaw(series, unit_maps), no_leaf)
+        return self._predicted(query, SeriesLaw(series, unit_maps), no_leaf)
 
     def predict_mixture(self, query: Incomplete, completions: Query, shares: Floats) -> Predicted:
         leaves, unit_maps = self.locate(completions)
@@ -212,9 +213,10 @@ class ForestModel(Fit):
                 series = shifted(series, mixed(shifts, shares))
             firsts = np.arange(len(query)) * N_DONORS
             law = SeriesLaw(series, tuple(unit_map[firsts] for unit_map in unit_maps))
-        return self._predicted(law, np.asarray(no_leaf.reshape(shares.shape).all(axis=1)))
+        return self._predicted(query, law, np.asarray(no_leaf.reshape(shares.shape).all(axis=1)))
 
-    def _predicted(self, law: SeriesLaw, no_leaf: Flags) -> Predicted:
+    def _predicted(self, query: Query, law: SeriesLaw, no_leaf: Flags) -> Predicted:
+        law = adjusted(law, query, self.response_maps, self.plan.drift_score)
         return Predicted(law, no_leaf, law.series.penalty > self.plan.penalty)
 
     def without_covariates(self, fit_density: FitDensity) -> Self:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -18,7 +18,11 @@ from pygrfdens.data.ranks import Levels
 from pygrfdens.data.slips import NewRows
 from pygrfdens.data.vectors import column_names, response_columns, response_values
 from pygrfdens.models.base import Fit
-from pygrfdens.models.sample import Query, Sample
+from pygrfdens.models.constant_groups import ConstantGroups, constants_of, find_constant_groups
+from pygrfdens.models.continuous import ForestModel
+from pygrfdens.models.extrapolation import Extrapolation
+from pygrfdens.models.hurdle import HurdleModel
+from pygrfdens.models.sample import Adjustments, Query, Sample
 from pygrfdens.models.training_rows import outside_box
 from pygrfdens.models.unseen import unseen_labels, without_idle_levels
 from pygrfdens.responses.support import Support
@@ -36,14 +40,21 @@ class Fitted:
     idle: Query  # the others, whose weight was zero
     library: str  # of the training table, which functions in `support` were written for
     n_copies: int = 0  # rows taken for copies of an earlier row, and kept in its unit
+    adjusts: bool = False  # not in the published estimator, nor in models of earlier releases
 
     @property
     def response_names(self) -> tuple[str, ...]:
         return tuple(support.name for support in self.supports)
 
     @cached_property
-    def _range(self) -> TrainingRange:
-        return TrainingRange(self.schema, self.model.sample.covariates)
+    def _extrapolation(self) -> Extrapolation:
+        return Extrapolation(self.model, TrainingRange(self.schema, self.model.sample.covariates))
+
+    @cached_property
+    def _constant_groups(self) -> list[ConstantGroups]:
+        if not isinstance(self.model, ForestModel | HurdleModel):
+            return []  # the density within is not of y itself
+        return find_constant_groups(self.model.sample, self.response, self.model.point_masses)
 
     @cached_property
     def _new_rows(self) -> NewRows:
@@ -73,17 +84,17 @@ class Fitted:
             [support.limits(X, covariates, self.schema) for support in self.supports], 1
         )
         query = self._checked(Query(covariates, limits, np.full(len(covariates), -1)), unseen)
-        self._range.warn_if_far(covariates)
-        return query
+        self._extrapolation.warn(covariates, self.adjusts)
+        return self._adjusted(query)
 
     def training_query(self) -> Query:
         """The user's rows in their order, each without its own unit."""
         sample = self.model.sample
         query = Query(sample.covariates, self.model.limits, np.arange(len(sample)))
         if self.used.all():
-            return sample.mark_unknowns(query)
+            return self._adjusted(sample.mark_unknowns(query))
         order = np.argsort(np.argsort(~self.used, kind="stable"))
-        return self._checked(Query.join([query, self.idle])[order])
+        return self._adjusted(self._checked(Query.join([query, self.idle])[order]))
 
     def observed(self, X: Any, y: Any, n_rows: int) -> Observations:
         """New responses, in the fitted order."""
@@ -105,6 +116,15 @@ class Fitted:
     def observations(self) -> Observations:
         """Of the model's rows."""
         return self.model.censoring or Observations.exact(self.response)
+
+    def _adjusted(self, query: Query) -> Query:
+        if not self.adjusts:
+            return query
+        drifts = self._extrapolation.drifts(query.covariates)
+        constants = constants_of(self._constant_groups, query)
+        # Nothing says that a constant lasts past the training range.
+        adjustments = Adjustments(drifts, np.where(drifts > 0, np.nan, constants))
+        return replace(query, adjustments=adjustments) if adjustments.applies.any() else query
 
     def _checked(self, query: Query, unseen: Flags | None = None) -> Query:
         """With room for y in every row, and with the cells marked that must be integrated out."""

@@ -28,11 +28,13 @@ def mix(
     limits: Floats,
     n_levels: Floats,
     response_maps: tuple[ResponseMap, ...],
+    drifts: Floats | None = None,
 ) -> SeriesLaw:
     """The series nearest, in Kullback-Leibler divergence, to each row's mixture.
 
     `laws` holds K components for each of m rows, and `shares`, (m, K), sums to 1 by row.
     Where they stand for a level never seen, `n_levels` counts the known levels among them.
+    With `drifts`, (m, K, p), a row's components are all one law, moved by these amounts.
     """
     basis, (n_rows, count) = laws.series.basis, shares.shape
     nodes, weights = gauss(ladder(basis)[0])
@@ -47,15 +49,28 @@ def mix(
         values = unit.inverse(np.tile(nodes, (len(laws), 1)))
         working = working_scale(values, unit.logged).reshape(n_rows, count, -1)
         wider = unit[np.arange(n_rows) * count]
-        if response_maps[axis].centre:
+        if response_maps[axis].centre or drifts is not None:
             margin = mass.sum(axis=tuple(2 + k for k in range(basis.n_responses) if k != axis))
-            shifts = _new_effects(working, margin, n_levels)
+            if drifts is None:
+                shifts = _new_effects(working, margin, n_levels)
+            else:
+                shifts = drifts[..., axis, None]
             working = _reflected(working + shifts, limits[:, axis])
             edges = unit.edges.reshape(n_rows, count, 2) + shifts
             edges = np.column_stack([edges[..., 0].min(axis=1), edges[..., 1].max(axis=1)])
+            if drifts is not None:
+                # The few drifts that stand for its law leave out its tails.
+                edges += SIGNS * np.ptp(shifts, axis=1)
+                # A row's one bound may have been passed whole, and the rest reflected.
+                edges[:, 0] = np.minimum(edges[:, 0], working.min(axis=(1, 2)))
+                edges[:, 1] = np.maximum(edges[:, 1], working.max(axis=(1, 2)))
             edges = np.where(np.isinf(limits[:, axis]), edges, limits[:, axis])
             wider = replace(wider, edges=edges, far=unit.far and _merged(unit.far, shares))
             wider = _widened(wider, working, margin, response_maps[axis])
+            if drifts is not None:
+                parts = unit[np.arange(n_rows) * count]
+                mixture, far = (_blurred(part, shifts) for part in (parts.mixture, parts.far))
+                wider = replace(wider, mixture=mixture, far=far)
         maps.append(wider)
         points.append(wider.from_working(working.reshape(n_rows, -1))[0].reshape(working.shape))
 
@@ -88,6 +103,15 @@ def _merged(far: Components, shares: Floats) -> Components:
     gaps = far.locations - np.repeat(locations, shares.shape[1], axis=0)
     scales = np.sqrt(mixed(far.scales**2 + gaps**2, shares))
     return Components(mixed(far.weights, shares), locations, scales)
+
+
+def _blurred(components: Components | None, shifts: Floats) -> Components | None:
+    """With the mean and variance that these equally likely shifts, (m, K, 1), give them."""
+    return components and replace(
+        components,
+        locations=components.locations + shifts.mean(axis=1),
+        scales=np.hypot(components.scales, shifts.std(axis=1)),
+    )
 
 
 def _with_far_mass(law: SeriesLaw, parts: SeriesLaw, shares: Floats) -> SeriesLaw:
@@ -124,7 +148,8 @@ def _reflected(working: Floats, limits: Floats) -> Floats:
 
 def _widened(unit: UnitMap, working: Floats, mass: Floats, response_map: ResponseMap) -> UnitMap:
     """`unit`, moved and stretched to fit the points `working` with probabilities `mass`."""
-    assert unit.reference is not None
+    if unit.reference is None:
+        return replace(unit, centre=unit.edges[:, :1], scale=np.diff(unit.edges))
     working, mass = working.reshape(len(unit), -1), mass.reshape(len(unit), -1)
     order = np.argsort(working, axis=1, kind="stable")
     below = np.cumsum(np.take_along_axis(mass, order, axis=1), axis=1)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from pygrfdens._runtime.random import Stream, generator
 from pygrfdens.series.basis import MAX_DEGREE
 
 # Higher terms are mostly noise to a split, so they count only where the user fixes the degree.
@@ -35,13 +36,21 @@ class Plan:
     # The responses whose log is tuning's own choice, so that nothing rules out y ≤ 0.
     unbounded_logs: tuple[int, ...] = ()
     binned: bool = False  # whether large nodes are cut between the bins of histograms
+    # Of a refit: its draw of the drift past the training range, so that bands count that drift.
+    drift_score: float | None = field(default=None, metadata={"stored": False})
 
     def for_refit(self, n_units: int, seed: int) -> Plan:
         """Algorithm 2's deleted sets may not fit beside the subsample in a part of the rows."""
         n_trees = min(self.n_trees, max(self.n_trees // _REFIT_DIVISOR, _LEAST_REFIT_TREES))
         n_drawn = min(self.n_drawn, n_units)
         return replace(
-            self, n_trees=n_trees, n_drawn=n_drawn, n_deleted=0, n_deleted_sets=0, seed=seed
+            self,
+            n_trees=n_trees,
+            n_drawn=n_drawn,
+            n_deleted=0,
+            n_deleted_sets=0,
+            seed=seed,
+            drift_score=float(generator(seed, Stream.DRIFT).standard_normal(1)[0]),
         )
 
     def undersmoothed(self, n_responses: int, is_centred: bool) -> Plan:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -19,10 +19,23 @@ _OUT_OF_BAG_GAPS = 5
 
 
 @dataclass(frozen=True)
+class Adjustments(Rows):
+    """What the model cannot see for itself. Both have shape (m, p)."""
+
+    drifts: Floats  # past the training range: how far y may have moved, in standard deviations
+    constants: Floats  # the value that y always takes in the row's group, or NaN
+
+    @property
+    def applies(self) -> Flags:
+        return np.asarray(((self.drifts > 0) | ~np.isnan(self.constants)).any(axis=1))
+
+
+@dataclass(frozen=True)
 class Query(Rows):
     covariates: Floats
     limits: Floats  # (m, p, 2): bounds on the working scale
     rows: Ints  # the training row to leave out, or −1
+    adjustments: Adjustments | None = field(default=None, kw_only=True)
 
     @property
     def is_incomplete(self) -> Flags:
@@ -79,7 +92,8 @@ class Sample:
         unknown_share = np.where(unseen, 1.0, gaps * np.maximum(1 - self._n_gaps / enough, 0))
         if not unknown_share.any():
             return query
-        return Incomplete(query.covariates, query.limits, query.rows, unknown_share, unseen)
+        arrays = query.covariates, query.limits, query.rows, unknown_share, unseen
+        return Incomplete(*arrays, adjustments=query.adjustments)
 
     @cached_property
     def _n_gaps(self) -> Ints:

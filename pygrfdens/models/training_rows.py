@@ -17,13 +17,17 @@ from pygrfdens.models.sample import Sample
 from pygrfdens.models.settings import Settings
 
 
+def is_published(given: dict[str, Any]) -> bool:
+    """With nothing tuned or cross-fitted, the settings ask for the paper's estimator."""
+    tuned = ("n_basis", "penalty", "min_samples_leaf", "center")
+    return not any(is_auto(given[name]) for name in tuned) and given["center"] is not True
+
+
 def independent_units(given: dict[str, Any], data: TrainingData) -> tuple[Ints, Flags]:
     """What is resampled whole, and which rows are copies of others."""
     used = data.used
     units = np.arange(used.sum()) if data.clusters is None else _renumber(data.clusters[used])
-    tuned = ("n_basis", "penalty", "min_samples_leaf", "center")
-    if not any(is_auto(given[name]) for name in tuned) and given["center"] is not True:
-        # With nothing tuned or cross-fitted, this is the published estimator.
+    if is_published(given):
         return units, np.zeros(len(units), dtype=np.bool_)
     rows = slice(None) if used.all() else used
     return keep_copies_together(units, data.covariates[rows], data.response[rows])

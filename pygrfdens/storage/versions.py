@@ -60,7 +60,7 @@ def _from_version_2(document: Stored) -> None:
     if "schema" in document:
         columns.from_version_2(document["schema"])
     if "prediction" in document:
-        fitted.model_from_version_2(document["prediction"]["model"])
+        prediction.from_version_2(document["prediction"])
 
 
 _MIGRATIONS = {1: _from_version_1, 2: _from_version_2}

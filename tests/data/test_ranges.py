@@ -1,4 +1,4 @@
-"""New rows far beyond the training values draw one warning; ordinary new rows draw none."""
+"""New rows past the training values stand out, unless the same law would give them."""
 
 import numpy as np
 import pytest
@@ -24,45 +24,59 @@ def learn(X):
     return TrainingRange(data.schema, data.covariates)
 
 
+def unexpected(known, new):
+    new = np.asarray(new, dtype=float)
+    return known.unexpected(new, known.excess(new) != 0)
+
+
 @pytest.mark.parametrize("draw", LAWS.values(), ids=LAWS)
-def test_ordinary_rows_are_hardly_ever_far_but_a_change_of_units_is(draw):
+def test_ordinary_rows_hardly_ever_stand_out_but_a_change_of_units_does(draw):
     rng = np.random.default_rng(0)
-    known, new = learn(draw(rng, (500, 100))), draw(rng, (500, 100)).astype(float)
-    assert known.far_cells(new).any(axis=0).sum() <= 2
-    assert known.far_cells(1000 * new).any(axis=0).all()
+    known, new = learn(draw(rng, (500, 100))), draw(rng, (500, 100))
+    assert unexpected(known, new).any(axis=0).sum() <= 5
+    assert unexpected(known, 1000 * new).any(axis=0).all()
 
 
 @pytest.mark.parametrize(
-    ("law", "value"), [("uniform", 2), ("uniform", -1), ("normal", 15), ("log-normal", 1e5)]
+    ("law", "value"), [("uniform", 1.05), ("uniform", -1), ("normal", 6), ("log-normal", 1e5)]
 )
 def test_a_single_far_row_is_found(law, value):
     known = learn(LAWS[law](np.random.default_rng(0), (500, 1)))
-    assert known.far_cells(np.array([[value]], dtype=float)).all()
+    assert unexpected(known, [[value]]).all()
+
+
+def test_the_next_period_stands_out():
+    assert unexpected(learn(np.arange(500)[:, None] // 25), [[20]]).all()
+    assert unexpected(learn(np.arange(500)[:, None]), [[500], [501], [502]]).all()
+
+
+def test_the_excess_is_a_share_of_the_range():
+    excess = learn(np.linspace(2, 6, 500)[:, None]).excess(np.array([[1, 2, 4, 6, 8, np.nan]]).T)
+    assert excess[:, 0].tolist() == [-0.25, 0, 0, 0, 0.5, 0]
 
 
 def test_the_warning_counts_rows_and_shows_values_in_the_users_terms():
     days = np.datetime64("2020-01-01") + np.arange(500)
     known = learn({"size": np.arange(500) / 2, "day": days, "kind": list("ab") * 250, "no": None})
     new = {"size": [9e3, 9e3, 3, None], "day": ["2020-02-02", "2035-01-01"] * 2, "no": 1e9}
-    new |= {"day": np.array(new["day"], "M8[D]"), "kind": "b"}
+    new = known.schema.encode(new | {"day": np.array(new["day"], "M8[D]"), "kind": "b"})
     size, day = r"'size' \(9000, against 0 to 249.5\)", r"'day' \(2035-01-01, against 2020-01-01"
     with pytest.warns(DensityWarning, match=f"^3 of 4 row.* in {size}, {day}") as caught:
-        known.warn_if_far(known.schema.encode(new))
+        known.warn(new, unexpected(known, new), "")
     assert len(caught) == 1
 
 
 def test_a_column_that_was_constant_may_differ_now_and_then():
     known = learn(np.full((500, 1), 0.1))
-    assert not known.far_cells(np.r_[np.full(99, np.float32(0.1)), 1][:, None]).any()
-    assert known.far_cells(np.ones((5, 1))).all()
+    assert not unexpected(known, np.r_[np.full(99, np.float32(0.1)), 1][:, None]).any()
+    assert unexpected(known, np.ones((5, 1))).all()
 
 
 def test_the_training_rows_are_read_once():
     known = learn(np.linspace(0, 1, 500)[:, None])
-    new = np.array([[0.5], [4.0]])
-    known.far_cells(new)
+    unexpected(known, [[4.0]])
     object.__setattr__(known, "covariates", None)
-    assert known.far_cells(new).tolist() == [[False], [True]]
+    assert unexpected(known, [[0.5], [4.0]]).tolist() == [[False], [True]]
 
 
 def test_each_method_of_a_stored_model_warns_once(quick, wages, tmp_path):

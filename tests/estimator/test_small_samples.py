@@ -45,7 +45,7 @@ def test_more_columns_than_rows(line):
     assert np.corrcoef(tuned().fit(X, y).predict(new), new[:, 0])[0, 1] > 0.7
 
 
-@pytest.mark.filterwarnings("ignore:.*far outside the training range")
+@pytest.mark.filterwarnings("ignore:.*outside the training range")
 def test_constant_covariates_give_the_marginal_density():
     y = stats.gamma(4).ppf((np.arange(300) + 0.5) / 300)
     with pytest.warns(DensityWarning, match="No tree could split"):

@@ -50,7 +50,7 @@ def test_mass_mean_and_variance_match_an_independent_rule(models, name):
 
 
 @pytest.mark.parametrize("name", RESPONSES)
-@pytest.mark.filterwarnings("ignore:.*far outside the training range")
+@pytest.mark.filterwarnings("ignore:.*outside the training range")
 def test_the_log_density_is_finite_and_falling_far_beyond_the_sample(models, name):
     found = models[name].predict_density(np.r_[FRESH[:5], [[-1e6, 1e6]]])
     far = np.array([1e10, 1e30, 1e300])

@@ -12,6 +12,7 @@ from pygrfdens.data.frames import LIBRARIES
 from pygrfdens.models.fitted import Fitted
 from pygrfdens.storage.checks import require, require_array
 from pygrfdens.storage.kinds import (
+    FLAG,
     FLAGS,
     INTEGER,
     REALS,
@@ -44,6 +45,7 @@ FITTED = Record(
     idle=sample.QUERY,
     library=TEXT,
     n_copies=INTEGER,
+    adjusts=FLAG,
 )
 
 
@@ -54,6 +56,8 @@ def from_version_1(fitted: Stored) -> None:
 
 def from_version_2(fitted: Stored) -> None:
     fitted["response_levels"] = [[] for _ in fitted["supports"]]
+    fitted["adjusts"] = False
+    sample.query_from_version_2(fitted["idle"])
     columns.from_version_2(fitted["schema"])
     model_from_version_2(fitted["model"])
 

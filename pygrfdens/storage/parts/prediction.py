@@ -13,7 +13,7 @@ from pygrfdens.laws.base import Law
 from pygrfdens.models.sample import Incomplete
 from pygrfdens.storage.kinds import FLAGS, INTEGERS, REALS, OneOf, Record, Stored
 from pygrfdens.storage.parts import model, sample
-from pygrfdens.storage.parts.fitted import ANY_MODEL
+from pygrfdens.storage.parts.fitted import ANY_MODEL, model_from_version_2
 
 _ROWS = OneOf(
     complete=sample.QUERY,
@@ -24,6 +24,7 @@ _ROWS = OneOf(
         rows=INTEGERS,
         doubt=("unknown_share", REALS),
         unseen=FLAGS,
+        adjustments=sample.ADJUSTMENTS,
     ),
 )
 
@@ -77,6 +78,13 @@ def from_version_1(stored: Stored) -> None:
         axis=stored.pop("margin"),
         population=None,
     )
+
+
+def from_version_2(stored: Stored) -> None:
+    model_from_version_2(stored["model"])
+    sample.query_from_version_2(stored["rows"])
+    if stored["population"]:
+        sample.query_from_version_2(stored["population"]["rows"])
 
 
 def _write_population(population: Population) -> Stored:

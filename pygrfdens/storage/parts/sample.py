@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from pygrfdens._runtime.types import Floats, Ints
-from pygrfdens.models.sample import Query, Sample
+from pygrfdens.models.sample import Adjustments, Query, Sample
 from pygrfdens.storage.checks import require, require_array
-from pygrfdens.storage.kinds import FLAG, FLAGS, INTEGERS, REALS, Record, Stored
+from pygrfdens.storage.kinds import FLAG, FLAGS, INTEGERS, REALS, Maybe, Record, Stored
 
-QUERY = Record(Query, covariates=REALS, limits=REALS, rows=INTEGERS)
+ADJUSTMENTS = Maybe(Record(Adjustments, drifts=REALS, constants=REALS))
+QUERY = Record(Query, covariates=REALS, limits=REALS, rows=INTEGERS, adjustments=ADJUSTMENTS)
 SAMPLE = Record(
     Sample,
     covariates=REALS,
@@ -24,6 +25,10 @@ SAMPLE = Record(
 
 def from_version_1(sample: Stored) -> None:
     sample["integrates_unknowns"] = False
+
+
+def query_from_version_2(query: Stored) -> None:
+    query["adjustments"] = None
 
 
 def check(sample: Sample, n_levels: Ints) -> None:

@@ -1,0 +1,134 @@
+"""How far y may have drifted for rows past the end of a covariate, such as later years.
+
+The learners stay level past an end. Over a given distance, y is taken to move about as much as
+the fitted law does over that distance just inside the end: its variogram, in a word. That takes a
+few hundred predictions, made when a row first passes that end.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special
+
+from pygrfdens._runtime.types import Floats
+from pygrfdens.data.ranges import TrainingRange
+from pygrfdens.laws.base import Law
+from pygrfdens.laws.series import SeriesLaw
+from pygrfdens.models.adjusting import standard_quantiles
+from pygrfdens.models.base import Fit
+from pygrfdens.models.sample import Query
+
+# In ranges of the covariate. The shortest is a month in ten years.
+_LAGS = np.append(0, 2.0 ** np.arange(-7, 1))
+# Rows that are moved back, from the last quarter: recent, yet more than one period's accident.
+_ROWS, _RECENT = 32, 0.25
+# In standard deviations of y, a covariate matters if its whole range moves y by more than this,
+# and than noise does: a normal covariate spans 6 of its deviations, with an error of 1 / √n each.
+_LEAST_EFFECT, _NOISE = 0.1, 8.0
+# In standard deviations. Less would widen an interval by under 1%.
+_LEAST_DRIFT = 0.1
+# This much makes a 90% interval miss on one side 1.6 times as often as it should.
+_NOTABLE_DRIFT = 0.25
+# Probabilities nearer 0 or 1 than this can change manifold and still not matter.
+_LEAST_PROBABILITY = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Extrapolation:
+    model: Fit
+    range: TrainingRange
+    _variograms: dict[tuple[int, int, bool], Floats] = field(default_factory=dict)
+
+    def drifts(self, new: Floats) -> Floats:
+        """In standard deviations of each row's density: shape (m, p).
+
+        Covariates that pass their ends together mostly follow one trend, so their drifts add up.
+        """
+        excess = self.range.excess(new)
+        total = np.zeros((len(new), len(self.model.is_logged)))
+        for column in np.flatnonzero(excess.any(axis=0)).tolist():
+            total += self._along(column, excess[:, column], of_masses=False)
+        return np.where(total >= _LEAST_DRIFT, total, 0.0)
+
+    def warn(self, new: Floats, is_widened: bool) -> None:
+        excess, has_masses = self.range.excess(new), len(self.model.point_masses) > 0
+        cells = self.range.unexpected(new, excess != 0)
+        # Whether a constant matters is unknown.
+        for column in np.flatnonzero((cells & np.isfinite(excess)).any(axis=0)).tolist():
+            sizes = [self._along(column, excess[:, column], kind) for kind in {False, has_masses}]
+            cells[:, column] &= np.hstack(sizes).max(axis=1) > _NOTABLE_DRIFT
+        if not is_widened or np.isinf(excess[cells]).any():
+            consequence = "Their intervals and bands do not allow for that."
+        else:
+            consequence = (
+                "Their densities and bands are widened by as much as y changed over a like "
+                "distance in training, but no trend is continued"
+                + (
+                    ", and point masses may keep the probabilities of the end."
+                    if has_masses
+                    else "."
+                )
+            )
+        self.range.warn(new, cells, consequence)
+
+    def _along(self, column: int, excess: Floats, of_masses: bool) -> Floats:
+        """Past the longest lag, the drift grows in proportion to the distance."""
+        found = np.zeros((len(excess), len(self.model.is_logged)))
+        for sign in -1, 1:
+            rows = (sign * excess > 0) & np.isfinite(excess)
+            if not rows.any():
+                continue
+            if (key := (column, sign, of_masses)) not in self._variograms:
+                self._variograms[key] = self._variogram(*key)
+            distances = sign * excess[rows]
+            for axis, sizes in enumerate(self._variograms[key].T):
+                found[rows, axis] = np.interp(distances, _LAGS, sizes) * np.maximum(distances, 1)
+        return found
+
+    def _variogram(self, column: int, sign: int, of_masses: bool) -> Floats:
+        """The root mean square change over each lag, made increasing: shape (lags, p)."""
+        model: Fit = self.model if of_masses else self.model.continuous
+        law = model.predict_complete(self._moved_back(model, column, sign)).law
+        changes = _probit_changes(law, model) if of_masses else _quantile_changes(law)
+        sizes = np.maximum.accumulate(np.sqrt(np.mean(changes**2, axis=(0, 2))))
+        # A lull at the end need not last, so no shorter lag gets less than the last half's pace.
+        sizes = np.maximum(sizes, sizes[-2] * np.minimum(_LAGS / _LAGS[-2], 1)[:, None])
+        return sizes * (sizes[-1] > _LEAST_EFFECT + _NOISE / np.sqrt(len(model.sample)))
+
+    def _moved_back(self, model: Fit, column: int, sign: int) -> Query:
+        """Rows near the end, each once for every lag."""
+        start, end = np.sort(sign * self.range.ends[:, column])
+        values = np.nan_to_num(sign * model.sample.covariates[:, column], nan=start)
+        order = np.argsort(values, kind="stable")
+        below = np.cumsum(model.sample.weights[order])
+        levels = 1 - _RECENT * (np.arange(_ROWS) + 0.5) / _ROWS
+        rows = order[np.searchsorted(below, levels * below[-1])]
+        # In a long tail, most of the last rows are still far from the end.
+        places = np.maximum(values[rows], end - _RECENT * (end - start))
+        places = np.maximum(places[:, None] - _LAGS * (end - start), start)
+        rows = np.repeat(rows, len(_LAGS))
+        covariates = model.sample.covariates[rows]
+        covariates[:, column] = sign * places.ravel()
+        return Query(covariates, model.limits[rows], np.full(len(rows), -1))
+
+
+def _quantile_changes(law: Law) -> Floats:
+    """From each row's first law, in its standard deviations: shape (rows, lags, quantiles, p)."""
+    assert isinstance(law, SeriesLaw)
+    found = np.dstack([standard_quantiles(law, axis) for axis in range(len(law.maps))])
+    found = found.reshape(_ROWS, len(_LAGS), *found.shape[1:])
+    deviations = (found[:, :1, -1:] - found[:, :1, :1]) / 2
+    return (found - found[:, :1]) / np.maximum(deviations, 1e-300)
+
+
+def _probit_changes(law: Law, model: Fit) -> Floats:
+    """The same for a law with point masses: a normal law's shift moves its cdf's probits alike."""
+    points = np.quantile(model.responses[:, 0], [0.1, 0.5, 0.9], method="lower")
+    # The probability up to the greatest value is 1 everywhere, so that below it counts too.
+    below = law.cdf(points := np.tile(points, (len(law), 1)))
+    levels = np.hstack([below, below - law.pmf(points)])
+    probits = special.ndtri(np.clip(levels, _LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY))
+    probits = probits.reshape(_ROWS, len(_LAGS), -1, 1)
+    return np.abs(probits - probits[:, :1]).max(axis=2, keepdims=True)
