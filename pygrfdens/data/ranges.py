@@ -86,8 +86,9 @@ class TrainingRange:
             reach = known[-1] - median
             mirrored = median + reach * (reach / (values - median))
             rarity = len(known) - np.searchsorted(known, mirrored).astype(np.float64)
-        each = n_new / (n_new + len(known) * rarity)
-        return float(np.min(each ** np.arange(1, len(values) + 1)))
+        # An end that is short by chance lets many rows pass, and far: so distance counts only once.
+        others = (n_new / (n_new + len(known))) ** np.arange(len(values))
+        return float(np.min(others * n_new / (n_new + len(known) * rarity)))
 
     def _column(self, column: int) -> tuple[Floats, float]:
         """Ascending, and the median of the distinct values, which a mass at 0 does not capture."""

@@ -1,4 +1,4 @@
-"""Each row's bell and its bumps, as one distribution."""
+"""Each row's reference distribution and mixture components, as one distribution."""
 
 from __future__ import annotations
 
@@ -19,22 +19,22 @@ class Blend:
     reference: SkewLogistic
     centre: Floats  # (m,)
     scale: Floats
-    bumps: Components
+    components: Components
 
     @cached_property
     def _rest(self) -> Floats:
-        return 1 - self.bumps.weights.sum(axis=1)
+        return 1 - self.components.weights.sum(axis=1)
 
     def at(self, rows: Ints, values: Floats) -> tuple[Floats, Floats]:
         """The cdf and log density of each of `rows` at its value."""
         rest, scale = self._rest[rows], self.scale[rows]
         residuals, (levels, heights) = (
             (values - self.centre[rows]) / scale,
-            self.bumps.at(rows, values),
+            self.components.at(rows, values),
         )
-        bell = self.reference.log_pdf(residuals) + np.log(rest / scale)
+        reference = self.reference.log_pdf(residuals) + np.log(rest / scale)
         with np.errstate(divide="ignore"):
-            log_density = np.logaddexp(bell, np.log(heights))
+            log_density = np.logaddexp(reference, np.log(heights))
         return levels + rest * self.reference.cdf(residuals), log_density
 
     def quantile(self, levels: Floats, start: Floats, bracket: Floats) -> Floats:

@@ -33,7 +33,7 @@ def unexpected(known, new):
 def test_ordinary_rows_hardly_ever_stand_out_but_a_change_of_units_does(draw):
     rng = np.random.default_rng(0)
     known, new = learn(draw(rng, (500, 100))), draw(rng, (500, 100))
-    assert unexpected(known, new).any(axis=0).sum() <= 5
+    assert unexpected(known, new).any(axis=0).sum() <= 3
     assert unexpected(known, 1000 * new).any(axis=0).all()
 
 
