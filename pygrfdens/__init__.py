@@ -9,6 +9,7 @@ from pygrfdens.data.censored import Censored
 from pygrfdens.estimator import DensityForest, load
 from pygrfdens.predictions.conditional import ConditionalDensity
 from pygrfdens.predictions.contrast import contrast
+from pygrfdens.predictions.effects.result import Effects
 from pygrfdens.predictions.joint import JointDensity
 from pygrfdens.responses.boundary import QuadraticBoundary
 
@@ -18,6 +19,7 @@ __all__ = [
     "ConditionalDensity",
     "DensityForest",
     "DensityWarning",
+    "Effects",
     "JointDensity",
     "QuadraticBoundary",
     "contrast",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -24,6 +25,8 @@ from pygrfdens.models.settings import read_runner
 from pygrfdens.models.weights import forest_weights
 from pygrfdens.predictions import diagnostics
 from pygrfdens.predictions.conditional import ConditionalDensity
+from pygrfdens.predictions.effects.estimation import Study
+from pygrfdens.predictions.effects.result import Effects
 from pygrfdens.predictions.joint import JointDensity
 from pygrfdens.predictions.plots import plotting
 from pygrfdens.predictions.profiles import profile
@@ -199,6 +202,49 @@ class DensityForest(BaseEstimator):
         weights = np.ones(len(scores)) if weights is None else weights
         return float(np.average(scores[weights > 0], weights=weights[weights > 0]))
 
+    def effect(
+        self,
+        covariate: str | int,
+        of: Any = "mean",
+        grid: Any = None,
+        *,
+        between: Any = None,
+        among: Any = None,
+        by: Any = None,
+        X: Any = None,
+        level: float = 0.95,
+        uniform: bool = False,
+    ) -> Effects:
+        """How a quantity of y over a population moves with one covariate, doubly robustly.
+
+        Two values give the second minus the first, more levels give each against the first, and
+        any other number gives the average slope. `between=(a, b)` gives b minus a. `of` and `grid`
+        are as in `ConditionalDensity.confidence_band`; quantiles default to the deciles.
+
+        The population is the training rows with their weights, taken as a sample; or the rows of
+        `X`, held fixed. `among` is "treated", "untreated" or a mask of those rows. `by` names a
+        column or labels each row, for one effect in each group. It is a causal effect only if the
+        covariates hold all that moves both y and this one.
+        """
+        return self._study(covariate, of, grid, level, uniform).effect(between, among, by, X)
+
+    def decompose_gap(
+        self,
+        covariate: str | int,
+        of: Any = "mean",
+        grid: Any = None,
+        *,
+        between: Any = None,
+        level: float = 0.95,
+        uniform: bool = False,
+    ) -> Effects:
+        """The gap between two groups, second minus first, as total, composition and structure.
+
+        Composition is what the groups' other covariates explain, under the first group's law of y
+        given them. Structure is the rest. The arguments are as in `effect`.
+        """
+        return self._study(covariate, of, grid, level, uniform).decompose_gap(between)
+
     def forest_weights(self, X: Any) -> sparse.csr_array:
         """Each training row's weight ωᵢ(x) for each row of X: sparse (m, n), rows summing to 1."""
         state = self._state
@@ -349,10 +395,17 @@ class DensityForest(BaseEstimator):
         kind = ConditionalDensity if len(state.supports) == 1 else JointDensity
         found = state.model.predict(query, runner)
         found.warn()
-        replicates = vars(self)["_replicates"]
-        if replicates.model is not state.model:
-            replicates = Replicates(state.model)
+        replicates = self._replicates_of(state)
         return kind(replicates, query, found.law, state.response_names, state.schema.names, runner)
+
+    def _replicates_of(self, state: Fitted) -> Replicates:
+        replicates = vars(self)["_replicates"]
+        return replicates if replicates.model is state.model else Replicates(state.model)
+
+    def _study(self, *asked: Any) -> Study:
+        state = self._state
+        predict = partial(self._densities, state)
+        return Study(state, predict, self._replicates_of(state), self._runner, *asked)
 
     def _marginal(self, state: Fitted, query: Query, axis: int) -> ConditionalDensity:
         densities = self._densities(state, query)

@@ -70,7 +70,8 @@ def _beyond_the_jackknife(terms: Sequence[Term], replicates: Replicates) -> Flag
     """The cells, (m, g), whose noise only refits can see. No cell's answer depends on its batch."""
     model, cells = replicates.model, np.zeros(terms[0].grid.shape[:2], dtype=np.bool_)
     # Groups of trees are too noisy for the covariance of two rows.
-    if model.needs_refits or (len(terms) > 1 and not replicates.uses_algorithm_2):
+    is_joined = len(terms) > 1 or terms[0].is_population
+    if model.needs_refits or (is_joined and not replicates.uses_algorithm_2):
         return ~cells
     for term in terms:
         cells |= term.query.is_incomplete[:, None]  # no tree sees the noise in a row's donors

@@ -101,13 +101,16 @@ def _sup_t(errors: Errors, freedom: Floats, level: float) -> Floats:
             used = np.flatnonzero(slopes.any(axis=0))
             spectrum, axes = np.linalg.eigh(errors.covariance[row][np.ix_(used, used)])
             loadings = slopes[:, used] @ (axes * np.sqrt(np.maximum(spectrum, 0)))
-            loadings /= np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True), 1e-300)
-            normals, blocks = _normals(len(used)), chunks(len(loadings), 256)
-            parts = (np.abs(loadings[block] @ normals).max(axis=0) for block in blocks)
-            largest = np.max(list(parts), axis=0)
-            typical = float(np.round(np.median(freedom[row, counted]), 1))
-            multiples[row] = np.quantile(largest / _chi(typical), level)
+            multiples[row] = np.quantile(largest_t(loadings, freedom[row, counted]), level)
     return multiples
+
+
+def largest_t(loadings: Floats, freedom: Floats, is_signed: bool = False) -> Floats:
+    """Draws of the largest t, or |t|, of errors that are `loadings`, (g, k), times normals."""
+    loadings = loadings / np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True), 1e-300)
+    draws = (loadings[block] @ _normals(loadings.shape[1]) for block in chunks(len(loadings), 256))
+    largest = np.max([(t if is_signed else np.abs(t)).max(axis=0) for t in draws], axis=0)
+    return largest / _chi(float(np.round(np.median(freedom), 1)))
 
 
 @lru_cache(maxsize=512)

@@ -21,6 +21,8 @@ class Term:
     law: Law  # as the model has it
     axis: int | None = None  # the response, if `law` is a marginal of several
 
+    is_population = False  # then no group of trees can see its noise
+
     def __getitem__(self, rows: slice) -> Term:
         if rows == slice(0, len(self.grid)):
             return self

@@ -123,7 +123,7 @@ class AverageLaw(Law):
     def table(self) -> tuple[Knots, Floats]:
         """Knots that follow the mass into both tails, and the probability up to each."""
         if "table" not in self._known:
-            rough, atoms = self._rough_quantiles(48, 4.0), self.atoms()
+            rough, atoms = self.rough_quantiles(48, 4.0), self.atoms()
             atoms = atoms[(rough[0] <= atoms) & (atoms <= rough[-1])]
             values = np.sort(np.concatenate([np.union1d(rough, atoms), atoms]))
             knots = Knots(values, np.append(np.diff(values) == 0, False))
@@ -194,7 +194,7 @@ class AverageLaw(Law):
             self._known["pilot"] = rows, shares / shares.sum()
         return self._known["pilot"]
 
-    def _rough_quantiles(self, n_cells: int, ratio: float) -> Floats:
+    def rough_quantiles(self, n_cells: int, ratio: float, least: float = 1e-9) -> Floats:
         """From a few parts. Towards the ends, each cell's mass is `ratio` times the next's."""
         rows, shares = self._pilot()
         values, mass = _pooled(self.parts[rows], shares)
@@ -202,7 +202,7 @@ class AverageLaw(Law):
         order = order[mass[order] > 0]
         body = np.sin(np.pi / 2 * np.arange(1, n_cells) / n_cells) ** 2
         body = body[np.argmax(body[1:] < ratio * body[:-1]) :]
-        tail = body[0] * ratio ** -np.arange(np.log(body[0] / 1e-9) // np.log(ratio), 0, -1)
+        tail = body[0] * ratio ** -np.arange(np.log(body[0] / least) // np.log(ratio), 0, -1)
         levels = np.concatenate([tail, body[body < 1.001 - body[0]], 1 - tail[::-1]])
         below = np.cumsum(mass[order])
         found = np.interp(levels, below - mass[order] / 2, values[order])
@@ -213,7 +213,7 @@ class AverageLaw(Law):
     def _rule(self) -> tuple[Floats, Floats]:
         """The parts' rules, merged in each of many cells to two nodes with the same moments."""
         atoms = self.atoms()
-        edges = np.union1d(self._rough_quantiles(128, 2.0), [atoms, np.nextafter(atoms, np.inf)])
+        edges = np.union1d(self.rough_quantiles(128, 2.0), [atoms, np.nextafter(atoms, np.inf)])
         unit = np.ptp(edges) or 1.0
         sums, ends = np.zeros((4, len(edges) + 1)), np.array([np.inf, -np.inf])
         tasks = chunks(len(self.parts), _RULES_PER_TASK)

@@ -76,16 +76,19 @@ class Fitted:
                 f"{quoted(names)}, where no tree grew. Drop those rows, or fit with a wider "
                 "parent_node."
             )
-        if any(
-            callable(end) for support in self.supports for end in (support.lower, support.upper)
-        ):
-            X = in_library(X, self.library)
-        limits = np.stack(
-            [support.limits(X, covariates, self.schema) for support in self.supports], 1
-        )
+        limits = self.limits(X, covariates)
         query = self._checked(Query(covariates, limits, np.full(len(covariates), -1)), unseen)
         self._extrapolation.warn(covariates, self.adjusts)
         return self._adjusted(query)
+
+    @property
+    def has_support_functions(self) -> bool:
+        return any(callable(end) for own in self.supports for end in (own.lower, own.upper))
+
+    def limits(self, X: Any, covariates: Floats) -> Floats:
+        """Each row's bounds on the working scale: shape (m, p, 2)."""
+        X = in_library(X, self.library) if self.has_support_functions else X
+        return np.stack([own.limits(X, covariates, self.schema) for own in self.supports], 1)
 
     def training_query(self) -> Query:
         """The user's rows in their order, each without its own unit."""

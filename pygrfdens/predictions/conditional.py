@@ -18,6 +18,7 @@ from pygrfdens.inference.bands import Band
 from pygrfdens.inference.functionals import FUNCTIONALS, Method
 from pygrfdens.inference.limits import possible_limits
 from pygrfdens.inference.populations.population import Population
+from pygrfdens.inference.populations.targets import LEAST_ROWS
 from pygrfdens.inference.terms import Term, difference
 from pygrfdens.laws import summaries
 from pygrfdens.laws.average import AverageLaw
@@ -35,7 +36,7 @@ from pygrfdens.predictions.grids import (
 from pygrfdens.predictions.plots import curves, plotting, quantities, stems
 from pygrfdens.predictions.plots.view import View
 from pygrfdens.predictions.prediction import Prediction, long_frame, require_size
-from pygrfdens.predictions.uncertainty import errors_and_limits
+from pygrfdens.predictions.uncertainty import errors_and_limits, plug_in
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -119,13 +120,13 @@ class ConditionalDensity(Prediction):
     def average(self, weights: Any = None) -> ConditionalDensity:
         """The law of y over these rows as a population: their mixture, as one row.
 
-        The rows and `weights` are held fixed. Bands correct the mixture's bias from the model's
-        residuals, so they hold the estimate but are not centred on it.
+        The rows and `weights` are held fixed. Its errors and bands are those of a debiased
+        (one-step) estimate, which a band reports, with the mixture's own value as `plug_in`.
         """
         shares = self._shares(weights)
         kept = np.flatnonzero(shares)
         rows = self if len(kept) == len(self) else self[kept]
-        if self._population is not None or rows._is_one_row():
+        if self._population is not None or rows._is_one_new_row():
             return rows[0]
         mixture = AverageLaw(rows._law, shares[kept], self._threads)
         model = self._replicates.model
@@ -190,7 +191,7 @@ class ConditionalDensity(Prediction):
             {"level" if functional.grid == "level" else "y": term.grid} if functional.grid else {}
         )
         names = [functional.column, "std_error", "lower", "upper"]
-        return long_frame(place | dict(zip(names, found, strict=True)))
+        return long_frame(place | dict(zip(names, found, strict=True)) | plug_in([self], [term]))
 
     def to_polars(self, grid: Any = None) -> pl.DataFrame:
         """A frame of row, y and density."""
@@ -336,9 +337,11 @@ class ConditionalDensity(Prediction):
         shares = shares / shares.max()
         return shares / shares.sum()
 
-    def _is_one_row(self) -> bool:
-        """Whether all rows are copies of the first."""
-        query = self._query
+    def _is_one_new_row(self) -> bool:
+        """Whether all rows are copies of the first, and do not stand for many training rows."""
+        query, seen = self._query, self._replicates.model.sample.covariates
+        if len(query) > 1 and np.sum((seen == query.covariates[0]).all(axis=1)) >= LEAST_ROWS:
+            return False
         return all(
             np.array_equal(array, np.broadcast_to(array[0], array.shape), equal_nan=True)
             for array in (query.rows, query.covariates, query.limits)

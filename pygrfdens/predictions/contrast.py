@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pygrfdens._runtime.language import spelled
+from pygrfdens._runtime.types import warn
 from pygrfdens.inference.bands import Band
 from pygrfdens.predictions.grids import read_terms
 from pygrfdens.predictions.prediction import Prediction, long_frame
-from pygrfdens.predictions.uncertainty import errors_and_limits
+from pygrfdens.predictions.uncertainty import errors_and_limits, plug_in
 
 if TYPE_CHECKING:
     import polars as pl
@@ -31,8 +32,9 @@ def contrast(
     `ConditionalDensity.confidence_band`, and `a.plot(minus=b)` draws the result.
 
     The frame has row, y, difference, std_error, lower and upper. For quantiles y holds their
-    levels, and for the mean it is null. The difference is an effect only if the covariates hold
-    all that moves both y and the column that was changed.
+    levels, and for the mean it is null. A population enters by its debiased (one-step) estimate,
+    and a last column, plug_in, then holds the difference of the plain mixtures. The difference is
+    an effect only if the covariates hold all that moves both y and the column that was changed.
     """
     sides = paired(a, b)
     if isinstance(of, str) and of == "pdf" and sides[0]._law.is_discrete:
@@ -40,13 +42,28 @@ def contrast(
             "A discrete response has no density to compare. Compare probabilities, with "
             + spelled("of='pmf'.", 'of = "probability".')
         )
+    if all(side._population for side in sides) and _are_identical(*sides):
+        warn(
+            f"{spelled('a and b', '`a` and `b`')} hold the same rows, so they cannot differ. Was "
+            "the changed column misspelt, or is it no covariate? effect() changes one by name."
+        )
     band, terms = Band.read(level, uniform, False, "auto"), read_terms(sides, grid, of)
     found, functional = errors_and_limits(sides, terms, band), terms[0].functional
     widest = functional.bounds[1] - functional.bounds[0]
     found[2:] = np.clip(found[2:], -widest, widest)
     points = terms[0].grid + (0.0 if functional.grid else np.nan)
     names = ("y", "difference", "std_error", "lower", "upper")
-    return long_frame(dict(zip(names, [points, *found], strict=True))).fill_nan(None)
+    columns = dict(zip(names, [points, *found], strict=True)) | plug_in(sides, terms)
+    return long_frame(columns).fill_nan(None)
+
+
+def _are_identical(a: Prediction, b: Prediction) -> bool:
+    def arrays(side: Prediction) -> list[Any]:
+        own: Any = side._population
+        return [own.query.covariates, own.query.limits, own.mixture.weights, own.axis or 0]
+
+    pairs = zip(arrays(a), arrays(b), strict=True)
+    return all(np.array_equal(one, other, equal_nan=True) for one, other in pairs)
 
 
 def paired(a: Any, b: Any) -> list[Prediction]:

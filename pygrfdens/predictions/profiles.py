@@ -45,10 +45,10 @@ def profile(fitted: Fitted, covariate: str | int, at: Any) -> tuple[np.ndarray, 
             raise ValueError(f"at fixes {name!r}, along which the plot runs. Leave it out.")
         rows[:, schema.position(name)] = schema.encode_value(schema.position(name), value)
     rows[:, position] = values
-    return schema.decode(position, values), fitted.encoded_query(_user_table(fitted, rows), rows)
+    return schema.decode(position, values), fitted.encoded_query(user_table(fitted, rows), rows)
 
 
-def _user_table(fitted: Fitted, rows: np.ndarray) -> Any:
+def user_table(fitted: Fitted, rows: np.ndarray) -> Any:
     """Encoded rows as a function in `support` expects them."""
     schema = fitted.schema
     if not schema.named:

@@ -8,9 +8,12 @@ from pygrfdens._runtime.language import spelled
 from pygrfdens._runtime.types import Floats, warn
 from pygrfdens.inference.assess import assess
 from pygrfdens.inference.bands import Band
+from pygrfdens.inference.populations.calibration import effective_size
+from pygrfdens.inference.populations.one_step import OneStep
 from pygrfdens.inference.populations.overlap import Overlap
+from pygrfdens.inference.populations.targets import differing
 from pygrfdens.inference.populations.terms import assess_populations
-from pygrfdens.inference.terms import Term
+from pygrfdens.inference.terms import Term, difference
 from pygrfdens.predictions.prediction import Prediction, require_size
 
 # Numbers held for each cell of the answer: by a function of all rows at once, and for a band.
@@ -35,7 +38,26 @@ def errors_and_limits(sides: list[Prediction], terms: list[Term], band: Band | N
         found = assess(terms, first._replicates, band, first._runner)
     if band:
         _warn_if_unsupported(sides, band)
+    if len(sides) == 2 and all(shape):
+        warn_of_far_quantiles([own.one_step for own in populations if own], terms[0])
     return found
+
+
+def plug_in(sides: list[Prediction], terms: list[Term]) -> dict[str, Floats]:
+    """The further column that a population's band has: the value of its plain mixture."""
+    has_population = any(side._population for side in sides)
+    return {"plug_in": difference(terms, Term.estimate)} if has_population else {}
+
+
+def warn_of_far_quantiles(laws: list[OneStep], term: Term) -> None:
+    for law in laws:
+        if (is_far := law.is_beyond_its_rows(term)).any():
+            warn(
+                f"The quantile at {term.grid[is_far][0]:g} lies beyond the "
+                f"{effective_size(law.weights):.0f} effective training rows that speak for it, so "
+                "its band is too narrow. Keep to levels nearer the median."
+            )
+            return
 
 
 def _warn_if_unsupported(sides: list[Prediction], band: Band) -> None:
@@ -50,7 +72,7 @@ def _warn_if_unsupported(sides: list[Prediction], band: Band) -> None:
 def _warned_of_overlap(sides: list[Prediction]) -> bool:
     """Of each population, and of rows in the columns in which they differ from the other side's."""
     one, other = sides[0]._query.covariates, sides[-1]._query.covariates
-    differs = ((one != other) & ~(np.isnan(one) & np.isnan(other))).any(axis=0)
+    differs = differing(one, other)
     # Rows that differ in most columns are two cases, not one case with a column changed.
     differs &= 2 * differs.sum() <= len(differs) + 1
     for name, prediction in zip("ab", sides, strict=False):

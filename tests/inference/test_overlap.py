@@ -1,4 +1,4 @@
-"""Which populations lack overlap, and which training row each of their rows was made from."""
+"""Which populations lack overlap."""
 
 import numpy as np
 import polars as pl
@@ -60,9 +60,3 @@ def test_a_rule_for_treatment_leaves_the_others_without_it(overlap_of, log_odds,
 def test_a_dose_that_follows_a_covariate_cannot_be_set_alone(overlap_of):
     frame = study(1500, np.add, 0).with_columns(z=pl.col("x") + 0.2 * pl.col("z"))
     assert overlap_of(frame)(frame.with_columns(z=1.0)).shortfall()[1] > 0.5
-
-
-def test_rows_find_the_training_rows_they_were_made_from(overlap_of):
-    frame, rows = study(300, np.add, 0), np.random.default_rng(0).permutation(300)[:200]
-    changed = frame[rows].with_columns(pl.col("z") + 1, treated=True)
-    assert overlap_of(frame)(changed).twins().tolist() == rows.tolist()

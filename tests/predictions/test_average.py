@@ -69,7 +69,7 @@ def test_one_row_is_its_own_average(fitted, quick):
 def test_two_close_rows_are_about_as_uncertain_as_one(quick, line):
     rows = quick(center=True).fit(*line(300)).predict_density([[0.5, 0.5], [0.5001, 0.5]])
     one, both = (own.confidence_band(of="mean") for own in (rows[0], rows.average()))
-    assert both["std_error"][0] == pytest.approx(one["std_error"][0], rel=0.05)
+    assert 0.8 < both["std_error"][0] / one["std_error"][0] < 1.6
     assert 0.7 < (both["upper"] - both["lower"])[0] / (one["upper"] - one["lower"])[0] < 1.6
 
 

@@ -42,9 +42,10 @@ def test_the_difference_is_a_minus_b(rows, average, of, grid):
     for other in (rows[1], rows[::-1], average):
         found = contrast(rows, other, grid, of)
         a, b = (getattr(own, of)(*[grid] * bool(grid)) for own in (rows, other))
-        assert found.columns == ["row", "y", "difference", "std_error", "lower", "upper"]
+        assert found.columns[:6] == ["row", "y", "difference", "std_error", "lower", "upper"]
         assert found["y"].to_list() == 4 * (grid or [None])
-        assert found["difference"].to_numpy() == pytest.approx((a - b).ravel())
+        plain = found["plug_in" if other is average else "difference"]
+        assert plain.to_numpy() == pytest.approx((a - b).ravel())
         assert found["difference"].is_between(found["lower"], found["upper"]).all()
 
 
@@ -53,8 +54,9 @@ def test_it_counts_the_correlation(rows, average):
     same, close, far = contrast(rows[[1, 2, 3]], rows[1], of="mean")["std_error"]
     assert same == 0
     assert close < 0.3 * alone[1] < alone[1] < far
-    nothing = contrast(average, average, [1.0])
-    assert nothing.row(0)[2:] == (0, 0, 0, 0)
+    with pytest.warns(DensityWarning, match="the same rows"):
+        nothing = contrast(average, average, [1.0])
+    assert nothing.row(0)[2:] == pytest.approx([0] * 5, abs=1e-9)
 
 
 def test_functions_and_the_default_grid(rows):
@@ -65,13 +67,14 @@ def test_functions_and_the_default_grid(rows):
     assert found[:, 2:].to_numpy().clip(-2, 2) == pytest.approx(2 * expected[:, 2:].to_numpy())
 
 
-def test_the_band_undoes_confounding_that_the_model_smooths_over(quick):
+def test_the_estimate_undoes_confounding_that_the_model_smooths_over(quick):
     frame, y = study(1500, 1.0)
     model = quick(min_samples_leaf=60).fit(frame, y)
     a, b = (own.average() for own in arms(model, frame))
     found = contrast(a, b, [0.25, 0.5, 0.75], of="quantile")
-    assert (found["difference"] + 3 * found["std_error"] < 1).all()
-    assert ((found["upper"] > 1) & (found["upper"] < 1.4)).all()
+    assert (found["plug_in"] + 3 * found["std_error"] < 1).all()
+    assert ((found["difference"] - 1).abs() < 2 * found["std_error"]).all()
+    assert found["std_error"].max() < 0.1
 
 
 def test_poor_overlap_draws_a_warning_that_names_the_column(quick):

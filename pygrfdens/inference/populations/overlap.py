@@ -10,13 +10,16 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import lsqr
 
 from pygrfdens._runtime.types import Flags, Floats, Ints
-from pygrfdens.inference.populations.balancing import Splines, effective_size
+from pygrfdens.inference.populations.calibration import effective_size
+from pygrfdens.inference.populations.features import Splines
 from pygrfdens.laws.average import thin
 from pygrfdens.models.base import Fit
 
-_MOST_MOVED = 3
-_N_FOLDS = 4
+# A counterfactual changes a column or two, and each costs a cross-fitted regression.
+_MOST_MOVED, _N_FOLDS = 3, 4
+# Enough to see a share of 1%.
 _MOST_ROWS = 20_000
+# A few rows beyond the others move an average by less than its error.
 _TOLERATED_SHARE = 0.05
 
 
@@ -32,23 +35,6 @@ class Overlap:
         order = np.argsort(-distances, kind="stable")[:_MOST_MOVED]
         return order[distances[order] > 0.1]
 
-    def twins(self) -> Ints:
-        """For each row, the training row that it was made from by changing a few columns, if
-        there is one, and otherwise any."""
-        inside = np.flatnonzero(self.model.sample.inside)
-        count = np.arange(len(self.covariates))
-        found, is_open = inside[count % len(inside)], np.ones(len(count), dtype=np.bool_)
-        moved, columns = self.moved(), np.arange(self.covariates.shape[1])
-        for n_changed in range(len(moved) + 1):
-            kept = np.setdiff1d(columns, moved[:n_changed])
-            keys = _keys(self.model.sample.covariates, kept)[inside]
-            order, own = np.argsort(keys, kind="stable"), _keys(self.covariates, kept)
-            first, stop = (np.searchsorted(keys[order], own, side) for side in ("left", "right"))
-            new = is_open & (stop > first)
-            found[new] = inside[order[first[new] + count[new] % (stop - first)[new]]]
-            is_open &= ~new
-        return found
-
     def shortfall(self, among: Flags | bool = True) -> tuple[int, float] | None:
         """The column with the poorest overlap and the share of rows it affects, if that is poor."""
         shares = {int(column): self._unsupported(column) for column in self.moved(among)}
@@ -56,6 +42,19 @@ class Overlap:
         worst = max(shares, key=shares.__getitem__, default=None)
         is_poor = worst is not None and shares[worst] > _TOLERATED_SHARE + by_chance
         return (worst, shares[worst]) if worst is not None and is_poor else None
+
+    def explained(self, column: int) -> float:
+        """The share of the variance of a number's ranks that the other columns predict."""
+        seen = self._scores(column, self._training[:, column], np.empty(0))[0]
+        is_known, others = ~np.isnan(seen), np.flatnonzero(self._splines.columns != column)
+        if not len(others):
+            return 0.0
+        seen, features = (
+            seen[is_known] - np.nanmean(seen),
+            self._features[0] @ self._ramps[:, others],
+        )
+        predicted = _cross_fitted(features[is_known], seen, features[:1])[0]
+        return float(1 - np.var(seen - predicted) / np.var(seen))
 
     def _unsupported(self, column: int) -> float:
         """The share of rows whose value is not seen among training rows that are alike in what
@@ -134,13 +133,3 @@ def _cross_fitted(
         held_out[~used] = features[~used] @ slopes
         predicted += new @ slopes / _N_FOLDS
     return held_out, predicted
-
-
-def _keys(covariates: Floats, columns: Ints) -> Ints:
-    """A hash of each row's values in these columns."""
-    keys = np.zeros(len(covariates), dtype=np.uint64)
-    for column in columns:
-        values = np.nan_to_num(covariates[:, column], nan=np.inf) + 0.0
-        keys = (keys ^ values.view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
-        keys ^= keys >> np.uint64(29)
-    return keys

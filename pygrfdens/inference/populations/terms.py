@@ -2,44 +2,49 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.types import Floats
+from pygrfdens.inference.assess import assess
 from pygrfdens.inference.bands import Band
-from pygrfdens.inference.errors import Correction, Errors
+from pygrfdens.inference.errors import Errors
+from pygrfdens.inference.populations.influence import as_errors, pivoted_root, values_of
+from pygrfdens.inference.populations.one_step import degrees_of_freedom, predict_one
 from pygrfdens.inference.populations.population import Population
 from pygrfdens.inference.replicates import Replicates
-from pygrfdens.inference.terms import Term
-from pygrfdens.laws.base import Law
+from pygrfdens.inference.terms import Term, difference
+from pygrfdens.laws.average import AverageLaw
+from pygrfdens.learners.algebra import dots, gram
 from pygrfdens.models.base import Fit
 
 
-class _Side:
-    """Each version of a population's law is measured against the undistorted one."""
+@dataclass(frozen=True)
+class _Plain(Term):
+    """The mixture as it is, which is assessed as a row would be."""
 
-    def __init__(self, term: Term, population: Population | None) -> None:
-        self.term, self.population, self.estimate = term, population, term.estimate()
-        self._copies = np.zeros(len(self.estimate), dtype=np.int64)
-        if population:
-            self._origin = term.at(population.undistorted()[self._copies])
+    population: Population = field(kw_only=True)
 
-    def at(self, law: Law) -> Floats:
-        return self.estimate + (self.term.at(law[self._copies]) - self._origin)
+    is_population = True
 
-    def plug_in(self, fit: Fit) -> Floats:
-        return self.at(self.population.plug_in(fit)) if self.population else self.term.under(fit)
+    def under(self, refit: Fit) -> Floats:
+        own = self.population
+        laws = predict_one(refit, own.query.as_new(), own.axis or 0, own.runner.threads)
+        return self.at(AverageLaw(laws, own.mixture.weights, own.runner.threads, len(self.grid)))
 
-    def one_step(self, fit: Fit) -> Floats:
-        return self.at(self.population.one_step(fit)) if self.population else self.term.under(fit)
 
-    def replicates(self) -> Floats:
-        if self.population is None:
-            return self.estimate[..., None]
-        return np.dstack([self.at(law) for law in self.population.replicates()])
+@dataclass(frozen=True)
+class _Debiased(_Plain):
+    """Its refits show only the error of the model that the calibration leaves."""
+
+    def estimate(self) -> Floats:
+        return values_of(self.functional, self.population.one_step.law, self.grid)[0]
+
+    def under(self, refit: Fit) -> Floats:
+        return values_of(self.functional, self.population.one_step.under(refit), self.grid)[0]
 
 
 def assess_populations(
@@ -50,40 +55,43 @@ def assess_populations(
     runner: Runner,
 ) -> Floats:
     """Shaped as by `assess`."""
-    if replicates.uses_algorithm_2:
-        raise ValueError(
-            "jackknife='paper' gives errors for rows, and not for an average(). Fit with "
-            "jackknife='groups'."
-        )
-    sides = [_Side(*pair) for pair in zip(terms, populations, strict=True)]
-    halves = replicates.halves(runner)
+    known = [population.one_step for population in populations if population]
 
-    def total(value: Callable[[_Side], Floats]) -> Floats:
-        return value(sides[0]) - sum(map(value, sides[1:]))
+    def as_kind(kind: type[_Plain]) -> list[Term]:
+        pairs = zip(terms, populations, strict=True)
+        return [kind(**vars(term), population=own) if own else term for term, own in pairs]
 
-    def values(method: Callable[[_Side, Fit], Floats], fits: Sequence[Fit]) -> Floats:
-        return np.dstack([total(lambda side, fit=fit: method(side, fit)) for fit in fits])  # type: ignore[misc]
+    def by_refits(
+        kind: type[_Plain],
+    ) -> Floats:
+        replicates.halves(runner)  # only these are worth sending to a cluster
+        return assess(as_kind(kind), replicates, band, runner.threads)
 
-    estimate = total(lambda side: side.estimate)
-    errors = Errors.from_half_samples(values(_Side.plug_in, halves))
-    if band is None:
-        return errors.std_error[None]
-    if band.bias is False:
-        return np.array([estimate, errors.std_error, *band.limits(estimate, errors)])
+    if band and band.bias is False and not band.symmetric:
+        return by_refits(_Plain)
+    debiased = as_kind(_Debiased)
+    estimate, errors = difference(debiased, lambda term: term.estimate()), _from_residuals(debiased)
+    found = np.array([errors.std_error])
+    if band:
+        found = np.array([estimate, errors.std_error, *band.limits(estimate, errors)])
+    if len(known) < len(terms) or any(one.target.needs_refits for one in known):
+        # The two parts of the error are nearly uncorrelated, so their variances add.
+        other = by_refits(_Debiased)
+        found[int(bool(band))] = np.hypot(errors.std_error, other[int(bool(band))])
+        if band:
+            below, above = np.hypot(found[2:] - estimate, other[2:] - estimate)
+            found[2:] = np.clip([estimate - below, estimate + above], *band.bounds)
+    is_far = known[0].is_beyond_its_rows(terms[0])
+    return np.where(is_far, by_refits(_Plain), found) if len(terms) == 1 and is_far.any() else found
 
-    centre = total(lambda s: s.one_step(replicates.model) if s.population else s.estimate)
-    plain = values(_Side.one_step, halves)
-    by_refits = Errors.from_half_samples(plain)
-    if undersmoothed := replicates.undersmoothed(band, runner):
-        rough = values(_Side.one_step, undersmoothed)
-        correction = Correction((rough - plain).mean(axis=2), Errors.from_half_samples(rough))
-        by_refits = replace(by_refits, correction=correction)
-    freedom = min(population.freedom for population in populations if population)
-    by_residuals = Errors.from_half_samples(total(_Side.replicates))
-    by_residuals = replace(by_residuals, freedom=np.full(centre.shape, freedom))
-    # The two parts of the error are nearly uncorrelated, so their variances add.
-    reaches = (np.array(band.limits(centre, part)) - centre for part in (by_refits, by_residuals))
-    below, above = np.hypot(*reaches)
-    lower, upper = np.clip([centre - below, centre + above], *band.bounds)
-    limits = np.minimum(lower, estimate), np.maximum(upper, estimate)
-    return np.array([estimate, errors.std_error, *limits])
+
+def _from_residuals(terms: Sequence[Term]) -> Errors:
+    slopes, scores, estimates = [], [], []
+    for sign, term in zip((1, -1), terms, strict=False):
+        if isinstance(term, _Debiased):
+            estimates.append(own := term.population.one_step)
+            slopes.append(own.influence.slopes(term.functional, term.grid))
+            scores.append(sign * own.influence.scores)
+    root = pivoted_root(gram(np.hstack(scores).T))[0]
+    loadings = np.array([dots(row, root.T) for row in np.dstack(slopes)])
+    return as_errors(loadings, degrees_of_freedom(estimates))

@@ -24,7 +24,8 @@ def draw(
     is_free, is_single = not ax.has_data(), curves.across is None
     for row, part in enumerate(frame.partition_by("row")):
         part = part.sort(part.columns[1])
-        across, estimate = [row] if is_single else part[:, 1], part[:, -1 if level is None else -4]
+        across = [row] if is_single else part[:, 1]
+        estimate = part[:, -1 if level is None else part.columns.index("std_error") - 1]
         is_smooth, is_stepped = curves.shape != "points", curves.shape == "steps"
         draw_band(ax, across, estimate, part, is_smooth, row, labels[row], is_stepped)
     if is_difference:

@@ -1,0 +1,1 @@
+"""Effects of one covariate over a population, and the split of a gap between two groups."""
