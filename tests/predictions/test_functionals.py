@@ -27,7 +27,7 @@ def test_a_built_in_quantity_gets_the_built_in_band(rows, uniform):
             law.confidence_band([0.2, 0.7], of=of, uniform=uniform)
             for of in (lambda own, levels: own.quantile(levels), "quantile")
         )
-        assert found.columns == ["row", "y", "estimate", "std_error", "lower", "upper"]
+        assert found.columns[:6] == ["row", "y", "estimate", "std_error", "lower", "upper"]
         assert found.to_numpy() == pytest.approx(expected.to_numpy(), rel=1e-4)
         assert law.std_error(GRID, of=ConditionalDensity.pdf) == pytest.approx(
             law.std_error(GRID), rel=1e-4

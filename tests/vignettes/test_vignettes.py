@@ -55,10 +55,10 @@ def test_clustering_widens_the_timber_bands_and_high_bidders_keep_more(monkeypat
 
 def test_the_wage_gap_has_two_parts_and_is_that_of_the_sample():
     found = run("wage_gap", "wage_gap.png")
-    whole, composition, structure = (gap.row(8, named=True) for gap in found["gaps"].values())
-    seen = math.log(found["men"]["wage"].median() / found["women"]["wage"].median())
-    assert whole["lower"] < seen < whole["upper"]
-    assert min(composition["lower"], structure["lower"]) > 0
+    whole, composition, structure = found["gap"].to_polars().filter(at=0.5).rows(named=True)
+    men, women = (found["workers"].filter(female=value)["wage"].median() for value in (0, 1))
+    assert whole["estimate"] == pytest.approx(math.log(women / men), abs=0.03)
+    assert max(composition["upper"], structure["upper"]) < 0
 
 
 def test_settings_finds_the_covariate_of_the_spread():

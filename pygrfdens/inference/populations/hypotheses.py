@@ -43,7 +43,7 @@ def p_value(
     is_signed = hypothesis in ("positive", "negative")
     largest = np.max({"positive": -ratios, "negative": ratios}.get(hypothesis, np.abs(ratios)))
     alone = (2 - is_signed) * special.stdtr(np.median(freedom), -largest)
-    simulated = np.mean(largest_t(loadings, freedom, is_signed) >= largest)
+    simulated = float(np.mean(largest_t(loadings, freedom, is_signed) >= largest))
     return float(np.clip(max(simulated, _LEAST_SIMULATED), alone, min(len(ratios) * alone, 1)))
 
 

@@ -41,7 +41,7 @@ def diagnose(
     if explained > _MOST_EXPLAINED:
         warn(
             f"Poor overlap: the other covariates explain {explained:.0%} of {name!r}, so it can "
-            "hardly move while they stay. Fit without any that are made from it, such as its square."
+            "hardly move while they stay. Fit without any made from it, such as its square."
         )
     elif share := max(shares.values()):
         warn(
