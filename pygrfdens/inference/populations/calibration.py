@@ -20,8 +20,11 @@ from pygrfdens.learners.algebra import apply_inverse, dots, gram, inverse_root
 
 # Penalties count in rows. This one leaves lines and levels all but free, as in least squares.
 _LIGHT = 2.0
-# For each number that has splines: a prior under which all curves explain a tenth of the residuals.
-_CURVED = 5.0
+# For each number that has splines, and for each product. As a prior, all curves then explain a
+# fifth of the residuals' variance, and so do all products.
+_CURVED, _PRODUCT = 2.0, 5.0
+# For a curve or product that is out of balance beyond chance.
+_CONFOUNDED = 8.0
 # A tilt costs more variance than a line, so it starts to act only beyond this many rows.
 _TILT = 50.0
 # Over a population's effective size. A few rows' own density is too rough to tilt towards.
@@ -29,7 +32,6 @@ _FEW_ROWS = 3.0
 _LEAST_TILTED_ROWS = 50
 # The regression's degrees of freedom, as a share of its effective rows.
 _MOST_FREEDOM = 1 / 3
-_ROUNDS, _PAIRS_PER_ROUND = 3, 10
 
 
 def effective_size(weights: np.ndarray) -> float:
@@ -101,15 +103,22 @@ class Calibration:
 
 
 def calibrate(problem: Problem, n_levels: Ints) -> Calibration:
-    """Curves and products that stay out of balance beyond chance join the lines, round by round."""
     features = Features.of(problem.training, problem.population, n_levels)
-    is_light = ~features.is_curved
-    for _ in range(_ROUNDS):
-        found = _solved(problem, features, is_light)
-        curves, pairs = _unbalanced(problem, found)
-        if not (len(pairs) or (curves & ~is_light).any()):
-            break
-        features, is_light = features.with_products(pairs), is_light | curves
+    design, target = design_matrix(features, problem.training.covariates), np.zeros(1)
+    for rows in chunks(len(problem.population.weights), ROWS_AT_ONCE):
+        values = design_matrix(features, problem.population.covariates[rows])
+        target = target + np.einsum("i,ij->j", problem.population.weights[rows], values)
+
+    # An indicator's step of 1 counts as two standard deviations, and is shared by two levels.
+    main = np.where(features.is_number, _LIGHT, _LIGHT / 2)
+    main[problem.changed[features.columns]] /= 1000
+    main[features.is_curved] = _CURVED * max(len(features.numbers), 5)
+    products = np.full(len(features.pairs), _PRODUCT * max(len(features.pairs), 10))
+    penalties = np.concatenate([[0], main, products])
+    found = _solved(problem, features, design, target, penalties)
+    eased = np.where(_is_unbalanced(problem, found), _CONFOUNDED * design.var(axis=0), np.inf)
+    if (eased < penalties).any():
+        return _solved(problem, features, design, target, np.minimum(penalties, eased))
     return found
 
 
@@ -120,21 +129,13 @@ def design_matrix(features: Features, covariates: Floats) -> Floats:
     return out
 
 
-def _solved(problem: Problem, features: Features, is_light: Flags) -> Calibration:
-    (covariates, weights), population = problem.training, problem.population
-    design, target = design_matrix(features, covariates), 0.0
-    for rows in chunks(len(population.weights), ROWS_AT_ONCE):
-        values = design_matrix(features, population.covariates[rows])
-        target = target + np.einsum("i,ij->j", population.weights[rows], values)
-    # An indicator's step of 1 counts as two standard deviations, and is shared by two levels.
-    in_rows = np.where(features.is_number, _LIGHT, _LIGHT / 2)
-    in_rows = np.where(is_light, in_rows, _CURVED * max(len(features.numbers), 3))
-    in_rows[problem.changed[features.columns] & ~features.is_curved] *= 1e-3
-    in_rows = np.append(in_rows, np.full(len(features.pairs), _LIGHT))
-    in_rows = np.append(0.0, in_rows) * _design_effects(design, weights, problem.units)
-
+def _solved(
+    problem: Problem, features: Features, design: Floats, target: Floats, penalties: Floats
+) -> Calibration:
+    weights = problem.training.weights
+    in_rows = penalties * _design_effects(design, weights, problem.units)
     ridge = (in_rows + _TILT) / effective_size(weights) + _FEW_ROWS * problem.other_rows
-    tilted = _mildly_tilted(design, weights, np.asarray(target), ridge)
+    tilted = _mildly_tilted(design, weights, target, ridge)
     normal, size = gram(design.T * np.sqrt(tilted)), effective_size(tilted)
     penalty = in_rows / size
     for _ in range(30):
@@ -143,8 +144,8 @@ def _solved(problem: Problem, features: Features, is_light: Flags) -> Calibratio
         if freedom <= _MOST_FREEDOM * size:
             break
         penalty = 2 * penalty
-    calibrated = tilted * np.einsum("ij,j->i", design, apply_inverse(root, np.asarray(target)))
-    return Calibration(features, design, np.asarray(target), tilted, root, calibrated)
+    calibrated = tilted * np.einsum("ij,j->i", design, apply_inverse(root, target))
+    return Calibration(features, design, target, tilted, root, calibrated)
 
 
 def _design_effects(design: Floats, weights: Floats, units: Ints) -> Floats:
@@ -156,35 +157,14 @@ def _design_effects(design: Floats, weights: Floats, units: Ints) -> Floats:
     return np.maximum(between / (within + 1e-300), 1)
 
 
-def _unbalanced(problem: Problem, found: Calibration) -> tuple[Flags, Ints]:
-    """The splines and the products whose gap exceeds the largest that chance would give."""
-    features, population = found.features, problem.population
-    excess = found.weights - problem.inherited
-    chance = max(np.sum(excess**2), np.sum(np.bincount(problem.units, excess) ** 2))
-    chance, main = np.sqrt(chance + problem.other_rows + 1e-20), slice(1, 1 + len(features.kept))
-    gaps = np.einsum("i,ij->j", found.weights, found.design[:, main]) - found.target[main]
-    curves = np.abs(gaps) > _largest_of(features.is_curved.sum()) * chance * features.scales
-
-    factors = features.possible_factors()
-    values = features.factors(found.design[:, main], factors)
-    gaps = dots(values.T * found.weights, values.T)
-    spread = np.sqrt(np.maximum(gram(values.T**2 * np.sqrt(found.tilted)) - gaps**2, 0.05))
-    for rows in chunks(len(population.weights), ROWS_AT_ONCE):
-        values = features.factors(features.at(population.covariates[rows]), factors)
-        gaps -= dots(values.T * population.weights[rows], values.T)
-    columns = features.columns[factors]
-    sizes = np.triu(np.abs(gaps) / spread) * (columns[:, None] != columns)
-    sizes[*np.searchsorted(factors, features.pairs).T] = 0
-    order = np.argsort(-sizes, axis=None, kind="stable")[:_PAIRS_PER_ROUND]
-    order = order[sizes.flat[order] > _largest_of(sizes.size / 2) * chance]
-    return curves & features.is_curved, factors[
-        np.column_stack(np.divmod(order, max(len(factors), 1)))
-    ]
-
-
-def _largest_of(count: float) -> float:
-    """About the largest of so many standard normal numbers, in size."""
-    return float(np.sqrt(2 * np.log(max(count, 8))))
+def _is_unbalanced(problem: Problem, found: Calibration) -> Flags:
+    """The features whose gap exceeds the largest that chance would give."""
+    deviations = found.design - found.target
+    gaps = np.einsum("i,ij->j", found.weights, deviations)
+    by_unit = totals(problem.units, found.weights - problem.inherited, deviations)
+    variances = np.sum(by_unit**2, axis=0)
+    variances += problem.other_rows * np.einsum("i,ij,ij->j", found.tilted, deviations, deviations)
+    return gaps**2 > 2 * np.log(max(len(gaps), 8)) * variances + 1e-12
 
 
 def _mildly_tilted(design: Floats, weights: Floats, target: Floats, ridge: Floats) -> Floats:

@@ -11,6 +11,7 @@ from scipy import sparse
 from pygrfdens._runtime.parallel import chunks
 from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.laws.average import thin
+from pygrfdens.learners.algebra import gram
 
 # For a normal covariate, these lie about one standard deviation apart.
 _KNOT_LEVELS = np.array([0.01, 0.15, 0.5, 0.85, 0.99])
@@ -18,6 +19,8 @@ _KNOT_LEVELS = np.array([0.01, 0.15, 0.5, 0.85, 0.99])
 _PILOT_ROWS = 5000
 # Features cost their number squared in time for each row, and at most 400 MB in all.
 _FEATURES, _MOST_CELLS = (50, 600), 50_000_000
+# All those of 16 covariates.
+_MOST_PRODUCTS = 120
 # That of a level which holds 4% of the rows. A rarer one's products rest on a handful.
 _LEAST_SPREAD = 0.2
 # In standard deviations, so that no outlier rules a product.
@@ -111,7 +114,7 @@ class Features:
         most = int(np.clip(_MOST_CELLS // len(training.weights), *_FEATURES))
         order = np.argsort(-imbalance * np.where(is_curved[varying], 0.3, 1), kind="stable")
         kept = np.sort(varying[order[:most]])
-        return cls(
+        main = cls(
             splines,
             numbers,
             medians,
@@ -121,6 +124,8 @@ class Features:
             centre[kept],
             spread[kept],
         )
+        room = min(_MOST_PRODUCTS, most - len(kept))
+        return replace(main, pairs=main._least_balanced_pairs(training.thinned(), pilot, room))
 
     @property
     def is_number(self) -> Flags:
@@ -134,22 +139,25 @@ class Features:
     def at(self, covariates: Floats) -> Floats:
         """Shape (m, features)."""
         main = self._main(covariates)
-        products = self.factors(main, self.pairs[:, 0]) * self.factors(main, self.pairs[:, 1])
+        products = self._factors(main, self.pairs[:, 0]) * self._factors(main, self.pairs[:, 1])
         return np.hstack([main, products])
 
-    def factors(self, values: Floats, chosen: Ints) -> Floats:
+    def _factors(self, values: Floats, chosen: Ints) -> Floats:
         """The `chosen` among the features' `values`, as they enter a product."""
         return np.clip(values[:, chosen] / self.scales[chosen], -_FARTHEST_FACTOR, _FARTHEST_FACTOR)
 
-    def possible_factors(self) -> Ints:
-        """Numbers and common levels. One level of two says all."""
+    def _least_balanced_pairs(self, one: WeightedRows, other: WeightedRows, count: int) -> Ints:
+        """Among numbers and common levels, of different columns. One level of two says all."""
         is_common = ~self.is_curved & (self.is_number | (self.spread > _LEAST_SPREAD))
         is_first_level = ~self.is_number & (np.diff(self.columns, prepend=-1) != 0)
         has_two = np.bincount(self.columns, minlength=1)[self.columns] == 2
-        return np.flatnonzero(is_common & ~(is_first_level & has_two))
-
-    def with_products(self, pairs: Ints) -> Features:
-        return replace(self, pairs=np.vstack([self.pairs, pairs]))
+        factors = np.flatnonzero(is_common & ~(is_first_level & has_two))
+        gaps = np.zeros((len(factors), len(factors)))
+        for sign, (covariates, weights) in ((1, one), (-1, other)):
+            values = self._factors(self._main(covariates), factors)
+            gaps += sign * gram(values.T * np.sqrt(weights))
+        pairs = np.argwhere(self.columns[factors, None] < self.columns[factors])
+        return factors[pairs[np.argsort(-np.abs(gaps[*pairs.T]), kind="stable")[:count]]]
 
     def _main(self, covariates: Floats) -> Floats:
         values = self._candidates(covariates)[:, self.kept].toarray() - self.centre

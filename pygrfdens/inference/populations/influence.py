@@ -5,21 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import linalg
 
 from pygrfdens._runtime.draws import Draws
 from pygrfdens._runtime.parallel import chunks
-from pygrfdens._runtime.types import Floats
+from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.inference.errors import Errors
 from pygrfdens.inference.functionals import Functional
 from pygrfdens.laws.corrected import CorrectedLaw
 from pygrfdens.learners.algebra import dots, gram
 
-# In standard errors. A quantile's slope needs a window, as in Woodruff's interval, and this one
-# is about Hall and Sheather's. A user's function may hold quantiles, and must stay defined.
-_QUANTILE_STEP, _USERS_STEP, _SMOOTH_STEP = 1.5, 1.0, 0.01
+# In standard errors. The slope of a quantile needs a window, as in Woodruff's interval, and this
+# one is about Hall and Sheather's. So does a function with steps.
+_STEP, _WINDOW = 1e-3, 1.5
 _POINTS_AT_ONCE = 1024
 # Of the largest variance. What is left below this is rounding.
 _NEGLIGIBLE = 1e-12
@@ -45,15 +46,20 @@ class Influence:
         count = self.scores.shape[1]
         signs = linalg.hadamard(1 << count.bit_length())[:, 1 : 1 + count]
         signs = signs * np.sign(Draws(count).standard_normal(count))
-        step = _QUANTILE_STEP if functional.grid == "level" else _SMOOTH_STEP
-        step = _USERS_STEP if functional.is_users else step
-        moves = step * dots(signs, self._factored[1])
-        up, down = (
-            values_of(functional, replace(self.law, levels=self.law.levels + move), grid)
-            for move in (moves, -moves)
-        )
-        rises = (up - down).reshape(len(signs), -1) / (2 * step * len(signs))
-        return dots(rises.T, signs.T).reshape(*grid.shape, count)
+        moves = dots(signs, self._factored[1])
+
+        def rises(step: float) -> Floats:
+            sides = (
+                _Moved(self.law.cells, self.law.levels + by * moves, by * moves, step)
+                for by in (step, -step)
+            )
+            up, down = (values_of(functional, side, grid) for side in sides)
+            return (up - down).reshape(len(signs), -1) / (2 * step)
+
+        found = rises(_STEP)
+        if functional.is_users and (is_flat := ~found.any(axis=0)).any():
+            found = np.where(is_flat, rises(_WINDOW), found)
+        return dots(found.T, signs.T).reshape(*grid.shape, count) / len(signs)
 
     @cached_property
     def _factored(self) -> tuple[Floats, Floats]:
@@ -63,6 +69,25 @@ class Influence:
             scores[:, j] -= np.einsum("uk,k->u", scores[:, :j], root[pivot, :j])
             scores[:, j] /= root[pivot, j]
         return scores, root
+
+
+@dataclass(frozen=True, eq=False)
+class _Moved(CorrectedLaw):
+    """Versions of a law whose quantiles move along their secants over the window."""
+
+    moves: Floats  # which its levels include
+    step: float  # their size, in standard errors
+
+    def __getitem__(self, rows: slice | Ints) -> Self:
+        return replace(self, levels=self.levels[rows], moves=self.moves[rows])
+
+    def quantile(self, levels: Floats) -> Floats:
+        share, start = self.step / _WINDOW, self.levels - self.moves
+        here, there = (
+            CorrectedLaw(self.cells, own).quantile(levels)
+            for own in (start, start + self.moves / share)
+        )
+        return here + share * (there - here)
 
 
 def values_of(functional: Functional, versions: CorrectedLaw, grid: Floats) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from pygrfdens._runtime.types import Floats
 from pygrfdens.inference.assess import assess
 from pygrfdens.inference.bands import Band
 from pygrfdens.inference.errors import Errors
+from pygrfdens.inference.populations.calibration import effective_size
 from pygrfdens.inference.populations.influence import as_errors, pivoted_root, values_of
 from pygrfdens.inference.populations.one_step import degrees_of_freedom, predict_one
 from pygrfdens.inference.populations.population import Population
@@ -71,6 +72,11 @@ def assess_populations(
         return by_refits(_Plain)
     debiased = as_kind(_Debiased)
     estimate, errors = difference(debiased, lambda term: term.estimate()), _from_residuals(debiased)
+    if len(terms) == 1 and terms[0].functional.bounds == (0, 1):
+        # Where no row was seen, a probability is still as uncertain as one row's weight.
+        size, plain = effective_size(known[0].weights), np.clip(terms[0].estimate(), 0, 1)
+        least = np.minimum(1 / size, np.sqrt(plain * (1 - plain) / size))
+        errors = replace(errors, std_error=np.maximum(errors.std_error, least))
     found = np.array([errors.std_error])
     if band:
         found = np.array([estimate, errors.std_error, *band.limits(estimate, errors)])
