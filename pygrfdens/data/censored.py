@@ -11,10 +11,13 @@ import pyarrow as pa
 
 from pygrfdens._runtime.language import spelled
 from pygrfdens._runtime.rows import Rows
-from pygrfdens._runtime.types import Flags, Floats
+from pygrfdens._runtime.types import Flags, Floats, warn
 from pygrfdens.data.arrow import kind_of
 from pygrfdens.data.foreign import from_registered
 from pygrfdens.data.vectors import as_numbers, column_names, read_one
+
+# With fewer, one half-sample in 30 or more has no event, and so no refit to show the error.
+_FEW_EVENTS = 6
 
 
 class Censored:
@@ -159,7 +162,23 @@ def censoring_of(observed: Observations, weights: Floats | None) -> Observations
             f"y has no events: all {len(used)} rows are censored on the same side, which says "
             "nothing of where y lies. Check that the flag is true where the time was seen."
         )
+    if len(_thresholds(used)) < 2:
+        raise ValueError(
+            "Every row of y has the same threshold, which says nothing of a density. Fit the "
+            "Boolean of whether y is above it."
+        )
+    if (n_events := np.isfinite(used.upper).sum()) < _FEW_EVENTS:
+        warn(
+            f"y has only {n_events} event(s) in {len(used)} rows. The shape of its density is a "
+            "guess, and bands will be too narrow. Give more rows, or a longer follow-up."
+        )
     return observed
+
+
+def _thresholds(observed: Observations) -> Floats:
+    """The exact values, and the ends that some row may lie below and some above."""
+    ends = np.unique(np.hstack([observed.lower, observed.upper]))
+    return np.union1d(ends[1:-1], observed.lower[observed.is_exact])
 
 
 def _from_structured(y: Any) -> Any:

@@ -187,6 +187,8 @@ class ConditionalDensity(Prediction):
         if functional.is_value_of_y and found.size and self._keeps_to_range(band):
             ends, on_values = self.quantile([0.0, 1.0]), functional.grid == "level"
             found[2:] = possible_limits(self._law, found[2:], ends, on_values)
+        if not band.symmetric:
+            found[2:] = np.minimum(found[2:], self._ceiling(term))
         place = (
             {"level" if functional.grid == "level" else "y": term.grid} if functional.grid else {}
         )
@@ -286,6 +288,13 @@ class ConditionalDensity(Prediction):
     def _restricted_means(self, horizons: Any) -> Floats:
         """For R, whose `y` is always a grid."""
         return self._value("restricted_mean", read_grid(self, horizons))
+
+    def _ceiling(self, term: Term) -> Floats | float:
+        """A bound that depends on the grid or on the kind of law."""
+        name = term.functional.name
+        if name == "restricted_mean":
+            return term.grid
+        return 1.0 if name == "hazard" and self._is_discrete() else np.inf
 
     def _keeps_to_range(self, band: Band) -> bool:
         """A continuous law's plain band is the published one, which may pass a bound of y."""

@@ -40,9 +40,14 @@ class FollowUp(NamedTuple):
             cure = spelled("restricted_mean(horizon)", 'type = "restricted_mean"')
             warn(
                 f"For {count} of {len(law)} row(s), the {what} values that censoring hides: the "
-                f"follow-up runs from {self.first:g} to {self.last:g}. That is an extrapolation, "
-                f"whose error no band can show. Keep within the follow-up, as with {cure}."
+                f"follow-up {self._span}. That is an extrapolation, whose error no band can show. "
+                f"Keep within the follow-up, as with {cure}."
             )
+
+    @property
+    def _span(self) -> str:
+        ends = zip(("starts", "ends"), self, strict=True)
+        return " and ".join(f"{verb} at {end:g}" for verb, end in ends if np.isfinite(end))
 
     def clipped(self, grid: Floats) -> Floats:
         """A default grid, whose points in each row keep their spacing but not past the ends."""

@@ -19,7 +19,7 @@ def facts(model: DensityForest) -> dict[str, Any]:
     state = model._state
     sample = state.model.sample
     chosen = {name: np.atleast_1d(getattr(model, f"{name}_")) for name in _CHOSEN}
-    chosen["transform"] = np.where([support.logged for support in state.supports], "log", "none")
+    chosen["transform"] = np.where(state.model.is_logged, "log", "none")
     responses = [by_user_row(model, values, np.nan) for values in state.response.T]
     return {
         "chosen": chosen,

@@ -40,3 +40,10 @@ def test_plots_end_with_the_follow_up(in_weeks, model, durations):
             line = waits.plot(of=of, level=None, ax=axes()).lines[0]
             assert np.max(line.get_xdata()) == pytest.approx(last)
         assert fitted.plot_along("x", ax=axes()).get_ylim()[1] < 1.1 * last
+
+
+def test_a_restricted_means_band_ends_at_its_horizon(model):
+    waits = model.predict_density(pl.DataFrame({"x": [1.0], "kind": ["a"]}))
+    band = waits.confidence_band([0.001, 0.01], level=0.999999, of="restricted_mean", bias=False)
+    assert (band["upper"] <= band["y"]).all()
+    assert (band["upper"] > band["restricted_mean"]).all()

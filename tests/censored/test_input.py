@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from sklearn.model_selection import cross_val_score
 
-from pygrfdens import Censored, DensityForest
+from pygrfdens import Censored, DensityForest, DensityWarning
 from pygrfdens.data import read_training
 
 X = np.random.default_rng(0).random((40, 2))
@@ -46,12 +46,20 @@ def test_cross_validation_splits_the_response(forest):
     assert found[0] == model.score(X[:20], Censored(TIME[:20], EVENT[:20]))
 
 
+def test_a_handful_of_events_draws_a_warning():
+    with pytest.warns(DensityWarning, match="only 2 event"):
+        read_training(X, Censored(TIME, np.arange(40) < 2))
+
+
 @pytest.mark.parametrize(
     ("y", "settings", "message"),
     [
         (Censored(TIME, np.zeros(40, bool)), {}, "no events"),
         (Censored.between(TIME + 1, TIME), {}, "lower is above upper"),
         (Censored.between(TIME * np.nan, np.where(EVENT, TIME, np.inf)), {}, "neither end"),
+        (Censored.between(EVENT * 1, np.where(EVENT, np.inf, 1)), {}, "same threshold"),
+        (Censored.between(EVENT * 1, np.where(EVENT, 9, 1)), {}, "same threshold"),
+        (Censored(np.ones(40), EVENT), {}, "same threshold"),
         (Censored(TIME, EVENT, entry=TIME + 1), {}, "entry is at or after the exit"),
         (Censored(TIME, EVENT + 1), {}, r"event must be true or 1 .* \[1, 2\]"),
         (Censored(TIME, np.arange(40) % 3), {}, "Competing risks"),

@@ -132,11 +132,6 @@ def _origin(problem: Problem, latent: Observations, floor: float | None) -> floa
     """What the log is measured from, or None to take no log."""
     transform, ends = problem.settings.transforms[0], np.hstack([latent.lower, latent.upper])
     ends = np.unique(ends[np.isfinite(ends)])
-    if len(ends) < 2:
-        raise ValueError(
-            f"Every row of {problem.name!r} has the same threshold, which says nothing of a "
-            "density. Fit the Boolean of whether y is above it."
-        )
     if transform is None:
         return None
     # The data say nothing of values under the first entry, so the law is given that y passes it.
