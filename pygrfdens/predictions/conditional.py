@@ -188,7 +188,7 @@ class ConditionalDensity(Prediction):
             ends, on_values = self.quantile([0.0, 1.0]), functional.grid == "level"
             found[2:] = possible_limits(self._law, found[2:], ends, on_values)
         if not band.symmetric:
-            found[2:] = np.minimum(found[2:], self._ceiling(term))
+            found[2:] = np.minimum(found[2:], np.fmax(self._ceiling(term), found[0]))
         place = (
             {"level" if functional.grid == "level" else "y": term.grid} if functional.grid else {}
         )
