@@ -99,7 +99,9 @@ def brier_and_seconds(name, method):
     X, times = frame[covariates.split()], frame[duration].to_numpy(float)
     y = Surv.from_arrays(frame.eval(event).to_numpy().astype(bool), times)
     grid, scores, seconds = np.linspace(*np.quantile(times, [0.1, 0.9]), 50), [], []
-    grid = grid[grid < times.max()]
+    # The score is defined only where every fold has rows at risk.
+    folds = [times[fold::3] for fold in range(3)]
+    grid = grid[(max(map(np.min, folds)) <= grid) & (grid < min(map(np.max, folds)))]
     for fold in range(3):
         test, start = np.arange(len(y)) % 3 == fold, time.process_time()
         if method == "ours":
