@@ -12,8 +12,9 @@ from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.forest.halves import Halves
 from pygrfdens.forest.relabelling import centre
 
-# Rows' worth of pull towards the overall mean, so that rare levels land in the middle.
+# Rows' worth of shrinkage towards the overall mean, so that rare levels land in the middle.
 _PRIOR_ROWS = 2.0
+# The axis only orders the levels, so a rough one will do.
 _POWER_STEPS = 8
 
 

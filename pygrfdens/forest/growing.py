@@ -26,7 +26,9 @@ from pygrfdens.series.quadrature import Rule
 
 # Table cells per task: enough to outweigh its start, and few enough for Ctrl-C to be prompt.
 _LEAST_CELLS, _MOST_CELLS = 200_000, 1_000_000
+# Within those limits, enough tasks to keep several threads evenly busy.
 _TASKS = 16
+# Rows sent down a tree together, which then stay in the cache.
 _ROUTED_ROWS = 2048
 
 
@@ -129,13 +131,13 @@ def _grow_batch(job: _Job, batch: slice) -> Trees:
 
 def _draw(job: _Job, batch: slice, space: _Space) -> tuple[NDArray[np.uint8], Ints]:
     """Each tree's units, as bits; and where its two halves start in `space.rows`."""
-    own, n_trees = job.subsampling, batch.stop - batch.start
-    in_bag = np.zeros((n_trees, (own.n_units + 7) // 8), np.uint8)
+    design, n_trees = job.subsampling, batch.stop - batch.start
+    in_bag = np.zeros((n_trees, (design.n_units + 7) // 8), np.uint8)
     starts = np.zeros((2, n_trees + 1), np.int64)
-    n_deleted = np.where(own.groups[batch] >= 0, own.n_deleted, 0)
+    n_deleted = np.where(design.groups[batch] >= 0, design.n_deleted, 0)
     seeds = job.seeds[:, batch].copy()
     draw_halves(
-        job.table.units, own.n_drawn, n_deleted, seeds, space.roles, in_bag, space.rows, starts
+        job.table.units, design.n_drawn, n_deleted, seeds, space.roles, in_bag, space.rows, starts
     )
     return in_bag, starts
 

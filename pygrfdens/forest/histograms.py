@@ -30,15 +30,15 @@ def bin_by_quantiles(
         sequence, line = halves.order[column, start : start + len(rows)], halves.values[column]
         n_present = _count_up_to(rows, sequence, line, np.finfo(np.float64).max)
         begin = np.int64(0)
-        for own in range(MISSING):
-            end = -(-(own + 1) * n_present // MISSING)
+        for index in range(MISSING):
+            end = -(-(index + 1) * n_present // MISSING)
             below = line[rows[sequence[end - 1]]]
             if tied[column] and end:
                 end = _count_up_to(rows, sequence, line, below)
             above = line[rows[sequence[end]]] if end < len(rows) else np.inf
-            thresholds[column, own] = threshold_between(below, above)
+            thresholds[column, index] = threshold_between(below, above)
             for i in range(np.uint64(begin), np.uint64(end)):
-                bins[column, sequence[i]] = own
+                bins[column, sequence[i]] = index
             begin = end
         for i in range(begin, len(rows)):
             bins[column, sequence[i]] = MISSING
@@ -68,9 +68,9 @@ def count(
             for column in range(width):
                 labels[i, column] = halves.weights[row] * halves.outcomes[row, column]
         for feature in range(len(bins)):
-            own, sums = bins[feature], histogram[feature]
+            binned, sums = bins[feature], histogram[feature]
             for i in range(len(block)):
-                at[i] = own[block[i]]
+                at[i] = binned[block[i]]
             for column in range(0, labels.shape[1], 16):
                 for i in range(len(block)):
                     add_sixteen(sums, at[i], labels, i, column)
@@ -84,8 +84,8 @@ def best_bin(
     total, left, width = sums[0], sums[1], sums.shape[1] - 2
     for column in range(width + 2):
         total[column] = 0.0
-        for own in range(MISSING + 1):
-            total[column] += histogram[0, own, column]
+        for index in range(MISSING + 1):
+            total[column] += histogram[0, index, column]
     weight, size = total[width], total[width + 1]
     least = least_rows(size, limits.min_leaf, limits.min_fraction)
     # The right child's weight is found by subtraction; the floor keeps its rounding harmless.
@@ -96,11 +96,11 @@ def best_bin(
         for side in range(1 + has_gaps):
             for column in range(width + 2):
                 left[column] = side * histogram[feature, MISSING, column]
-            for own in range(MISSING):
-                if not histogram[feature, own, width + 1]:
+            for index in range(MISSING):
+                if not histogram[feature, index, width + 1]:
                     continue
                 for column in range(width + 2):
-                    left[column] += histogram[feature, own, column]
+                    left[column] += histogram[feature, index, column]
                 n_left = left[width + 1]
                 if n_left < least or size - n_left < least:
                     continue
@@ -113,7 +113,7 @@ def best_bin(
                     missing_left = side == 1 if has_gaps else 2 * n_left >= size
                     # A cut between present and missing holds for any value.
                     is_all = not side and n_left + histogram[feature, MISSING, width + 1] == size
-                    last = MISSING - 1 if is_all else own
+                    last = MISSING - 1 if is_all else index
                     highest, best = gain, (int(feature), last, missing_left)
     return best
 

@@ -22,6 +22,7 @@ LARGE_NODE = 32_768
 # A node under this share of the binned rows may span too few bins.
 _LEAST_SHARE = 1 / 32
 _MOST_ROWS = 2**24  # that float32 counts exactly
+# Rows added to a histogram together, whose labels then stay in the cache.
 _BLOCK = 1024
 
 
@@ -84,10 +85,10 @@ class _Binned:
             if len(larger[1]) <= small:
                 parts += children
                 continue
-            own = self._histogram(smaller[1])
+            summed = self._histogram(smaller[1])
             # Subtracting heavy rows from light ones would leave only rounding error.
-            rest = self._histogram(larger[1]) if self._limits.weighted else histogram - own
-            stack += [(*larger, rest), (*smaller, own)]
+            rest = self._histogram(larger[1]) if self._limits.weighted else histogram - summed
+            stack += [(*larger, rest), (*smaller, summed)]
         if len(parts) > 1:
             self._regroup(parts)
         return [span for span, _ in parts]
@@ -112,8 +113,8 @@ class _Binned:
         nodes.feature[tree, node] = feature + len(self._bins) * missing_left
         nodes.threshold[tree, node] = self._thresholds[feature, last]
         nodes.child[tree, node], nodes.counts[tree] = first, first + 2
-        own = self._bins[feature].take(members)
-        is_left = (own <= last) | (missing_left & (own == MISSING))
+        bins = self._bins[feature].take(members)
+        is_left = (bins <= last) | (missing_left & (bins == MISSING))
         left, right = members.compress(is_left), members.compress(~is_left)
         return [
             (_Span(tree, first, start, start + len(left), 0, seed), left),

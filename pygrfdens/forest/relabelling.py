@@ -15,6 +15,7 @@ from pygrfdens.series.quadrature import Rule
 
 # θ need not exist in a small or tied node; with a ridge it always does.
 NODE_RIDGE = 1e-3
+# Labels need θ only roughly, but so near the root its last bits cannot decide a split.
 _TOLERANCE = 1e-9
 
 

@@ -17,6 +17,7 @@ from pygrfdens._runtime.random import Stream, mix, seeds, shuffle_range, uniform
 from pygrfdens._runtime.types import Floats, Ints
 
 UNUSED, SPLITS, FILLS = 0, 1, 2
+# Past this size, further trees steady the errors more as further groups.
 _MAX_GROUP_SIZE = 32
 
 

@@ -17,6 +17,7 @@ from pygrfdens._runtime.types import Floats, Ints
 _HUGE = np.finfo(np.float64).max
 # Among gains this close the first wins, so that rounding never decides a split.
 _NEARLY = 1 - 1e-9
+# Rows summed together, and the size of a node that fits the cache and needs no prefetching.
 _STRETCH, CACHED_ROWS = np.uint64(64), 8192
 
 

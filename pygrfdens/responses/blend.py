@@ -1,4 +1,4 @@
-"""Each row's reference distribution and mixture components, as one distribution."""
+"""Each row's reference law and its mixture components, as one distribution."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.learners.mixture.components import Components
 from pygrfdens.responses.skew_logistic import SkewLogistic
 
+# Enough for halvings alone to close any bracket.
 _MAX_STEPS = 200
 
 
@@ -28,13 +29,11 @@ class Blend:
     def at(self, rows: Ints, values: Floats) -> tuple[Floats, Floats]:
         """The cdf and log density of each of `rows` at its value."""
         rest, scale = self._rest[rows], self.scale[rows]
-        residuals, (levels, heights) = (
-            (values - self.centre[rows]) / scale,
-            self.components.at(rows, values),
-        )
-        reference = self.reference.log_pdf(residuals) + np.log(rest / scale)
+        residuals = (values - self.centre[rows]) / scale
+        levels, heights = self.components.at(rows, values)
+        log_reference = self.reference.log_pdf(residuals) + np.log(rest / scale)
         with np.errstate(divide="ignore"):
-            log_density = np.logaddexp(reference, np.log(heights))
+            log_density = np.logaddexp(log_reference, np.log(heights))
         return levels + rest * self.reference.cdf(residuals), log_density
 
     def quantile(self, levels: Floats, start: Floats, bracket: Floats) -> Floats:

@@ -13,13 +13,15 @@ from scipy.optimize import linprog
 from pygrfdens._runtime.language import named
 from pygrfdens._runtime.types import Flags, Floats, Ints, warn
 
+# Each cell solves a linear programme, so more would take minutes.
 MAX_CELLS = 10_000
+# A quadratic in so many has 91 coefficients in each cell.
 MAX_COVARIATES = 12
 # With barely more points than coefficients, a polynomial interpolates them and swings wildly.
 POINTS_PER_COEFFICIENT = 2
 # Tried in turn. Presolving cannot always tell an unbounded programme from an infeasible one.
 _SOLVERS = (("highs", True), ("highs-ds", False), ("highs-ipm", False))
-_SOLVED, _UNBOUNDED = 0, 3
+_SOLVED, _UNBOUNDED = 0, 3  # SciPy's statuses
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,9 +11,11 @@ from pygrfdens.responses.point_masses import tally
 
 # Cells are whole numbers held in floats, so that an open end can be infinite.
 FARTHEST_CELL = 2.0**50
+# Finer steps cannot be told from the rounding of 32 bits.
 _MOST_DECIMALS = 6
 # An end is a bound if the trend of the last two counts would have put so many rows past it.
 _MISSED_ROWS = 8
+# A value seen once or twice may be a draw from a long tail, and no level of a scale.
 _LEAST_COUNT_OF_A_LEVEL = 3
 # A few whole numbers can share a divisor by chance. It is a step if that is rarer than this.
 _CHANCE_OF_A_STEP = 1e-3

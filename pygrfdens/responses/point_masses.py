@@ -1,4 +1,4 @@
-"""The values on which an otherwise continuous response piles up."""
+"""The values that an otherwise continuous response takes with positive probability."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ from pygrfdens.responses.ties import heavy_ties, looks_discrete
 
 # Relative errors of a few steps of arithmetic, and of a number once stored in 32 bits.
 _ARITHMETIC_ERROR, _SINGLE_ERROR = 1e-13, 1.2e-7
-# Rounding makes many heaps of like size. A true pile within the range towers over other ties.
-_MOST_INNER_PILES, _TOWERING = 3, 3
+# Rounding makes many heaps of like size. A point mass within the range is far larger than any.
+_MOST_INNER_MASSES, _LEAST_RATIO = 3, 3
 
 
 @dataclass(frozen=True)
@@ -65,18 +65,18 @@ def tally(response: Floats) -> tuple[Floats, Ints]:
     return distinct[commonest], np.add.reduceat(counts, starts)
 
 
-def find_piles(response: Floats) -> Floats:
+def find_point_masses(response: Floats) -> Floats:
     """The heavily tied values, if the rest is continuous and they are not mere rounding."""
     distinct, counts = tally(response)
     heavy = heavy_ties(counts)
     if not heavy.any() or looks_discrete(counts[~heavy]):
         return np.empty(0)
-    heavy[1:-1] = _towering(counts[1:-1], heavy[1:-1])
+    heavy[1:-1] = _outstanding(counts[1:-1], heavy[1:-1])
     return distinct[heavy]
 
 
-def _towering(counts: Ints, heavy: Flags) -> Flags:
-    most = heavy.sum() if heavy.sum() <= _MOST_INNER_PILES else 1
+def _outstanding(counts: Ints, heavy: Flags) -> Flags:
+    most = heavy.sum() if heavy.sum() <= _MOST_INNER_MASSES else 1
     largest = np.append(-np.sort(-counts)[: most + 1], 0)
-    steps = np.flatnonzero(largest[:most] >= _TOWERING * largest[1 : most + 1])
+    steps = np.flatnonzero(largest[:most] >= _LEAST_RATIO * largest[1 : most + 1])
     return heavy & (counts >= (largest[steps[-1]] if len(steps) else np.inf))

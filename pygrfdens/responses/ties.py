@@ -10,10 +10,13 @@ from pygrfdens._runtime.language import spelled
 from pygrfdens._runtime.types import Flags, Floats, Ints, warn
 from pygrfdens.responses.skew_logistic import even_quantiles, robust_spread
 
+# Fewer rows could not teach a probability of their own.
 _LEAST_COUNT = 10
+# A value with this share of the rows would dominate a density's log score.
 _HEAVY_SHARE = 0.1
 # A smaller share still counts when it towers over the neighbouring values, as top-coding does.
 _SPIKE_SHARE, _SPIKE_HEIGHT, _SPIKE_COUNT = 0.02, 5, 20
+# In interquartile ranges: about the narrowest peak that a series can follow.
 _SPIKE_HALF_WIDTH = 0.125
 # Chances that two rows tie: under the first y is continuous, and with many values under the second.
 _RARE_TIES, _SOME_TIES, _MANY_VALUES = 0.02, 0.05, 100

@@ -14,7 +14,9 @@ import numpy as np
 from pygrfdens._runtime.compile import inner, vector_inner
 from pygrfdens._runtime.types import Floats
 
+# Moments that have a density are matched in far fewer steps.
 _MAX_STEPS = 60
+# A billionth of a Newton step is lost in rounding.
 _MAX_HALVINGS = 30
 # Past this size the iterates are running after moments that no density has.
 _MAX_COEFFICIENT = 2e3
@@ -98,11 +100,11 @@ def factor_hessian(values: Floats, ridge: Floats, work: Workspace) -> bool:
             j, k, last = min(i + 1, term), min(i + 2, term), min(i + 3, term)
             a = b = c = d = 0.0
             for node in range(n_nodes):
-                own = centred[term, node]
-                a += own * values[i, node]
-                b += own * values[j, node]
-                c += own * values[k, node]
-                d += own * values[last, node]
+                deviation = centred[term, node]
+                a += deviation * values[i, node]
+                b += deviation * values[j, node]
+                c += deviation * values[k, node]
+                d += deviation * values[last, node]
             factor[term, last], factor[term, k], factor[term, j], factor[term, i] = d, c, b, a
         for other in range(term + 1):
             entry = factor[term, other]

@@ -12,7 +12,9 @@ from pygrfdens.series.solve import Series
 
 # A log marginal is no polynomial, but it is analytic, so a long series reproduces it.
 _MARGINAL_BASIS = Basis(1, 47)
+# Quadrature nodes: several for each term of that series.
 _MARGINAL_RESOLUTION = 256
+# One node for each of its terms and its constant, so that it interpolates.
 N_NODES = 48
 
 

@@ -21,7 +21,7 @@ from pygrfdens.storage.kinds import Stored
 from pygrfdens.storage.versions import version_of
 
 _MANIFEST = "manifest.json"
-_SEAL_BYTES = 64
+_SEAL_BYTES = 64  # a SHA-256 in hexadecimal
 
 
 def write(path: str, document: Stored) -> None:
@@ -103,9 +103,9 @@ def read(path: str) -> Stored:
 def _map_leaves(node: Any, function: Callable[[Any, str], Any], trail: tuple[str, ...] = ()) -> Any:
     """`function` gets each leaf, and the name of the member that an array in its place has."""
     if isinstance(node, dict):
-        return {key: _map_leaves(own, function, (*trail, key)) for key, own in node.items()}
+        return {key: _map_leaves(child, function, (*trail, key)) for key, child in node.items()}
     if isinstance(node, list):
-        return [_map_leaves(own, function, (*trail, str(k))) for k, own in enumerate(node)]
+        return [_map_leaves(child, function, (*trail, str(k))) for k, child in enumerate(node)]
     return function(node, "/".join(trail) + ".npy")
 
 

@@ -92,7 +92,7 @@ class Record:
     def __init__(self, cls: type, /, **keys: Kind | tuple[str, Kind]) -> None:
         self.cls = cls
         self.keys = {
-            key: own if isinstance(own, tuple) else (key, own) for key, own in keys.items()
+            key: kind if isinstance(kind, tuple) else (key, kind) for key, kind in keys.items()
         }
         fields = {field for field, _ in self.keys.values()}
         self._unmatched = fields ^ (set(inspect.signature(cls).parameters) - _never_stored(cls))

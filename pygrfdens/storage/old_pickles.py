@@ -102,7 +102,7 @@ def as_version_1(value: Any) -> Any:
     """The plain data that release 0.1.0 would have written. Users' functions stay as they are."""
     if (fields := _FIELDS.get(type(value))) is not None:
         values = value if isinstance(value, tuple) else (vars(value)[name] for name in fields)
-        return {name: as_version_1(own) for name, own in zip(fields, values, strict=True)}
+        return {name: as_version_1(item) for name, item in zip(fields, values, strict=True)}
     if type(value) is tuple:
         return [as_version_1(item) for item in value]
     return value.item() if isinstance(value, np.generic) else value

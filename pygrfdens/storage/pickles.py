@@ -41,7 +41,8 @@ class Layout:
             document = versions.stamped(version=1, **old)
         document = _migrated(document | {self.others: rest})
         kinds = {key: kind for key, kind in self.kinds.items() if key in document}
-        return document[self.others] | {f"_{k}": own.read(document[k]) for k, own in kinds.items()}
+        parts = {f"_{key}": kind.read(document[key]) for key, kind in kinds.items()}
+        return document[self.others] | parts
 
     def _split(self, attributes: State) -> tuple[State, dict[str, Any]]:
         rest = dict(attributes)

@@ -14,7 +14,7 @@ from pygrfdens.models.hurdle import HurdleModel, leaves_enough, other_rows
 from pygrfdens.models.kinds.continuous import fit_continuous
 from pygrfdens.models.kinds.problem import Problem, Solution
 from pygrfdens.models.settings import LEAST_UNITS_FOR_MASSES
-from pygrfdens.responses.point_masses import PointMasses, find_piles, point_masses_at, tally
+from pygrfdens.responses.point_masses import PointMasses, find_point_masses, point_masses_at, tally
 from pygrfdens.responses.ties import heavy_ties, looks_discrete, warn_of_ties
 
 
@@ -57,7 +57,7 @@ def _found(problem: Problem) -> PointMasses | None:
     # A copy of a row is no evidence of a point mass.
     originals, cure = problem.data.response[problem.data.used][~problem.is_copy], problem.obstacle
     if is_auto(problem.settings.point_masses) and cure is None:
-        masses = point_masses_at(find_piles(originals[:, 0]), problem.values)
+        masses = point_masses_at(find_point_masses(originals[:, 0]), problem.values)
         is_rest = masses.classes(problem.values) == len(masses)
         if len(masses) and leaves_enough(problem.sample, is_rest):
             return masses

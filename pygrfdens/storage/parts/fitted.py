@@ -85,9 +85,9 @@ def check(fitted: Fitted) -> None:
     n_idle = len(fitted.idle.rows)
     sample.check_covariates(fitted.idle.covariates, n_idle, n_levels)
     require_array(fitted.idle.limits, (n_idle, n_responses, 2), "limits", -np.inf, np.inf)
-    for own, response_map in zip(
+    for bounds, response_map in zip(
         fitted.supports, fitted.model.continuous.response_maps, strict=True
     ):
         is_discrete = type(fitted.model) is masses.DISCRETE.cls  # its log is not of y itself
-        require(own.logged == response_map.logged or is_discrete, "transform")
-        support.check(own, len(n_levels))
+        require(bounds.logged == response_map.logged or is_discrete, "transform")
+        support.check(bounds, len(n_levels))

@@ -50,7 +50,7 @@ def check(model: ForestModel) -> None:
     plan, subsampling = model.plan, model.forest.subsampling
     most = MAX_DEGREE[len(model.response_maps)]
     require(1 <= plan.degree <= most and 1 <= plan.split_degree <= most, "degree")
-    logged = {axis for axis, own in enumerate(model.response_maps) if own.logged}
+    logged = {axis for axis, working in enumerate(model.working) if working.logged}
     require(set(plan.unbounded_logs) <= logged, "unbounded logs")
     require(plan.penalty >= 0 and plan.mean_features >= 0 and plan.seed >= 0, "settings")
     require(1 <= plan.min_leaf < 2**31 and 0 <= plan.min_fraction <= 0.5, "leaf size")

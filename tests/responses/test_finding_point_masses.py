@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pygrfdens.responses.lattice import find_lattice
-from pygrfdens.responses.point_masses import find_piles
+from pygrfdens.responses.point_masses import find_point_masses
 
 RNG = np.random.default_rng(0)
 NORMAL, UNIFORM = RNG.standard_normal(3000), RNG.random(3000)
@@ -28,7 +28,7 @@ PILES = {
 @pytest.mark.parametrize("name", PILES)
 def test_piles(name):
     response, expected = PILES[name]
-    assert find_piles(response).tolist() == expected
+    assert find_point_masses(response).tolist() == expected
 
 
 POISSON = RNG.poisson(9, 300) * 1.0
