@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import lzma
 import re
 import warnings
 import zipfile
@@ -263,5 +264,13 @@ def test_the_docs_name_every_key_of_point_masses(counted):
 def test_damaged_point_masses_are_refused(counted, path, name, change):
     manifest, arrays = unpack(counted)
     arrays[f"model/{name}"] = change(arrays[f"model/{name}"])
+    seal(path, manifest, arrays)
+    assert_refused(path)
+
+
+def test_a_damaged_count_regression_of_release_0_2_0_is_refused(path):
+    stored = Path(__file__).with_name("release_0_2_0") / "counts.grfdens.xz"
+    manifest, arrays = unpack(lzma.decompress(stored.read_bytes()))
+    arrays["model/regression/log_mean_range"] = np.full(2, np.nan)
     seal(path, manifest, arrays)
     assert_refused(path)
