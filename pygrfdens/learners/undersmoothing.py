@@ -12,6 +12,7 @@ import numpy as np
 
 from pygrfdens._runtime.parallel import SERIAL
 from pygrfdens._runtime.random import Stream, generator
+from pygrfdens._runtime.types import Floats
 from pygrfdens.learners.boosting.booster import first_step
 from pygrfdens.learners.crossfit import Task
 from pygrfdens.learners.stack import Stack
@@ -22,6 +23,11 @@ _DISAGREEMENT = 2.25
 # What the learners miss grows with what they find. So the trees on the residuals have this weight,
 # plus the centre's R². Where that is near 0, the band is then as narrow as still covers.
 _LEAST_WEIGHT = 0.7
+# With fewer rows for each covariate, trees find too little of the bias. Their weight then grows as
+# 1/√n, up to twofold.
+_AMPLE_ROWS, _MOST_SCARCITY = 40, 4
+# In logs: the centre's error is never taken to exceed the noise.
+_MOST_NARROWING = np.log(2) / 2
 # The trees on the residuals predict no training row, so the fewest folds will do.
 _FOLDS = 2
 
@@ -44,10 +50,26 @@ def undersmoothed_centre(centre: Stack, task: Task) -> Stack:
     before = centre.combine(parts).values
     residuals = replace(task, target=task.target - before, folds=task.folds % _FOLDS)
     trees = first_step(residuals, SERIAL)
-    r_squared = 1 - np.exp(-2 * max(task.gain(np.zeros(len(before)), before), 0.0))
-    weights = np.append(reweighted(centre, task.seed).weights, _LEAST_WEIGHT + r_squared)
-    moved = Stack((*centre.learners, trees), weights, centre.intercept, centre.error_ratio)
-    after = moved.combine([*parts, trees.held_out(residuals, SERIAL)]).values
+    weights = np.append(reweighted(centre, task.seed).weights, _twicing_weight(task, before))
+    moved = Stack((*centre.learners, trees), weights, centre.intercept)
+    moves = moved.combine([*parts, trees.held_out(residuals, SERIAL)]).values - before
     # Under skewed noise, learners aim at different centres, and the map allows for the first only.
-    drift = float(np.average(after - before, weights=task.weights))
-    return replace(moved, intercept=moved.intercept - drift)
+    drift = float(np.average(moves, weights=task.weights))
+    ratio = centre.error_ratio * _noise_share(residuals, moves)
+    return replace(moved, intercept=moved.intercept - drift, error_ratio=ratio)
+
+
+def _twicing_weight(task: Task, held_out: Floats) -> float:
+    r_squared = 1 - np.exp(-2 * max(task.gain(np.zeros(len(held_out)), held_out), 0.0))
+    scarcity = np.clip(_AMPLE_ROWS * len(task.n_levels) / len(held_out), 1, _MOST_SCARCITY)
+    return float((_LEAST_WEIGHT + r_squared) * np.sqrt(scarcity))
+
+
+def _noise_share(residuals: Task, moves: Floats) -> float:
+    """The spread of y around the true centre, over that around the fitted one.
+
+    The fitted spread holds the centre's error too, which flattens every density. The `moves` are
+    of that error's size.
+    """
+    gain = residuals.gain(moves, np.zeros(len(moves)))
+    return float(np.exp(-np.clip(gain, 0.0, _MOST_NARROWING)))

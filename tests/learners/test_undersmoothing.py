@@ -55,3 +55,12 @@ def test_learners_that_differ_by_a_constant_do_not_shift_the_centre(task_of, rng
     task = task_of(X, X[:, 0] + rng.exponential(size=len(X)))
     for seed in range(4):
         assert abs(moves(stack, replace(task, seed=seed)).mean()) < 0.05
+
+
+def test_the_scale_sheds_the_error_that_the_learners_disagreement_shows(task_of, rng):
+    # Reweighting moves the centre by 2.25 × 2 × x₀, and the trees on the residuals by far less.
+    stack = Stack((Line(2.0), Line(-2.0)), np.array([0.5, 0.5]))
+    task = task_of(X, 2 * rng.normal(size=len(X)))
+    expected = 2 / np.hypot(2, 4.5 * X[:, 0].std())
+    assert undersmoothed_centre(stack, task).error_ratio == pytest.approx(expected, abs=0.05)
+    assert undersmoothed_centre(Stack.of(Line(0.0)), task).error_ratio > 0.97
