@@ -404,8 +404,8 @@ class DensityForest(BaseEstimator):
 
     def _study(self, *asked: Any) -> Study:
         state = self._state
-        predict = partial(self._densities, state)
-        return Study(state, predict, self._replicates_of(state), self._runner, *asked)
+        predict, kept = partial(self._densities, state), vars(self)["_computed"]
+        return Study(state, predict, self._replicates_of(state), self._runner, kept, *asked)
 
     def _marginal(self, state: Fitted, query: Query, axis: int) -> ConditionalDensity:
         densities = self._densities(state, query)

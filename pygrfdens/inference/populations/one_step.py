@@ -156,8 +156,10 @@ def one_step(training: Training, target: Target, shares_rows: bool = False) -> O
         parts -= np.outer(totalled, levels)
 
     squares, count = np.bincount(numbers, calibration.weights**2), training.n_groups
+    # A unit of high leverage has residuals that repeat those of the others.
+    repeated = squares * np.sqrt(1 + (1 - left) / left.mean())
     variances: Any = np.array(
-        [np.bincount(units % count, squares / by, count) for by in (1, left**0.5)]
+        [np.bincount(units % count, own, count) for own in (squares, repeated)]
     )
     influence = Influence(CorrectedLaw(cells, levels[None]), parts)
     return OneStep(

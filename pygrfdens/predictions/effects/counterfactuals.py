@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -29,6 +30,8 @@ from pygrfdens.predictions.profiles import user_table
 # In standard deviations. A narrower step makes a quantile's slope noisy, and a wider one biased.
 _STEP = 0.25
 _NORMAL_QUARTILES = 1.349
+# Laws that a model may hold on to between questions, each some hundred bytes a row.
+_MOST_KEPT = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,12 @@ class Counterfactuals:
     X: Any
     runner: Runner
     _known: dict[bytes, tuple[Query, Law]] = field(default_factory=dict)
+    _estimates: dict[bytes, OneStep] = field(default_factory=dict)
+
+    def serves(self, fitted: Fitted, position: int, runner: Runner) -> bool:
+        """Whether to keep it for a further question, such as the quantiles after the mean."""
+        is_same = self.fitted is fitted and (self.position, self.runner) == (position, runner)
+        return is_same and len(self._estimates) <= _MOST_KEPT
 
     @cached_property
     def query(self) -> Query:
@@ -102,6 +111,15 @@ class Counterfactuals:
         return found[0], found[1], 2 * step
 
     def _estimate(
+        self, query: Query, laws: Law, rows: Ints, weights: Floats, group: Flags | None
+    ) -> OneStep:
+        asked = (query.covariates[:, self.position], rows, weights, np.asarray(group, np.bool_))
+        key = hashlib.sha256(b"".join(array.tobytes() for array in asked)).digest()
+        if (found := self._estimates.get(key)) is None:
+            found = self._estimates[key] = self._one_step(query, laws, rows, weights, group)
+        return found
+
+    def _one_step(
         self, query: Query, laws: Law, rows: Ints, weights: Floats, group: Flags | None
     ) -> OneStep:
         sample, weights, changed = self.fitted.model.sample, weights / weights.sum(), self._changed

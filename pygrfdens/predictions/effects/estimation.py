@@ -56,6 +56,7 @@ class Study:
     predict: Callable[[Query], Prediction]
     replicates: Replicates
     runner: Runner
+    kept: dict[str, Any]  # what the model has computed on use
     covariate: str | int
     of: Any
     grid: Any
@@ -127,7 +128,12 @@ class Study:
             )
         Band.read(self.level, self.uniform, False, "auto")
         values = read_values(fitted.schema, fitted.model.sample, self._position, between)
-        return Counterfactuals(fitted, self._position, X, self.runner), values
+        worlds = Counterfactuals(fitted, self._position, X, self.runner)
+        if X is None:
+            last = self.kept.get("counterfactuals", worlds)
+            worlds = last if last.serves(fitted, self._position, self.runner) else worlds
+            self.kept["counterfactuals"] = worlds
+        return worlds, values
 
     def _term(self, worlds: Counterfactuals) -> Term:
         """The quantity and its grid. A default grid follows the rows' law as it is."""
