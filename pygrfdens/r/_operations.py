@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import polars as pl
 import pyarrow as pa
 
 from pygrfdens import datasets
@@ -18,6 +19,7 @@ from pygrfdens.baselines import KernelDensityRatio, TruncatedMLE
 from pygrfdens.data.censored import Observations, read_censored
 from pygrfdens.estimator import DensityForest, load
 from pygrfdens.predictions.contrast import contrast
+from pygrfdens.r._effects import as_data
 from pygrfdens.r._facts import by_user_row, facts, training_covariates
 from pygrfdens.r._functions import with_functions
 from pygrfdens.r._settings import bound_values, read_settings
@@ -86,6 +88,20 @@ def ask_contrast(
 ) -> Any:
     a, b = (_predicted(handle.model, progress, **rows) for rows in sides)
     return contrast(a, b, *with_functions(arguments))
+
+
+def ask_effect(
+    handle: Handle,
+    method: str,
+    arguments: dict[str, Any],
+    bounds: list[Floats],
+    progress: bool | str,
+) -> dict[str, Any]:
+    (arguments["of"],) = with_functions([arguments["of"]])
+    if (by := arguments.get("by")) is not None:
+        arguments["by"] = pl.Series(by.column_names[0], by[0])
+    with _serving(handle.model, bounds, progress):
+        return as_data(getattr(handle.model, method)(**arguments))
 
 
 def _predicted(

@@ -5,9 +5,8 @@
 #' [simulate()][simulate.density_forest] or [plot()][plot.density_forest], or as a side of
 #' [contrast()]. Results then have one row.
 #'
-#' Averaging shrinks noise but not smoothing bias, so report the band of `confint()` rather than a
-#' multiple of the standard error. The band corrects the bias from the fit's residuals: it holds the
-#' estimate, but is not centred on it. The rows and weights are held fixed.
+#' Averaging shrinks noise but not smoothing bias. So `confint()` reports a debiased estimate with
+#' its own error and band, and the mixture's value as `plug_in`. Rows and weights are held fixed.
 #'
 #' @param newdata A data frame, a matrix or a named list. `NULL` stands for the rows of the fit, out
 #'   of bag.

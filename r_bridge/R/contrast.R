@@ -3,17 +3,16 @@
 #' `a` minus `b`, row by row, with a confidence band that counts their correlation. A single row or
 #' population is compared with each row of the other side.
 #'
-#' The difference is the effect of changing a column only if the other covariates hold all that
-#' moves both it and the response, none of them is itself an outcome, one row's value does not
-#' change another's response, and both values occur among similar rows. Only the last can be
-#' checked, and poor overlap draws a warning.
+#' A population enters by its debiased estimate. [effect()] changes a column by name, and says what
+#' a causal reading assumes.
 #'
 #' @inheritParams confint.density_forest
 #' @param a,b Rows, as for `newdata` in [predict.density_forest()], or populations from [average()].
 #' @param x A result of `contrast()`.
 #' @param ... For the plot, graphical parameters such as `main` and `ylim`.
 #' @return A data frame of class `density_contrast`, with `row`, `y` (or `p`; `NA` for the mean),
-#'   `difference`, `std_error`, `lower` and `upper`. Its plot draws up to 8 rows.
+#'   `difference`, `std_error`, `lower` and `upper`. With a population, `plug_in` holds the
+#'   difference of the plain mixtures. `tidy()` gives broom's names, and `plot()` up to 8 rows.
 #' @examples
 #' fit <- density_forest(len ~ supp + dose, ToothGrowth, seed = 1)
 #' juice <- average(transform(ToothGrowth, supp = "OJ"))
@@ -66,7 +65,8 @@ plot.density_contrast <- function(x, ...) {
   colours <- row_colours(length(rows))
   for (i in seq_along(rows)) {
     own <- intersect(order(across), which(x$row == rows[[i]]))
-    draw_band(across[own], x[own, ], colours[[i]], length(own) > 3 && !identical(labels$of, "pmf"))
+    is_curve <- length(own) > 3 && !identical(labels$of, "pmf")
+    draw_band(across[own], x$difference[own], x[own, ], colours[[i]], is_curve)
   }
   if (length(rows) > 1 && !is_mean) {
     graphics::legend("topright", paste("Row", rows), col = colours, lwd = 2, bty = "n", cex = 0.85)
@@ -75,14 +75,10 @@ plot.density_contrast <- function(x, ...) {
   invisible(x)
 }
 
-draw_band <- function(across, band, colour, as_curve) {
-  if (as_curve) {
-    graphics::polygon(c(across, rev(across)), c(band$lower, rev(band$upper)),
-      col = grDevices::adjustcolor(colour, 0.2), border = NA
-    )
-    graphics::lines(across, band$difference, col = colour, lwd = 2)
-  } else {
-    graphics::segments(across, band$lower, y1 = band$upper, col = colour, lwd = 2)
-    graphics::points(across, band$difference, col = colour, pch = 16)
-  }
+#' @rdname contrast
+#' @exportS3Method generics::tidy
+tidy.density_contrast <- function(x, ...) { # nolint: object_name.
+  if (!is.null(list(...)$conf.level)) abort("Give `level` to contrast() itself.")
+  columns <- broom_columns(x$difference, x$std_error, NULL, cbind(x$lower, x$upper))
+  as_tidy(list2DF(c(list(row = x$row, at = x[[2]]), columns, as.list(x)[-(1:6)])))
 }

@@ -32,3 +32,13 @@ shade <- function(across, lower, upper, colour) {
 band_caption <- function(level, uniform) {
   paste0(100 * level, "% ", if (uniform) "uniform" else "pointwise", " bands")
 }
+
+draw_band <- function(across, estimate, band, colour, as_curve) {
+  if (as_curve) {
+    shade(across, band$lower, band$upper, colour)
+    graphics::lines(across, estimate, col = colour, lwd = 2)
+  } else {
+    graphics::segments(across, band$lower, y1 = band$upper, col = colour, lwd = 2)
+    graphics::points(across, estimate, col = colour, pch = 16)
+  }
+}

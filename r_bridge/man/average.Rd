@@ -23,9 +23,8 @@ as \code{newdata} to \link[=predict.density_forest]{predict()}, \link[=confint.d
 \code{\link[=contrast]{contrast()}}. Results then have one row.
 }
 \details{
-Averaging shrinks noise but not smoothing bias, so report the band of \code{confint()} rather than a
-multiple of the standard error. The band corrects the bias from the fit's residuals: it holds the
-estimate, but is not centred on it. The rows and weights are held fixed.
+Averaging shrinks noise but not smoothing bias. So \code{confint()} reports a debiased estimate with
+its own error and band, and the mixture's value as \code{plug_in}. Rows and weights are held fixed.
 }
 \examples{
 fit <- density_forest(eruptions ~ waiting, faithful, seed = 1)

@@ -3,6 +3,7 @@
 \name{contrast}
 \alias{contrast}
 \alias{plot.density_contrast}
+\alias{tidy.density_contrast}
 \title{Compare two rows or two populations}
 \usage{
 contrast(
@@ -18,6 +19,8 @@ contrast(
 )
 
 \method{plot}{density_contrast}(x, ...)
+
+tidy.density_contrast(x, ...)
 }
 \arguments{
 \item{object}{A fit from \code{\link[=density_forest]{density_forest()}}.}
@@ -48,17 +51,16 @@ and \code{dist} is a list of functions of the m rows: \code{pdf(y)}, \code{cdf(y
 }
 \value{
 A data frame of class \code{density_contrast}, with \code{row}, \code{y} (or \code{p}; \code{NA} for the mean),
-\code{difference}, \code{std_error}, \code{lower} and \code{upper}. Its plot draws up to 8 rows.
+\code{difference}, \code{std_error}, \code{lower} and \code{upper}. With a population, \code{plug_in} holds the
+difference of the plain mixtures. \code{tidy()} gives broom's names, and \code{plot()} up to 8 rows.
 }
 \description{
 \code{a} minus \code{b}, row by row, with a confidence band that counts their correlation. A single row or
 population is compared with each row of the other side.
 }
 \details{
-The difference is the effect of changing a column only if the other covariates hold all that
-moves both it and the response, none of them is itself an outcome, one row's value does not
-change another's response, and both values occur among similar rows. Only the last can be
-checked, and poor overlap draws a warning.
+A population enters by its debiased estimate. \code{\link[=effect]{effect()}} changes a column by name, and says what
+a causal reading assumes.
 }
 \examples{
 fit <- density_forest(len ~ supp + dose, ToothGrowth, seed = 1)

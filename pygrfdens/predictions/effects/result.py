@@ -34,7 +34,7 @@ class Effects:
 
     _table: pl.DataFrame
     _covariance: Floats
-    _freedom: Floats  # (curves,)
+    _freedom: Floats
     _diagnostics: pl.DataFrame
     _about: dict[str, Any]  # title, quantity, across, is_curve, level, uniform
 
@@ -66,7 +66,7 @@ class Effects:
             upper=upper,
             p_value=2 * special.stdtr(freedom, -np.abs(t_ratios(estimate, errors))),
         )
-        return cls(table, covariance, joint.freedom, diagnostics, about)
+        return cls(table, covariance, freedom, diagnostics, about)
 
     def to_polars(self) -> pl.DataFrame:
         """A frame of term, any `by` column, at, estimate, std_error, lower, upper and p_value.
@@ -89,7 +89,7 @@ class Effects:
         hypothesis, terms = choice("hypothesis", hypothesis, HYPOTHESES), self._table["term"]
         term = choice("term", term, (*terms.unique(maintain_order=True), None))
         rows = np.flatnonzero(np.ones(len(terms)) if term is None else terms == term)
-        width = len(terms) // len(self._freedom)
+        width = 2 * len(terms) // len(self._diagnostics)
         sets = rows // width if width > 1 else terms.rank("dense").to_numpy()[rows]
         if hypothesis == "constant" and len(np.unique(sets)) == len(sets):
             raise ValueError(
@@ -99,7 +99,7 @@ class Effects:
             self._table["estimate"].to_numpy(),
             self._covariance[np.ix_(rows, rows)],
         )
-        return p_value(hypothesis, estimate[rows], covariance, self._freedom[rows // width], sets)
+        return p_value(hypothesis, estimate[rows], covariance, self._freedom[rows], sets)
 
     def summary(self) -> str:
         """The table, the tests, and for each law the overlap, effective rows and balance."""
@@ -121,13 +121,17 @@ class Effects:
         table = self._table.drop("at") if self._table["at"].has_nulls() else self._table
         return f"{self._about['title']}; {self._caption}\n{_as_text(table, most)}"
 
-    def _checks(self) -> str:
-        terms = self._table["term"].unique(maintain_order=True)
-        can_vary = len(self._table) > len(terms)
+    def _tests(self, terms: list[str | None]) -> pl.DataFrame:
+        """Every p-value of these terms, where None stands for all at once."""
+        can_vary = len(self._table) > self._table["term"].n_unique()
         names = [name for name in HYPOTHESES if can_vary or name != "constant"]
-        tests = pl.DataFrame(
-            {"term": term} | {name: self.test(name, term) for name in names} for term in terms
+        return pl.DataFrame(
+            {"term": term or "all"} | {name: self.test(name, term) for name in names}
+            for term in terms
         )
+
+    def _checks(self) -> str:
+        tests = self._tests(self._table["term"].unique(maintain_order=True).to_list())
         return (
             f"P-values, that the effect is everywhere\n{_as_text(tests, len(tests))}\n\n"
             "Overlap and balance, for the law that is subtracted (first) and the other\n"

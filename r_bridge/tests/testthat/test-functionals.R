@@ -50,7 +50,8 @@ test_that("a function's faults and warnings reach the caller", {
 test_that("a contrast finds an effect, and is drawn", {
   arms <- lapply(c(3, 1), function(arm) average(transform(train, m = arm)))
   found <- contrast(fit, arms[[1]], arms[[2]], p = 2:8 / 10)
-  expect_named(found, c("row", "p", "difference", "std_error", "lower", "upper"))
+  expect_named(found, c("row", "p", "difference", "std_error", "lower", "upper", "plug_in"))
+  expect_equal(generics::tidy(found)$conf.low, found$lower)
   expect_true(all(found$lower > 1 & found$upper < 3))
   expect_true(found$lower[[4]] < 2 && 2 < found$upper[[4]])
   rows <- contrast(fit, new, new[1, ], of = "mean")
