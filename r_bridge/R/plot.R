@@ -45,20 +45,18 @@ plot.density_forest <- function(x, newdata = NULL, type = NULL, y = NULL, along 
   if (length(useless) > 0) abort("`", useless[[1]], "` has no use for type = \"", type, "\".")
   if (joint && !type %in% c("contour", "importance")) refuse_joint(x, "This plot")
   style <- list(...)
-  asked <- if (!is.null(of) || !is.null(p)) read_quantity(x, of, y, p, response)
-  if (identical(asked$name, "density")) asked <- NULL
+  asked <- read_plotted(x, of, y, p, response)
   plot_rows <- function(rows) {
     if (is.null(asked)) {
       return(plot_densities(x, rows, y, level, uniform, response, style))
     }
-    if (count_rows(rows) > 8) abort("`of` draws up to 8 curves; give their rows as `newdata`.")
     plot_quantity(x, rows, asked, level, uniform, response, style)
   }
   invisible(switch(type,
     density = plot_rows(plotted_rows(x, newdata, 8)),
     along = {
       rows <- rows_along(x, along, at)
-      is_heat <- nrow(rows) > 8 && is.null(asked)
+      is_heat <- all(nrow(rows) > 8, is.null(asked))
       if (is_heat) plot_heat(x, rows, along, y, response, style) else plot_rows(rows)
     },
     calibration = plot_calibration(x, response, style),

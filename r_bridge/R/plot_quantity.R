@@ -1,6 +1,13 @@
 # Any quantity of the densities, such as a survival curve. Python chooses its grid and its shape.
 
+# NULL for the density, which has plots of its own.
+read_plotted <- function(object, of, y, p, response) {
+  asked <- if (!is.null(of) || !is.null(p)) read_quantity(object, of, y, p, response)
+  if (!identical(asked$name, "density")) asked
+}
+
 plot_quantity <- function(object, rows, asked, level, uniform, response, style) {
+  if (count_rows(rows) > 8) abort("`of` draws up to 8 curves; give their rows as `newdata`.")
   if (is.null(level) && uniform) abort("`uniform` asks for a band; give a `level`.")
   question <- list(`_curves` = list(asked$grid, asked$quantity, level, uniform))
   found <- ask(object, rows, response, question)[[1]]

@@ -45,8 +45,12 @@ def shape_of(functional: Functional, grid: Floats, atoms: Floats | None) -> Shap
     return "steps" if functional.name != "hazard" and passed.max() <= 1 else "points"
 
 
+def estimate_of(frame: pl.DataFrame) -> pl.Series:
+    return frame[:, frame.columns.index("std_error") - 1 if "std_error" in frame else -1]
+
+
 def heights_of(frame: pl.DataFrame, functional: Functional, is_difference: bool) -> Floats:
-    estimate = frame[:, -4 if "lower" in frame else -1].to_numpy()
+    estimate = estimate_of(frame).to_numpy()
     shown = frame.select("lower", "upper").to_numpy() if "lower" in frame else estimate
     shown = np.append(shown, estimate)
     shown = shown[np.isfinite(shown)]

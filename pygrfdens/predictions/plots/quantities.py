@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from pygrfdens.predictions.plots.curves import FEW_POINTS, Curves
+from pygrfdens.predictions.plots.curves import FEW_POINTS, Curves, estimate_of
 from pygrfdens.predictions.plots.plotting import _N_COLOURS, _axes
 from pygrfdens.predictions.plots.text import label_axes, legend, legend_label, verbatim
 
@@ -25,7 +25,7 @@ def draw(
     for row, part in enumerate(frame.partition_by("row")):
         part = part.sort(part.columns[1])
         across = [row] if is_single else part[:, 1]
-        estimate = part[:, -1 if level is None else part.columns.index("std_error") - 1]
+        estimate = estimate_of(part)
         is_smooth, is_stepped = curves.shape != "points", curves.shape == "steps"
         draw_band(ax, across, estimate, part, is_smooth, row, labels[row], is_stepped)
     if is_difference:
