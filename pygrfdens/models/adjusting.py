@@ -64,12 +64,11 @@ def _drifted(
     scores = _DRIFT_SCORES if score is None else np.array([score])
     count, shifts = len(scores), []
     for axis, response_map in enumerate(response_maps):
-        deviations = np.ptp(standard_quantiles(law, axis), axis=1) / 2
         # A value in other units would otherwise ask for any width at all.
         most = _MOST_LOG_DRIFT if response_map.logged else 2 * np.ptp(response_map.sample_range)
         # The responses drift independently, as each takes the scores in another order.
         order = np.arange(count) * (1, 13, 7)[axis] % count
-        shifts.append(np.minimum(drifts[:, axis] * deviations, most)[:, None] * scores[order])
+        shifts.append(np.minimum(drifts[:, axis], most)[:, None] * scores[order])
     parts = law[np.repeat(np.arange(len(law)), count)]
     shares, n_levels = np.full((len(law), count), 1 / count), np.full(len(law), np.inf)
     return mix(parts, shares, limits, n_levels, response_maps, np.dstack(shifts))

@@ -8,6 +8,7 @@ few hundred predictions, made when a row first passes that end.
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -35,67 +36,69 @@ _NOTABLE_DRIFT = 0.25
 _LEAST_PROBABILITY = 0.05
 
 
+class _Variogram(NamedTuple):
+    sizes: Floats  # (lags, p): the root mean square change over each lag
+    deviations: Floats  # (p,): of the laws near the end, in the same units
+
+
 @dataclass(frozen=True, eq=False)
 class Extrapolation:
     model: Fit
     range: TrainingRange
-    _variograms: dict[tuple[int, int, bool], Floats] = field(default_factory=dict)
+    _variograms: dict[tuple[int, int, bool], _Variogram] = field(default_factory=dict)
 
     def drifts(self, new: Floats) -> Floats:
-        """In standard deviations of each row's density: shape (m, p).
+        """On the working scale: shape (m, p).
 
         Covariates that pass their ends together mostly follow one trend, so their drifts add up.
         """
         excess = self.range.excess(new)
-        total = np.zeros((len(new), len(self.model.is_logged)))
+        total = np.zeros((2, len(new), len(self.model.is_logged)))
         for column in np.flatnonzero(excess.any(axis=0)).tolist():
             total += self._along(column, excess[:, column], of_masses=False)
-        return np.where(total >= _LEAST_DRIFT, total, 0.0)
+        return np.where(total[1] >= _LEAST_DRIFT, total[0], 0.0)
 
     def warn(self, new: Floats, is_widened: bool) -> None:
         excess, has_masses = self.range.excess(new), len(self.model.point_masses) > 0
         cells = self.range.unexpected(new, excess != 0)
-        # Whether a constant matters is unknown.
+        # Whether a constant matters is unknown, so it always draws the warning.
         for column in np.flatnonzero((cells & np.isfinite(excess)).any(axis=0)).tolist():
-            sizes = [self._along(column, excess[:, column], kind) for kind in {False, has_masses}]
+            sizes = [self._along(column, excess[:, column], of)[1] for of in {False, has_masses}]
             cells[:, column] &= np.hstack(sizes).max(axis=1) > _NOTABLE_DRIFT
         if not is_widened or np.isinf(excess[cells]).any():
             consequence = "Their intervals and bands do not allow for that."
         else:
+            masses = ", and point masses may keep the probabilities of the end" * has_masses
             consequence = (
                 "Their densities and bands are widened by as much as y changed over a like "
-                "distance in training, but no trend is continued"
-                + (
-                    ", and point masses may keep the probabilities of the end."
-                    if has_masses
-                    else "."
-                )
+                f"distance in training, but no trend is continued{masses}."
             )
         self.range.warn(new, cells, consequence)
 
     def _along(self, column: int, excess: Floats, of_masses: bool) -> Floats:
-        """Past the longest lag, the drift grows in proportion to the distance."""
-        found = np.zeros((len(excess), len(self.model.is_logged)))
+        """One covariate's drifts, and the same in standard deviations: shape (2, m, p)."""
+        found = np.zeros((2, len(excess), len(self.model.is_logged)))
         for sign in -1, 1:
             rows = (sign * excess > 0) & np.isfinite(excess)
             if not rows.any():
                 continue
             if (key := (column, sign, of_masses)) not in self._variograms:
                 self._variograms[key] = self._variogram(*key)
-            distances = sign * excess[rows]
-            for axis, sizes in enumerate(self._variograms[key].T):
-                found[rows, axis] = np.interp(distances, _LAGS, sizes) * np.maximum(distances, 1)
+            (sizes, deviations), lags = self._variograms[key], sign * excess[rows]
+            # Past the longest lag, the drift grows in proportion to the distance.
+            drifts = [np.interp(lags, _LAGS, each) * np.maximum(lags, 1) for each in sizes.T]
+            found[:, rows] = np.transpose(drifts), np.transpose(drifts) / deviations
         return found
 
-    def _variogram(self, column: int, sign: int, of_masses: bool) -> Floats:
-        """The root mean square change over each lag, made increasing: shape (lags, p)."""
+    def _variogram(self, column: int, sign: int, of_masses: bool) -> _Variogram:
         model: Fit = self.model if of_masses else self.model.continuous
         law = model.predict_complete(self._moved_back(model, column, sign)).law
-        changes = _probit_changes(law, model) if of_masses else _quantile_changes(law)
-        sizes = np.maximum.accumulate(np.sqrt(np.mean(changes**2, axis=(0, 2))))
-        # A lull at the end need not last, so no shorter lag gets less than the last half's pace.
+        sizes, deviations = _of_probits(law, model) if of_masses else _of_quantiles(law)
+        # A lull at the end need not last, so no lag gets less than the pace over half the range.
+        sizes = np.maximum.accumulate(sizes)
         sizes = np.maximum(sizes, sizes[-2] * np.minimum(_LAGS / _LAGS[-2], 1)[:, None])
-        return sizes * (sizes[-1] > _LEAST_EFFECT + _NOISE / np.sqrt(len(model.sample)))
+        matters = sizes[-1] / deviations > _LEAST_EFFECT + _NOISE / np.sqrt(len(model.sample))
+        return _Variogram(sizes * matters, deviations)
 
     def _moved_back(self, model: Fit, column: int, sign: int) -> Query:
         """Rows near the end, each once for every lag."""
@@ -114,21 +117,22 @@ class Extrapolation:
         return Query(covariates, model.limits[rows], np.full(len(rows), -1))
 
 
-def _quantile_changes(law: Law) -> Floats:
-    """From each row's first law, in its standard deviations: shape (rows, lags, quantiles, p)."""
+def _of_quantiles(law: Law) -> _Variogram:
     assert isinstance(law, SeriesLaw)
     found = np.dstack([standard_quantiles(law, axis) for axis in range(len(law.maps))])
     found = found.reshape(_ROWS, len(_LAGS), *found.shape[1:])
-    deviations = (found[:, :1, -1:] - found[:, :1, :1]) / 2
-    return (found - found[:, :1]) / np.maximum(deviations, 1e-300)
+    deviations = np.ptp(found[:, 0], axis=1).mean(axis=0) / 2 + 1e-300
+    changes = (found - found[:, :1]) / deviations
+    return _Variogram(deviations * np.sqrt(np.mean(changes**2, axis=(0, 2))), deviations)
 
 
-def _probit_changes(law: Law, model: Fit) -> Floats:
-    """The same for a law with point masses: a normal law's shift moves its cdf's probits alike."""
+def _of_probits(law: Law, model: Fit) -> _Variogram:
+    """For a law with point masses. A normal law's shift moves the probits of its cdf as far."""
     points = np.quantile(model.responses[:, 0], [0.1, 0.5, 0.9], method="lower")
-    # The probability up to the greatest value is 1 everywhere, so that below it counts too.
-    below = law.cdf(points := np.tile(points, (len(law), 1)))
-    levels = np.hstack([below, below - law.pmf(points)])
+    points = np.tile(points, (len(law), 1))
+    # The probability up to the greatest value is always 1, so that below it counts too.
+    levels = np.hstack([law.cdf(points), law.cdf(points) - law.pmf(points)])
     probits = special.ndtri(np.clip(levels, _LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY))
-    probits = probits.reshape(_ROWS, len(_LAGS), -1, 1)
-    return np.abs(probits - probits[:, :1]).max(axis=2, keepdims=True)
+    probits = probits.reshape(_ROWS, len(_LAGS), -1)
+    changes = np.abs(probits - probits[:, :1]).max(axis=2, keepdims=True)
+    return _Variogram(np.sqrt(np.mean(changes**2, axis=0)), np.ones(1))

@@ -22,7 +22,7 @@ _OUT_OF_BAG_GAPS = 5
 class Adjustments(Rows):
     """What the model cannot see for itself. Both have shape (m, p)."""
 
-    drifts: Floats  # past the training range: how far y may have moved, in standard deviations
+    drifts: Floats  # past the training range: how far y may have moved, on the working scale
     constants: Floats  # the value that y always takes in the row's group, or NaN
 
     @property

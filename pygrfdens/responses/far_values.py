@@ -20,9 +20,11 @@ from pygrfdens.responses.skew_logistic import even_quantiles, robust_spread
 # Tukey's fences, in interquartile ranges past the quartiles. A component starts from rows past
 # the outer one, which one normal row in 400,000 passes, and may draw in those past the inner one.
 _INNER_FENCE, _OUTER_FENCE = 1.5, 3.0
-# In nats, what three parameters gain by chance. No more is asked, since a needless component
-# costs the log score about that, while a missing one costs the mean and variance dearly.
-_LEAST_TOTAL_GAIN = 1.5
+# In nats, what three parameters gain by chance. The BIC asks for log n times as much.
+_CHANCE_GAIN = 1.5
+# Half the variance of the logistic law. A component that adds as much need only beat chance: a
+# needless one costs the log score little, and a missing one costs the mean and variance dearly.
+_TELLING_VARIANCE = np.pi**2 / 6
 # A component must at least double the density where it lies, which earns log 2 − 1/2 nats for
 # each row there, or twice that for each of its own. Lesser misfits are left to the series.
 _LEAST_GAIN = 0.4
@@ -57,10 +59,8 @@ class FarValues(Rows):
         return Components(np.tile(self.weights, (len(unit), 1)), locations, unit * self.scales)
 
     def within(self, centre: Floats, scale: Floats, limits: Floats) -> Components:
-        """With weights that make up for what each row's bounds cut off."""
+        """With weights that make up for what each row's `limits` cut off."""
         found = self.components(centre, scale)
-        if np.isinf(limits).all():
-            return found
         lower, upper = special.stdtr(
             FREEDOM, (limits.T[..., None] - found.locations) / found.scales
         )
@@ -123,7 +123,7 @@ def fit_far_values(sample: HeldOut) -> tuple[FarValues | None, Floats]:
 
 
 def _best_component(tails: HeldOut, is_far_out: Flags, n_rows: int) -> FarValues | None:
-    best, best_gain = None, _LEAST_TOTAL_GAIN
+    best, best_gain = None, _CHANCE_GAIN
     for members, near in _windows(tails.residuals, is_far_out):
         # Without a centre the two units are one.
         for is_relative in (False, True) if np.ptp(tails.centre) else (False,):
@@ -138,7 +138,9 @@ def _best_component(tails: HeldOut, is_far_out: Flags, n_rows: int) -> FarValues
                 if gain < best_gain / 4:
                     break
             is_far = gain > _LEAST_GAIN * weight * n_rows and chances.sum() > _LEAST_ROWS
-            if is_far and gain > best_gain:
+            variance = np.sum(rows.weights * chances * rows.residuals**2) / n_rows
+            is_needed = variance > _TELLING_VARIANCE or gain > _CHANCE_GAIN * np.log(n_rows)
+            if is_far and is_needed and gain > best_gain:
                 best, best_gain = component, gain
     return best
 

@@ -87,9 +87,11 @@ class ResponseMap:
             seen = np.clip(centre + scale * self.residual_range, edges[:, :1], edges[:, 1:])
             if self.far_values:
                 median, unit = self._median_and_scale(location_scale)
-                far = self.far_values.within(median, unit, limits)
-                seen = _covering(seen, far, median)
-            room, edges = np.abs(edges - seen), np.where(is_open, seen, edges)
+                # At a hard edge of the sample, the tail's length is next to nothing.
+                outer = edges + SIGNS * FAR_REACH * self.tail_lengths * is_open
+                far = self.far_values.within(median, unit, outer)
+                seen = np.clip(_covering(seen, far, median), outer[:, :1], outer[:, 1:])
+            room, edges = np.maximum(SIGNS * (edges - seen), 0), np.where(is_open, seen, edges)
             natural = scale * self.reference.mills_ratio((edges - centre) / scale, SIGNS)
             lengths = np.minimum(natural, self.tail_lengths + room)
         lengths = np.minimum(lengths, 1.0 if self.logged else np.inf) * is_open

@@ -48,6 +48,14 @@ def test_a_bound_takes_none_of_the_share():
     assert below(row(found, limits=np.array([[-100, np.inf]])), -50) == pytest.approx(0.01, rel=0.1)
 
 
+def test_a_hard_edge_stays_hard():
+    working = np.where(IS_FAR, 20 * X[:, 1] - 100, CENTRE + SCALE * NOISE)
+    working[1:40:2] = np.linspace(-100, -99.9, 20)
+    found = fitted_map(working)
+    assert below(row(found), -50) == pytest.approx(0.03, rel=0.15)
+    assert below(row(found), -101) < 1e-4
+
+
 def test_normal_rows_and_a_lone_wild_value_get_no_component():
     working = CENTRE + SCALE * NOISE
     assert fitted_map(working).far_values is None
