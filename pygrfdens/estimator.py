@@ -364,7 +364,7 @@ class DensityForest(BaseEstimator):
         attributes = {name: v for name, v in vars(self).items() if name != "feature_names_in_"}
         attributes.update(
             _fitted=state,
-            _replicates=Replicates(state.model),
+            _replicates=Replicates(state.model, state.response),
             _computed={},
             n_basis_=plan.degree,
             n_estimators_=plan.n_trees,
@@ -400,7 +400,11 @@ class DensityForest(BaseEstimator):
 
     def _replicates_of(self, state: Fitted) -> Replicates:
         replicates = vars(self)["_replicates"]
-        return replicates if replicates.model is state.model else Replicates(state.model)
+        return (
+            replicates
+            if replicates.model is state.model
+            else Replicates(state.model, state.response)
+        )
 
     def _study(self, *asked: Any) -> Study:
         state = self._state

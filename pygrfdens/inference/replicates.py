@@ -8,7 +8,7 @@ from typing import Any
 
 from pygrfdens._runtime.language import literal
 from pygrfdens._runtime.parallel import Runner
-from pygrfdens._runtime.types import warn
+from pygrfdens._runtime.types import Floats, warn
 from pygrfdens.inference.bands import Band
 from pygrfdens.inference.isolation import Neighbourhoods
 from pygrfdens.inference.jackknife import Groups, Jackknife, Published
@@ -23,13 +23,15 @@ _LEAST_UNITS = 4
 class Replicates:
     """Two threads may each make the same replicates, which costs time and nothing else."""
 
-    def __init__(self, model: Fit) -> None:
+    def __init__(self, model: Fit, responses: Floats | None = None) -> None:
         self.model = model
+        # As observed, since the model's own have their heavy ties spread.
+        self.responses = model.responses if responses is None or model.censoring else responses
         self._halves: list[Fit] = []
         self._undersmoothed: list[Fit] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Replicates, (self.model,)
+        return Replicates, (self.model, self.responses)
 
     @property
     def uses_algorithm_2(self) -> bool:

@@ -129,8 +129,7 @@ class ConditionalDensity(Prediction):
         if self._population is not None or rows._is_one_new_row():
             return rows[0]
         mixture = AverageLaw(rows._law, shares[kept], self._threads)
-        model = self._replicates.model
-        population = Population(model, rows._query, mixture, self._axis, self._runner)
+        population = Population(self._replicates, rows._query, mixture, self._axis, self._runner)
         return replace(rows[0], _law=mixture, _axis=None, _population=population)
 
     def prediction_interval(self, level: float = 0.9) -> Floats:

@@ -178,6 +178,16 @@ def test_point_masses_are_counted_exactly(quick, frame, point_masses):
     assert middle == pytest.approx(two_samples(y, treated, np.median), abs=0.08)
 
 
+def test_ties_that_the_density_smooths_over_add_no_noise(quick, frame):
+    y, treated = frame["y"].to_numpy()[:200] > 0, frame["treated"].to_numpy()[:200]
+    with pytest.warns(DensityWarning, match="point mass"):
+        model = quick(point_masses=None, n_estimators=20).fit(1.0 * treated[:, None], y)
+    sides = pickle.loads(pickle.dumps([model.predict_density([[arm]] * 2) for arm in (1, 0)]))
+    found = contrast(*(side.average() for side in sides), of="mean")
+    expected = np.hypot(stats.sem(y[treated]), stats.sem(y[~treated]))
+    assert found["std_error"][0] == pytest.approx(expected, rel=0.05)
+
+
 def test_hypotheses_about_the_whole_curve(model, by_age):
     assert max(by_age.test("zero"), by_age.test("negative")) < 1e-6
     assert min(by_age.test("positive"), by_age.test("constant")) > 0.1

@@ -29,6 +29,7 @@ from pygrfdens.inference.populations.calibration import (
 from pygrfdens.inference.populations.features import ROWS_AT_ONCE, WeightedRows
 from pygrfdens.inference.populations.influence import Influence
 from pygrfdens.inference.populations.targets import Target
+from pygrfdens.inference.replicates import Replicates
 from pygrfdens.inference.terms import Term
 from pygrfdens.laws.average import AverageLaw, thin
 from pygrfdens.laws.base import Law
@@ -47,12 +48,14 @@ class Training(NamedTuple):
     """A model, and the out-of-bag laws of one response for all its rows."""
 
     model: Fit
+    responses: Floats
     laws: Law
     axis: int
     runner: Runner
 
     @classmethod
-    def of(cls, model: Fit, axis: int, runner: Runner) -> Training:
+    def of(cls, replicates: Replicates, axis: int, runner: Runner) -> Training:
+        model, responses = replicates.model, replicates.responses[:, axis]
         if model.plan.n_deleted_sets:
             raise ValueError(
                 "jackknife='paper' gives errors for rows, and not for an average() or an effect. "
@@ -61,7 +64,7 @@ class Training(NamedTuple):
         if model.censoring:
             raise ValueError("Populations of a censored response have no standard errors yet.")
         query = model.query(np.arange(len(model.sample)))
-        return cls(model, predict_one(model, query, axis, runner), axis, runner)
+        return cls(model, responses, predict_one(model, query, axis, runner), axis, runner)
 
     @property
     def groups(self) -> Ints:
@@ -73,7 +76,7 @@ class Training(NamedTuple):
 
     def observed(self, cells: Cells, rows: Ints, fitted: Floats) -> Floats:
         """What these rows show of their cdfs, whose `fitted` values are given: (rows, cells)."""
-        return cells.observed(self.model.responses[rows, self.axis])
+        return cells.observed(self.responses[rows])
 
 
 def predict_one(fit: Fit, query: Query, axis: int, runner: Runner) -> Law:
@@ -135,7 +138,7 @@ def one_step(training: Training, target: Target, shares_rows: bool = False) -> O
     shares = target.weights[positive] / target.weights[positive].sum()
     cells = Cells.of(
         AverageLaw(target.laws[positive], shares, training.runner.threads),
-        training.model.responses[rows, training.axis],
+        training.responses[rows],
         effective_size(np.bincount(numbers, calibration.weights)),
     )
     left = calibration.residual_shares(numbers)

@@ -18,6 +18,7 @@ from pygrfdens.inference.populations.targets import (
     differing,
     find_origins,
 )
+from pygrfdens.inference.replicates import Replicates
 from pygrfdens.laws.average import AverageLaw
 from pygrfdens.models.base import Fit
 from pygrfdens.models.sample import Query
@@ -27,14 +28,18 @@ from pygrfdens.models.sample import Query
 class Population:
     """All that a band needs is worked out on first request, and never stored."""
 
-    model: Fit
+    replicates: Replicates
     query: Query
     mixture: AverageLaw
     axis: int | None
     runner: Runner
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Population, (self.model, self.query, self.mixture, self.axis, self.runner)
+        return Population, (self.replicates, self.query, self.mixture, self.axis, self.runner)
+
+    @property
+    def model(self) -> Fit:
+        return self.replicates.model
 
     @cached_property
     def overlap(self) -> Overlap:
@@ -43,7 +48,7 @@ class Population:
     @cached_property
     def one_step(self) -> OneStep:
         sample, weights, covariates = self.model.sample, self.mixture.weights, self.query.covariates
-        training = Training.of(self.model, self.axis or 0, self.runner)
+        training = Training.of(self.replicates, self.axis or 0, self.runner)
         if self.query.rows.min() >= 0:
             origins, laws = Origins(self.query.rows, np.arange(len(sample))), self.mixture.parts
         else:

@@ -22,6 +22,7 @@ from pygrfdens.inference.populations.targets import (
     comparable_rows,
     find_origins,
 )
+from pygrfdens.inference.replicates import Replicates
 from pygrfdens.laws.base import Law
 from pygrfdens.models.fitted import Fitted
 from pygrfdens.models.sample import Query
@@ -39,6 +40,7 @@ class Counterfactuals:
     """Of the user's training rows with their weights, or of the rows of X."""
 
     fitted: Fitted
+    replicates: Replicates
     position: int  # of the covariate
     X: Any
     runner: Runner
@@ -71,7 +73,7 @@ class Counterfactuals:
 
     @cached_property
     def training(self) -> Training:
-        return Training.of(self.fitted.model, 0, self.runner)
+        return Training.of(self.replicates, 0, self.runner)
 
     @cached_property
     def origins(self) -> Origins:

@@ -128,7 +128,7 @@ class Study:
             )
         Band.read(self.level, self.uniform, False, "auto")
         values = read_values(fitted.schema, fitted.model.sample, self._position, between)
-        worlds = Counterfactuals(fitted, self._position, X, self.runner)
+        worlds = Counterfactuals(fitted, self.replicates, self._position, X, self.runner)
         if X is None:
             last = self.kept.get("counterfactuals", worlds)
             worlds = last if last.serves(fitted, self._position, self.runner) else worlds

@@ -33,6 +33,7 @@ def write(attributes: State) -> Stored:
     runner, population = attributes["_runner"], attributes["_population"]
     return {
         "model": ANY_MODEL.write(attributes["_replicates"].model),
+        "observed": REALS.write(attributes["_replicates"].responses),
         "rows": _ROWS.write(attributes["_query"]),
         "responses": list(attributes["_names"]),
         "covariates": list(attributes["_covariates"]),
@@ -45,7 +46,9 @@ def write(attributes: State) -> Stored:
 
 def read(stored: Stored) -> State:
     fit, query = ANY_MODEL.read(stored["model"]), _ROWS.read(stored["rows"])
-    replicates = Replicates(fit)
+    replicates = Replicates(
+        fit, None if stored["observed"] is None else REALS.read(stored["observed"])
+    )
     runner, population = Runner(stored["n_jobs"], stored["progress"]), None
     densities: Law
     if stored["population"] is None:
@@ -82,6 +85,7 @@ def from_version_1(stored: Stored) -> None:
 
 def from_version_2(stored: Stored) -> None:
     model_from_version_2(stored["model"])
+    stored["observed"] = None
     sample.query_from_version_2(stored["rows"])
     if stored["population"]:
         sample.query_from_version_2(stored["population"]["rows"])
@@ -96,4 +100,4 @@ def _read_population(stored: Stored, replicates: Replicates, runner: Runner) -> 
     query, threads = _ROWS.read(stored["rows"]), replace(runner, local=True)
     laws = replicates.model.predict(query, threads).law.marginal(stored["axis"] or 0)
     mixture = AverageLaw(laws, REALS.read(stored["weights"]), threads)
-    return Population(replicates.model, query, mixture, stored["axis"], runner)
+    return Population(replicates, query, mixture, stored["axis"], runner)
