@@ -27,6 +27,8 @@ from pygrfdens.predictions import diagnostics
 from pygrfdens.predictions.conditional import ConditionalDensity
 from pygrfdens.predictions.effects.estimation import Study
 from pygrfdens.predictions.effects.result import Effects
+from pygrfdens.predictions.explanations.result import Explanation, explain
+from pygrfdens.predictions.explanations.shapley import require_mixable
 from pygrfdens.predictions.joint import JointDensity
 from pygrfdens.predictions.plots import plotting
 from pygrfdens.predictions.profiles import profile
@@ -244,6 +246,28 @@ class DensityForest(BaseEstimator):
         given them. Structure is the rest. The arguments are as in `effect`.
         """
         return self._study(covariate, of, grid, level, uniform).decompose_gap(between)
+
+    def explain(
+        self,
+        X: Any,
+        of: Any = "mean",
+        grid: Any = None,
+        *,
+        response: Any = None,
+        n_background: int | str = "auto",
+    ) -> Explanation:
+        """Each covariate's Shapley contribution to a quantity of each row's law.
+
+        A row's contributions add up to its prediction less the baseline, which is the mean
+        prediction of `n_background` training rows that stand for them all. More are slower and
+        more precise; "auto" takes from 256 for one row of X down to 8 for many. `of` and `grid` are
+        as in `ConditionalDensity.std_error`, and `response` chooses one of several.
+        """
+        state, axis = self._state, self._axis(response)
+        require_mixable(state)
+        X = materialise(X, state.schema.names)
+        densities = self._marginal(state, state.query(X), axis)
+        return explain(state, X, densities, axis, of, grid, n_background)
 
     def forest_weights(self, X: Any) -> sparse.csr_array:
         """Each training row's weight ωᵢ(x) for each row of X: sparse (m, n), rows summing to 1."""

@@ -99,6 +99,11 @@ class Fitted:
         order = np.argsort(np.argsort(~self.used, kind="stable"))
         return self._adjusted(self._checked(Query.join([query, self.idle])[order]))
 
+    def made_up_query(self, covariates: Floats, limits: Floats, unseen: Flags) -> Query:
+        """For mixtures of rows that have already been checked, and warned of."""
+        query = Query(covariates, limits, np.full(len(covariates), -1))
+        return self._adjusted(self.model.sample.mark_unknowns(query, unseen))
+
     def observed(self, X: Any, y: Any, n_rows: int) -> Observations:
         """New responses, in the fitted order."""
         if censored := read_censored(X, y, n_rows):

@@ -25,12 +25,15 @@ from pygrfdens.laws.base import Law
 from pygrfdens.models.continuous import ForestModel
 from pygrfdens.models.likelihood import log_likelihood
 from pygrfdens.models.sample import Query
+from pygrfdens.predictions import display
 from pygrfdens.predictions.follow_up import FollowUp
 
 # Numbers in one answer: 8 GB.
 MAX_CELLS = 1_000_000_000
 # Densities that one task evaluates, in some milliseconds.
 _CELLS_PER_TASK = 100_000
+# What a notebook shows at a glance.
+_ROWS_SHOWN, _LEVELS_SHOWN = 5, (0.05, 0.5, 0.95)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,7 +72,19 @@ class Prediction(Versioned):
         return self
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(self._names)} | x; {len(self)} rows)"
+        rows = f"{len(self):,} row{'s' * (len(self) != 1)}"
+        rows += "" if self._population is None else ", averaged over a population"
+        return f"{type(self).__name__}({', '.join(self._names)} | x; {rows})"
+
+    def _repr_html_(self) -> str:
+        """The first rows' quantiles, which need no refit and are finite under any tail."""
+        shown = self._law[np.arange(min(len(self), _ROWS_SHOWN))]
+        table: dict[str, Any] = {"row": np.arange(len(shown))}
+        for axis, name in enumerate(self._names if len(shown) else ()):
+            found = shown.marginal(axis).quantile(shown.tiled(np.array(_LEVELS_SHOWN)))
+            labels = (f"{name}: {level:.0%}" for level in _LEVELS_SHOWN)
+            table |= dict(zip(labels, found.T, strict=True))
+        return display.as_html(repr(self), pl.DataFrame(table), len(self))
 
     def _evaluate(
         self, function: Callable[[Law, Floats], Floats], grid: Floats, cost: int = 1

@@ -49,8 +49,8 @@ class _Checked:
             row, column = np.argwhere(is_bad)[0]
             raise ValueError(
                 f"{what} returned {is_bad.sum()} non-finite value(s)"
-                f"{'' if law is self.rows._law else ' on a replicate of the fit'}, first for row "
-                f"{spelled(str(row), str(row + 1))} at {points[row, column]:g}. Keep "
+                f"{'' if law is self.rows._law else ' on a replicate or a mixed row'}, first for "
+                f"row {spelled(str(row), str(row + 1))} at {points[row, column]:g}. Keep "
                 f"{named('grid')} where it is defined, away from where the density vanishes."
             )
         return values.astype(np.float64)

@@ -104,6 +104,19 @@ def ask_effect(
         return as_data(getattr(handle.model, method)(**arguments))
 
 
+def ask_explanation(
+    handle: Handle, rows: dict[str, Any], arguments: list[Any], size: Any, progress: bool | str
+) -> dict[str, Any]:
+    with _serving(handle.model, rows["bounds"], progress):
+        found = handle.model.explain(
+            rows["covariates"],
+            *with_functions(arguments),
+            response=rows["margin"],
+            n_background=size,
+        )
+    return {"table": found.to_polars(), "background": found.background(), "of": found._quantity}
+
+
 def _predicted(
     model: DensityForest,
     progress: bool | str,

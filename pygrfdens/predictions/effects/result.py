@@ -15,6 +15,7 @@ from pygrfdens._runtime.types import Floats
 from pygrfdens.inference.bands import Band
 from pygrfdens.inference.populations.differences import Joint
 from pygrfdens.inference.populations.hypotheses import HYPOTHESES, limits, p_value, t_ratios
+from pygrfdens.predictions import display
 from pygrfdens.predictions.plots import effects as plots
 
 if TYPE_CHECKING:
@@ -111,6 +112,12 @@ class Effects:
 
     def __repr__(self) -> str:
         return self._printed(_PRINTED_LINES)
+
+    def _repr_html_(self) -> str:
+        table = self._table.drop("at") if self._table["at"].has_nulls() else self._table
+        return display.as_html(
+            f"{self._about['title']}; {self._caption}", table, most=_PRINTED_LINES
+        )
 
     @property
     def _caption(self) -> str:

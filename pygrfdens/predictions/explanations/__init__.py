@@ -1,0 +1,1 @@
+"""Shapley contributions of the covariates to any quantity of a row's law."""
