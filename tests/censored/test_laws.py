@@ -146,3 +146,18 @@ def test_only_answers_past_the_follow_up_draw_a_warning(forest):
         with pytest.warns(DensityWarning, match="2 of 2 row.*follow-up.*restricted_mean"):
             ask()
     assert np.isfinite(law.var()).all()
+
+
+def test_an_effect_that_the_fit_misses_is_recovered(forest):
+    rng = np.random.default_rng(0)
+    treated = rng.random(3000) < 0.5
+    time, stop = rng.exponential(1 + 0.6 * treated), rng.exponential(2 - treated)
+    # No tree can split and there is no centre, so the fit itself knows of no effect.
+    with pytest.warns(DensityWarning, match="No tree could split"):
+        blind = forest(center=False, min_samples_leaf=3000).fit(
+            {"treated": treated}, Censored(np.minimum(time, stop), time <= stop)
+        )
+    found = blind.effect("treated", "restricted_mean", [1.5]).to_polars().row(0, named=True)
+    truth = np.diff([mean * stats.expon(scale=mean).cdf(1.5) for mean in (1, 1.6)])[0]
+    assert found["estimate"] == pytest.approx(truth, abs=0.05)
+    assert 0.018 < found["std_error"] < 0.03

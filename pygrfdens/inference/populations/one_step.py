@@ -26,6 +26,7 @@ from pygrfdens.inference.populations.calibration import (
     effective_size,
     totals,
 )
+from pygrfdens.inference.populations.censored import PseudoObservations
 from pygrfdens.inference.populations.features import ROWS_AT_ONCE, WeightedRows
 from pygrfdens.inference.populations.influence import Influence
 from pygrfdens.inference.populations.targets import Target
@@ -61,8 +62,6 @@ class Training(NamedTuple):
                 "jackknife='paper' gives errors for rows, and not for an average() or an effect. "
                 "Fit with jackknife='groups'."
             )
-        if model.censoring:
-            raise ValueError("Populations of a censored response have no standard errors yet.")
         query = model.query(np.arange(len(model.sample)))
         return cls(model, responses, predict_one(model, query, axis, runner), axis, runner)
 
@@ -73,10 +72,6 @@ class Training(NamedTuple):
     @property
     def n_groups(self) -> int:
         return min(self.model.sample.n_units, _MOST_GROUPS)
-
-    def observed(self, cells: Cells, rows: Ints, fitted: Floats) -> Floats:
-        """What these rows show of their cdfs, whose `fitted` values are given: (rows, cells)."""
-        return cells.observed(self.responses[rows])
 
 
 def predict_one(fit: Fit, query: Query, axis: int, runner: Runner) -> Law:
@@ -199,8 +194,12 @@ def _residual_terms(
     groups, design = training.groups[rows], calibration.design
     sums, parts = np.zeros(width), np.zeros((training.n_groups, width))
     moments = np.zeros((design.shape[1], width))
-    blocks = chunks(len(rows), ROWS_AT_ONCE)
-    sides = training.runner.threads.map(_sides, (training, cells), [rows[own] for own in blocks])
+    blocks, censoring = chunks(len(rows), ROWS_AT_ONCE), training.model.censoring
+    pseudo = None
+    if censoring:
+        pseudo = PseudoObservations.fit(training.laws, censoring, cells, rows, calibration.tilted)
+    tasks = [rows[block] for block in blocks]
+    sides = training.runner.threads.map(_sides, (training, cells, pseudo), tasks)
     for block, values in zip(blocks, sides, strict=True):
         sums += np.einsum("i,ik->k", calibration.weights[block], values)
         moments += dots(design[block].T * calibration.tilted[block], values.T)
@@ -219,11 +218,12 @@ def _residual_terms(
     return sums, parts, slopes, coefficient
 
 
-def _sides(job: tuple[Training, Cells], rows: Ints) -> Floats:
+def _sides(job: tuple[Training, Cells, PseudoObservations | None], rows: Ints) -> Floats:
     """The observed cdfs, and beside them the fitted ones."""
-    training, cells = job
+    training, cells, pseudo = job
     fitted = cells.knots.levels(training.laws[rows])
-    return np.hstack([training.observed(cells, rows, fitted), fitted])
+    observed = pseudo(rows, fitted) if pseudo else cells.observed(training.responses[rows])
+    return np.hstack([observed, fitted])
 
 
 def _population_terms(
