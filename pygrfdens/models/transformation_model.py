@@ -35,8 +35,9 @@ _LOGISTIC = SkewLogistic(skew=0.0, tail=1e6)
 _LINEAR_TURNS = 3
 # A larger multiplier says that the trees were grown for far more noise than they left.
 _MOST_MULTIPLIER = 1.3
-# What a centre or a scale must gain on held-out rows, in nats over all of them, as by the AIC.
-_LEAST_GAIN = 2.0
+# What a centre or a scale must gain on held-out rows, in nats a row and beyond a standard error,
+# as for an uncensored response. One that is kept by chance moves some rows' curves far.
+_LEAST_GAIN = 0.002
 # As for an uncensored response, an odd x must not blow the scale up.
 _LOG_SCALES = np.array([-2.0, 2.0])
 
@@ -133,7 +134,9 @@ class TransformationModel:
 
     def _gains(self, before: _Parts, after: _Parts) -> bool:
         gains = after.spline.log_likelihoods - before.spline.log_likelihoods
-        return bool(np.sum(self.sample.weights * gains) > _LEAST_GAIN)
+        shares = self.sample.weights / self.sample.weights.sum()
+        mean = np.sum(shares * gains)
+        return bool(mean > np.sum((shares * (gains - mean)) ** 2) ** 0.5 + _LEAST_GAIN)
 
     def _transformed(self, parts: _Parts) -> Transformed:
         transformation, weights = parts.spline.transformation, self.sample.weights

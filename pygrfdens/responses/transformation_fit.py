@@ -24,6 +24,8 @@ _STIFFNESSES = (3000.0, 300.0, 30.0, 3.0, 0.0)
 _LEAST_KNOTS, _MOST_KNOTS = 4, 20
 # Of the knots' range. Nearer ones would only repeat each other.
 _LEAST_GAP = 0.003
+# Times its narrower neighbour. An interval so wide is cut in four.
+_WIDE = 3.0
 # The slopes stay within this many powers of e of their first value, so that nothing overflows.
 _REACH = 30.0
 
@@ -38,6 +40,10 @@ def first_transformation(observed: Observations, origin: float | None) -> Transf
     knots = np.quantile(ends, levels[::2] if len(closed) else levels, method="lower")
     closed_knots = np.quantile(closed, levels, method="lower") if len(closed) else closed
     knots = np.unique([*knots, *closed_knots, ends.max()])
+    # Quantiles leave no knot between two modes, where h must lie flat.
+    widths = np.diff(knots)
+    wide = np.flatnonzero(widths[1:-1] > _WIDE * np.minimum(widths[:-2], widths[2:])) + 1
+    knots = np.union1d(knots, knots[wide, None] + widths[wide, None] * np.array([1, 2, 3]) / 4)
     is_apart = np.diff(knots, append=np.inf) > _LEAST_GAP * np.ptp(knots)
     knots = np.union1d(knots[:1], knots[is_apart])
     slope = np.pi / np.sqrt(3) / ends.std()

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from pygrfdens._runtime.language import spelled
 from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.types import Flags, Floats
 from pygrfdens.data import TrainingData
@@ -53,7 +54,11 @@ class Problem:
     def obstacle(self) -> str | None:
         """What the user must change before a point mass can have a probability."""
         if len(self.data.response_names) > 1:
-            return "To give it a probability, fit that response alone."
+            censored = spelled("Censored(time, event)", "Surv(time, event)")
+            return (
+                "To give it a probability, fit that response alone. If it marks the events of a "
+                f"censored time, give y as {censored}."
+            )
         if self.settings.asked.deletion[1]:
             return "To give it a probability, use point_masses with jackknife='groups'."
         if self.sample.n_units < LEAST_UNITS_FOR_MASSES:
