@@ -7,17 +7,22 @@ PYTEST := OPENBLAS_NUM_THREADS=1 "$(BIN)/python" -m pytest
 PIP := .venv/bin/python -m pip install --quiet --no-compile -c .ci/constraints.txt
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo gallery test test-python test-r test-old-processor
+.PHONY: demo docs examples test test-python test-r test-old-processor
 .PHONY: lint lint-python lint-r r-packages kernels
 
 # The demo needs neither R nor the test tools, so it has a small environment of its own.
 demo: .venv-demo/installed
 	.venv-demo/bin/python vignettes/demo.py
 
-gallery: .venv/installed
-	cd docs/img && for name in demo tour labour_supply unemployment wage_gap timber; do \
+docs: .venv/python-packages
+	"$(BIN)/mkdocs" build
+
+# Writes today's output and pictures into the manual. The tests only run its examples.
+examples: .venv/python-packages
+	"$(BIN)/python" docs/tools/examples.py docs/*.md
+	cd docs/img && for name in demo unemployment wage_gap timber; do \
 		MPLBACKEND=Agg "$(BIN)/python" ../../vignettes/$$name.py || exit 1; done
-	rm docs/img/tour.grfdens docs/img/timber_clusters.png
+	rm docs/img/timber_clusters.png
 
 test:
 	@$(MAKE) --no-print-directory --jobs test-python test-r test-old-processor
@@ -51,7 +56,7 @@ r-packages:
 
 .venv/python-packages: pyproject.toml .ci/constraints.txt
 	test -x .venv/bin/python || $(PYTHON) -m venv .venv
-	$(PIP) -e ".[test]"
+	$(PIP) -e ".[test,docs]"
 	touch $@
 
 # rpy2 alone waits for R, against which it is compiled.

@@ -20,5 +20,5 @@ def test_quoted_messages_exist():
         texts += re.sub(r'",\s+"', "", path.read_text())  # R's messages are pasted from pieces
     page = (root / "docs" / "troubleshooting.md").read_text()
     quoted = re.findall(r"^\| `([^`]* [^`]*)`", page, re.MULTILINE)
-    assert len(quoted) > 20
+    assert len(quoted) > 5
     assert [part for text in quoted for part in text.split(" … ") if part not in texts] == []

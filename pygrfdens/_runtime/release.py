@@ -1,3 +1,3 @@
 """The release's number, for the build and for whatever the package stores."""
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"
