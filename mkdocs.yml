@@ -2,7 +2,9 @@ site_name: pygrfdens
 site_description: Conditional densities with standard errors, for Python and R
 site_dir: build/site
 strict: true
-exclude_docs: tools/
+exclude_docs: |
+  *.py
+  __pycache__/
 not_in_nav: source/
 hooks: [docs/tools/hooks.py]
 
@@ -12,12 +14,15 @@ validation:
   anchors: warn
 
 theme:
-  name: material
-  font: false
-  palette: {primary: teal}
-  features: [navigation.sections, navigation.footer, content.code.copy]
+  name: readthedocs
+  highlightjs: false # it would come from another host; Pygments colours the code
+  navigation_depth: 3
+extra_css: [tools/style.css]
 
-markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences, toc: {permalink: true}]
+markdown_extensions:
+  - pymdownx.highlight: {noclasses: true, pygments_style: friendly}
+  - pymdownx.superfences
+  - toc: {permalink: true}
 
 plugins:
   - search

@@ -58,16 +58,19 @@ _COMPUTED_ON_USE = ("oob_score_", "feature_importances_")
 class DensityForest(BaseEstimator):
     """Conditional densities f(y | x) by a generalized random forest, with standard errors.
 
-    An honest forest estimates the Legendre moments of y given x, and an exponential series turns
-    them into a density (Zincenko, arXiv:2309.13251). Settings left at "auto" are chosen by
-    out-of-bag log density. `DensityForest.paper()` is the estimator as published.
+    Cross-fitted regressions predict the location and spread of y. An honest forest estimates the
+    Legendre moments of what is left, and an exponential series turns them into a density (Zincenko,
+    arXiv:2309.13251). Settings left at "auto" are chosen by out-of-bag log density, around those
+    that you fix. `DensityForest.paper()` is the estimator as published.
+
+    In shapes, m counts the new rows, n the training rows and p the responses.
 
     Parameters
     ----------
     n_basis : int or "auto"
         Legendre terms J, at most 30. With 2 or 3 responses, the total degree: at most 10 or 8.
     n_estimators : int or "auto"
-        Trees, N. "auto" falls from 2,000 on small tables to a few hundred on the largest.
+        Trees N, at most 100,000. "auto" falls from 2,000 on small tables to 300 on the largest.
     max_samples : int or float
         Rows per tree, s, as a count or a fraction. Half choose the splits, half fill the leaves.
         With clusters, that share of the clusters is drawn.
@@ -76,16 +79,19 @@ class DensityForest(BaseEstimator):
     min_split_fraction : float
         Least share of the parent's rows in a child, α.
     mean_features : float or "auto"
-        Mean of the Poisson number of covariates tried at a split.
+        Mean of the Poisson number of covariates tried at a split. "auto" is min(d, 20 + √d).
     split : "mu" or "theta"
         Whether splits seek differences in the moments or in the series' coefficients.
     parent_node : dict, (d, 2) array, pair or None
-        The box of covariates that trees start from, as in {"age": (20, 60)}.
+        The box of covariates that trees start from, as in {"age": (20, 60)}. New rows must lie
+        in it.
     support : "auto" or (lower, upper)
         Bounds of y, in its units. Each is a number, None for no bound, a function of X, "min" or
-        "max", or a `QuadraticBoundary`. With several responses, also a list of pairs.
+        "max", or a `QuadraticBoundary`. "auto" leaves both ends open. With several responses, also
+        a list of pairs.
     transform : "auto", "log" or None
-        Whether to fit on the log scale. With several responses, also a list.
+        Whether to fit on the log scale. Answers stay in units of y. With several responses, also a
+        list.
     center : "auto", True or False
         Whether to subtract a cross-fitted conditional mean (and divide by a scale, if it helps).
     penalty : float or "auto"
@@ -93,6 +99,7 @@ class DensityForest(BaseEstimator):
     point_masses : "auto", "all", list of numbers or None
         Values of y that get a probability of their own, such as zeros or a cap. "auto" finds them
         when the rest of y is continuous, "all" treats y as discrete, and None smooths over ties.
+        A Boolean, two-valued or ordered y is discrete under "auto" too.
     jackknife : "groups" or "paper"
         "paper" is Algorithm 2 as published, whose errors are many times too large.
     n_deleted, n_deleted_sets : int or None
@@ -101,16 +108,19 @@ class DensityForest(BaseEstimator):
         Threads, which results do not depend on. -1 is all cores. So is None, unless OMP_NUM_THREADS
         or an enclosing joblib pool leaves fewer.
     random_state : int, NumPy generator or None
+        The seed of every random draw.
     progress : "auto", True or False
         Whether work that takes over two seconds shows a bar; "auto" in terminals and notebooks.
 
     Attributes
     ----------
-    n_basis_, n_estimators_, min_samples_leaf_, mean_features_, penalty_, transform_, center_
-        The settings in force. With several responses the last two are tuples.
+    n_basis_, n_estimators_, min_samples_leaf_, mean_features_, penalty_ : number
+        The settings in force.
+    transform_, center_ : str, None or bool
+        Those in force; tuples for several responses.
     point_masses_ : array
         The values in force, ascending. For a discrete y, those seen in training.
-    n_features_in_, feature_names_in_
+    n_features_in_, feature_names_in_ : int, array
         The number of covariates and, if X had them, their names.
     """
 
@@ -159,15 +169,20 @@ class DensityForest(BaseEstimator):
 
     @classmethod
     def paper(cls, **overrides: Any) -> Self:
-        """The published estimator, for y in [0, 1], with any settings overridden."""
+        """The published estimator, for y in [0, 1], with any settings overridden.
+
+        It has `n_basis=8`, `n_estimators=2240`, `max_samples=0.2`, `min_samples_leaf=10`,
+        `mean_features=5`, `split="theta"` and `support=(0, 1)`, and no transform, centre, penalty
+        or point masses.
+        """
         return cls(**_PAPER | overrides)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, clusters: Any = None) -> Self:
         """Fit to a frame or array X. A failed or interrupted fit keeps the earlier model.
 
         `y`, `sample_weight` and `clusters` are each a vector or the name of a column of X, which
-        is then no covariate. `y` may also be 2 or 3 columns or names. Rows of one cluster may be
-        dependent.
+        is then no covariate. `y` may also be 2 or 3 columns or names, or a `Censored`. Rows of one
+        cluster may be dependent.
         """
         settings = self.get_params(deep=False)
         return self._adopt(recipe.fit(settings, X, y, sample_weight, clusters, self._runner))
@@ -288,7 +303,10 @@ class DensityForest(BaseEstimator):
 
     @property
     def feature_importances_(self) -> Floats:
-        """Shares of the out-of-bag log density lost by shuffling each covariate; on first use."""
+        """Shares of the out-of-bag log density lost by shuffling each covariate.
+
+        They are computed on first use, and are all 0 if nothing is lost.
+        """
         return self._once(diagnostics.importances).copy()
 
     def summary(self) -> str:

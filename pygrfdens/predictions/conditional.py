@@ -49,8 +49,8 @@ class ConditionalDensity(Prediction):
     """The estimated distribution of y for each of m rows, in the units of y.
 
     A `grid` is g values for all rows, or an (m, g) array that gives each row its own; results
-    have shape (m, g). Where it may be None, each row gets 101 points that follow its mass.
-    `len()` counts the rows, and `[]` selects some.
+    have shape (m, g). Where it may be None, each row gets 101 points over 99.6% of its mass.
+    `len()` counts the rows, and `[]` takes an integer, slice, list or mask.
     """
 
     def pdf(self, grid: Any) -> Floats:
@@ -82,7 +82,7 @@ class ConditionalDensity(Prediction):
         return self._value("quantile", read_levels(self, levels))
 
     def mean(self) -> Floats:
-        """Shape (m,)."""
+        """The mean: shape (m,)."""
         return self._value("mean", np.zeros((len(self), 1)))[:, 0]
 
     def restricted_mean(self, horizon: Any) -> Floats:
@@ -90,16 +90,16 @@ class ConditionalDensity(Prediction):
         return self._value("restricted_mean", one_for_each(self, "horizon", horizon)[:, None])[:, 0]
 
     def var(self) -> Floats:
-        """Shape (m,)."""
+        """The variance: shape (m,)."""
         self._warn_if_hidden(None, np.zeros((len(self), 1)))
         return self._summary(methodcaller("variance"), NODES)
 
     def std(self) -> Floats:
-        """Shape (m,)."""
+        """The standard deviation: shape (m,)."""
         return np.sqrt(self.var())
 
     def median(self) -> Floats:
-        """Shape (m,)."""
+        """The median: shape (m,)."""
         return self.quantile(0.5)[:, 0]
 
     def mode(self) -> Floats:
@@ -151,8 +151,8 @@ class ConditionalDensity(Prediction):
     def std_error(self, grid: Any = None, of: Any = "pdf") -> Floats:
         """The sampling error of the quantity that `of` names.
 
-        "pdf", "pmf", "cdf" and "sf" take values of y, "quantile" takes levels, and "mean", "std"
-        and "gini" take no grid.
+        "pdf", "pmf", "cdf", "sf" and "hazard" take values of y, "quantile" takes levels,
+        "restricted_mean" takes horizons, and "mean", "std" and "gini" take no grid.
         `of` may also be a function `f(densities, grid)` that returns shape (m, g). The error
         is shaped like the quantity itself. It does not include smoothing bias.
         """
@@ -217,7 +217,10 @@ class ConditionalDensity(Prediction):
         """Draw each row's density with its confidence band; `level=None` leaves the bands out.
 
         Point masses are drawn as stems. `of` draws another quantity, as in `confidence_band`, and
-        `minus` the `contrast` with those densities.
+        `minus` the `contrast` with those densities. A plot holds up to 20 rows.
+
+        Without a `grid`, tails too low to see are left out, and a positive, skewed y gets a log
+        axis. The curve is then y f(y | x), the density of log y, so that area is still probability.
         """
         sides: list[Prediction] = [self] if minus is None else paired(self, minus)
         names = plotting.curve_labels(labels, len(sides[0]))
