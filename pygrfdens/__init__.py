@@ -10,6 +10,7 @@ from pygrfdens.estimator import DensityForest, load
 from pygrfdens.predictions.conditional import ConditionalDensity
 from pygrfdens.predictions.contrast import contrast
 from pygrfdens.predictions.effects.result import Effects
+from pygrfdens.predictions.explanations.result import Explanation
 from pygrfdens.predictions.joint import JointDensity
 from pygrfdens.responses.boundary import QuadraticBoundary
 
@@ -20,6 +21,7 @@ __all__ = [
     "DensityForest",
     "DensityWarning",
     "Effects",
+    "Explanation",
     "JointDensity",
     "QuadraticBoundary",
     "contrast",

@@ -61,7 +61,10 @@ def test_large_data(run):
 
 
 def test_every_page_with_an_example_is_run():
-    pages = {page.stem for page in DOCS.glob("*.md") if examples["EXAMPLE"].search(page.read_text())}
+    pages = {
+        page.stem for page in DOCS.glob("*.md") if examples["EXAMPLE"].search(page.read_text())
+    }
+    pages -= {"r"}  # needs R, so it is among the cross-language tests
     assert {page for page in pages if f"test_{page.replace('-', '_')}" not in globals()} == set()
 
 
@@ -75,4 +78,4 @@ def test_every_setting_and_method_has_a_docstring():
     assert set(forest().get_params()) - set(re.findall(r"\w+", forest.__doc__)) == set()
     for kind in filter(inspect.isclass, (getattr(pygrfdens, name) for name in pygrfdens.__all__)):
         members = {name: getattr(kind, name) for name in vars(kind) if not name.startswith("_")}
-        assert [name for name, member in members.items() if not member.__doc__] == []
+        assert [n for n, member in members.items() if not member.__doc__] == []
