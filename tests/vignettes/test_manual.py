@@ -77,5 +77,5 @@ def test_every_setting_and_method_has_a_docstring():
     forest = pygrfdens.DensityForest
     assert set(forest().get_params()) - set(re.findall(r"\w+", forest.__doc__)) == set()
     for kind in filter(inspect.isclass, (getattr(pygrfdens, name) for name in pygrfdens.__all__)):
-        members = {name: getattr(kind, name) for name in vars(kind) if not name.startswith("_")}
-        assert [n for n, member in members.items() if not member.__doc__] == []
+        methods = inspect.getmembers(kind, inspect.isfunction)
+        assert [name for name, method in methods if name[0] != "_" and not method.__doc__] == []
