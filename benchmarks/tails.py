@@ -97,6 +97,13 @@ def run(name: str) -> dict[str, list[float] | float]:
     }
 
 
+def pooled_ratios(results: dict[str, Any]) -> list[str]:
+    seen, expected = (
+        np.sum([result[key] for result in results.values()], axis=0) for key in ("seen", "expected")
+    )
+    return [f"{ratio:.2f}" for ratio in seen / expected]
+
+
 def report(title: str, results: dict[str, Any]) -> str:
     lines = [
         [name]
@@ -105,10 +112,7 @@ def report(title: str, results: dict[str, Any]) -> str:
         + [f"{result['bias']:+.3f}", f"{result['spread']:.2f}"]
         for name, result in results.items()
     ]
-    seen, expected = (
-        np.sum([result[key] for result in results.values()], axis=0) for key in ("seen", "expected")
-    )
-    lines.append(["pooled ratio", *(f"{ratio:.2f}" for ratio in seen / expected), *[""] * 4])
+    lines.append(["pooled ratio", *pooled_ratios(results), *[""] * 4])
     tails = ["under 0.1%", "under 1%", "over 99%", "over 99.9%"]
     header = ["table", *(f"{whose} {tail}" for whose in ("row's", "table's") for tail in tails)]
     header += ["log loss", "CRPS", "mean's bias / error", "predicted sd / error"]
@@ -128,6 +132,7 @@ def main() -> None:
     for title, names in ("Tables used in design", DESIGN), ("Tables set aside", SET_ASIDE):
         if chosen := {name: results[name] for name in names if name in results}:
             print(report(title, chosen))
+    print("Pooled over all tables:", ", ".join(pooled_ratios(results)))
 
 
 if __name__ == "__main__":
