@@ -41,6 +41,12 @@ class Query(Rows):
     def is_incomplete(self) -> Flags:
         return np.zeros(len(self), dtype=np.bool_)
 
+    def without_constants(self) -> Self:
+        if self.adjustments is None or np.isnan(self.adjustments.constants).all():
+            return self
+        none = np.full_like(self.adjustments.constants, np.nan)
+        return replace(self, adjustments=replace(self.adjustments, constants=none))
+
     def as_new(self) -> Self:
         """With no training row left out, as a refit to other rows needs."""
         return replace(self, rows=np.full(len(self), -1))

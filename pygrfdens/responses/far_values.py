@@ -117,7 +117,7 @@ def fit_far_values(sample: HeldOut) -> tuple[FarValues | None, Floats]:
     for _ in range(_EM_STEPS):
         posteriors = _posteriors(tails, found)
         pairs = zip(found, posteriors, strict=True)
-        found = [_m_step(tails, own, n_rows, one.is_relative[0]) for one, own in pairs]
+        found = [_m_step(tails, chance, n_rows, one.is_relative[0]) for one, chance in pairs]
     chances[rows] = posteriors.sum(axis=0)
     return FarValues.join(found), chances
 

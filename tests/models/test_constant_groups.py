@@ -40,6 +40,19 @@ def test_the_law_is_narrow_only_there(n_fixed, settings):
     assert np.diff(unseen) > 0.5
 
 
+@pytest.mark.filterwarnings("ignore::pygrfdens.DensityWarning")
+def test_effects_and_averages_count_a_constant_once():
+    kind = SHOP % 2
+    y = np.where(kind == 0, 1.0, 2 + NOISE)
+    model = DensityForest(n_estimators=60, random_state=0, point_masses=None)
+    model.fit({"kind": kind, "area": AREA}, y)
+    found = model.effect("kind").to_polars()["estimate"].item()
+    assert found == pytest.approx(y[kind == 1].mean() - 1, abs=0.1)
+    band = model.oob_density().average().confidence_band([1.02], of="cdf")
+    assert band["lower"].item() < np.mean(y <= 1.02) < band["upper"].item()
+    assert band["upper"].item() - band["lower"].item() < 0.2
+
+
 def test_ties_by_chance_or_by_copying_are_no_evidence():
     y = np.where(SHOP == 3, 7.5, NOISE)
     assert found(y) == [[3]]

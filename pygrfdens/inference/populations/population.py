@@ -49,13 +49,17 @@ class Population:
     def one_step(self) -> OneStep:
         sample, weights, covariates = self.model.sample, self.mixture.weights, self.query.covariates
         training = Training.of(self.replicates, self.axis or 0, self.runner)
-        if self.query.rows.min() >= 0:
-            origins, laws = Origins(self.query.rows, np.arange(len(sample))), self.mixture.parts
+        # The residuals correct the laws of constant groups already.
+        plain = self.query.without_constants()
+        if plain.rows.min() >= 0:
+            origins, laws = Origins(plain.rows, np.arange(len(sample))), self.mixture.parts
+            if plain is not self.query:
+                laws = predict_one(self.model, plain, training.axis, self.runner)
         else:
             origins = find_origins(sample, covariates)
-            query = origins.out_of_bag(sample, self.query)
+            query = origins.out_of_bag(sample, plain)
             laws = predict_one(self.model, query, training.axis, self.runner)
         changed = differing(sample.covariates[origins.rows], covariates) & (origins.rows[0] >= 0)
         comparable = comparable_rows(sample, covariates, weights, changed)
-        target = Target(self.query, laws, weights, origins.rows, changed, comparable, False)
+        target = Target(plain, laws, weights, origins.rows, changed, comparable, False)
         return one_step(training, target.within(sample, origins.group(np.arange(len(weights)))))

@@ -151,7 +151,9 @@ class Counterfactuals:
         if (key := values.tobytes()) not in self._known:
             model, covariates = self.fitted.model, self.query.covariates.copy()
             covariates[:, self.position] = values
-            query = replace(self.query, covariates=covariates, limits=self._limits(covariates))
+            # A row's adjustments belong to the value that it had, and the residuals have none.
+            limits = self._limits(covariates)
+            query = replace(self.query, covariates=covariates, limits=limits, adjustments=None)
             query = query if self.X is None else self.origins.out_of_bag(model.sample, query)
             self._known[key] = query, predict_one(model, query, 0, self.runner)
         return self._known[key]
