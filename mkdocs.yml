@@ -55,7 +55,8 @@ nav:
       - large-data.md
       - r.md
       - troubleshooting.md
-  - reference.md
+  - Reference:
+      - Public names: reference.md
   - Methods:
       - method.md
       - inference.md

@@ -17,8 +17,8 @@ from typing import Any
 from matplotlib import pyplot as plt
 
 EXAMPLE = re.compile(
-    r"(?<!<!-- not run -->\n)```python\n(?P<code>[^`]*)```\n"
-    r"(?:\n```text\n(?P<output>[^`]*)```\n)?"
+    r"(?<!<!-- not run -->\n)```python\n(?P<code>(?:(?!```).*\n)*)```\n"
+    r"(?:\n```text\n(?P<output>(?:(?!```).*\n)*)```\n)?"
     r"(?:\n!\[[^]]*\]\((?P<picture>[^)]+)\)\n)?"
 )
 
