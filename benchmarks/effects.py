@@ -208,7 +208,7 @@ def timed(compute: Callable) -> tuple:
 
 
 def classic(frame: pd.DataFrame, among: str | None) -> dict:
-    fitted(frame.sample(300, random_state=0)).effect("treated", among=among)  # loads compiled code
+    fitted(NSW.load()).effect("treated")  # loads compiled code
     model, fit_seconds = timed(partial(fitted, frame))
     deciles, seconds = timed(partial(model.effect, "treated", "quantile", among=among))
     weighting = partial(peers.firpo, treatment="treated", on_treated=bool(among))

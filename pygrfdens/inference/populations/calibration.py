@@ -18,12 +18,13 @@ from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.inference.populations.features import ROWS_AT_ONCE, Features, WeightedRows
 from pygrfdens.learners.algebra import apply_inverse, dots, gram, inverse_root
 
-# Penalties count in rows. This one leaves lines and levels all but free, as in least squares.
-_LIGHT = 2.0
-# For each number that has splines, and for each product. As a prior, all curves then explain a
-# fifth of the residuals' variance, and so do all products.
+# Penalties count in rows. A line is all but free, as in least squares. A level that has only a
+# row or two must not take a large weight.
+_LINE, _LEVEL = 0.5, 5.0
+# For each number that has splines, and for each product. As a prior, all curves then explain at
+# most a fifth of the residuals' variance, and so do all products.
 _CURVED, _PRODUCT = 2.0, 5.0
-# For a curve or product that is out of balance beyond chance.
+# For a standardised feature that is out of balance beyond chance.
 _CONFOUNDED = 8.0
 # A tilt costs more variance than a line, so it starts to act only beyond this many rows.
 _TILT = 50.0
@@ -104,19 +105,21 @@ class Calibration:
 
 def calibrate(problem: Problem, n_levels: Ints) -> Calibration:
     features = Features.of(problem.training, problem.population, n_levels)
-    design, target = design_matrix(features, problem.training.covariates), np.zeros(1)
+    design = design_matrix(features, problem.training.covariates)
+    target, squares = np.zeros((2, design.shape[1]))
     for rows in chunks(len(problem.population.weights), ROWS_AT_ONCE):
         values = design_matrix(features, problem.population.covariates[rows])
-        target = target + np.einsum("i,ij->j", problem.population.weights[rows], values)
+        target += np.einsum("i,ij->j", problem.population.weights[rows], values)
+        squares += np.einsum("i,ij,ij->j", problem.population.weights[rows], values, values)
 
-    # An indicator's step of 1 counts as two standard deviations, and is shared by two levels.
-    main = np.where(features.is_number, _LIGHT, _LIGHT / 2)
+    main = np.where(features.is_number, _LINE, _LEVEL)
     main[problem.changed[features.columns]] /= 1000
     main[features.is_curved] = _CURVED * max(len(features.numbers), 5)
-    products = np.full(len(features.pairs), _PRODUCT * max(len(features.pairs), 10))
+    products = np.full(len(features.pairs), _PRODUCT * max(len(features.pairs), 20))
     penalties = np.concatenate([[0], main, products])
     found = _solved(problem, features, design, target, penalties)
-    eased = np.where(_is_unbalanced(problem, found), _CONFOUNDED * design.var(axis=0), np.inf)
+    spread = np.maximum(squares - target**2, design.var(axis=0))
+    eased = np.where(_is_unbalanced(problem, found, spread), _CONFOUNDED * spread, np.inf)
     if (eased < penalties).any():
         return _solved(problem, features, design, target, np.minimum(penalties, eased))
     return found
@@ -157,14 +160,13 @@ def _design_effects(design: Floats, weights: Floats, units: Ints) -> Floats:
     return np.maximum(between / (within + 1e-300), 1)
 
 
-def _is_unbalanced(problem: Problem, found: Calibration) -> Flags:
-    """The features whose gap exceeds the largest that chance would give."""
+def _is_unbalanced(problem: Problem, found: Calibration, variances: Floats) -> Flags:
+    """The features whose gap clearly exceeds the largest by chance, whose z² is 2 log p."""
     deviations = found.design - found.target
     gaps = np.einsum("i,ij->j", found.weights, deviations)
     by_unit = totals(problem.units, found.weights - problem.inherited, deviations)
-    variances = np.sum(by_unit**2, axis=0)
-    variances += problem.other_rows * np.einsum("i,ij,ij->j", found.tilted, deviations, deviations)
-    return gaps**2 > 2 * np.log(max(len(gaps), 8)) * variances + 1e-12
+    by_chance = np.sum(by_unit**2, axis=0) + problem.other_rows * variances
+    return gaps**2 > 3 * np.log(max(len(gaps), 8)) * by_chance + 1e-12
 
 
 def _mildly_tilted(design: Floats, weights: Floats, target: Floats, ridge: Floats) -> Floats:

@@ -21,6 +21,8 @@ from pygrfdens.models.tuning.search import (
 
 # A richer map must gain most, since it makes errors slower and wider.
 _MAP_GAIN = RequiredGain(1.0, 0.002)
+# Beyond so many clusters, a gain that matters stands out. Smaller ones behave like single rows.
+_FEW_CLUSTERS, _LEAST_CLUSTER = 100, 3
 # By number of responses. Under 6 terms, truncation biases the bands and gains nothing that the
 # penalty does not.
 _DEGREES = {1: (6, 8, 12, 16, 24), 2: (2, 3, 4, 6, 8), 3: (2, 3, 4)}
@@ -33,9 +35,17 @@ def highest_degree(n_responses: int) -> int:
 
 
 def simplest_map(pilots: Sequence[Pilot]) -> Pilot:
-    """Of maps listed simplest first, the first that is within noise of the best."""
-    scores = [pilot.first_scores() for pilot in pilots]
-    return pilots[pilots[0].validation.simplest(scores, _MAP_GAIN)]
+    """Of maps listed simplest first, the first that is within noise of the best.
+
+    Over a few clusters, that noise hides even a large gain. There a centre needs only to win, with
+    or without a series, whose small leaves would fit the clusters' own noise.
+    """
+    scores, validation = [pilot.first_scores() for pilot in pilots], pilots[0].validation
+    chosen, sample = pilots[validation.simplest(scores, _MAP_GAIN)], pilots[0].sample
+    centred = [pilot for pilot in pilots if pilot.is_centred]
+    if chosen.is_centred or sample.n_units > min(_FEW_CLUSTERS, len(sample) / _LEAST_CLUSTER):
+        return chosen
+    return max([chosen, *centred[:1]], key=Pilot.score_with_or_without_series)
 
 
 def choose_series(model: ForestModel, pilot: Pilot) -> tuple[int, float]:

@@ -75,13 +75,23 @@ class Pilot:
     def first_scores(self) -> Floats:
         return self._scores(self._first_leaf)
 
+    @property
+    def is_centred(self) -> bool:
+        return self.part[0].response_map.centre is not None
+
+    def score_with_or_without_series(self) -> float:
+        return max(map(self.validation.mean, (self.first_scores(), self._map_scores())))
+
     def best_leaf(self) -> int:
         return self.validation.climb(self._leaves, self._first_leaf, self._scores, GAIN)
 
     def lead_on_map(self, pilots: Sequence[Pilot]) -> float:
         """How far the best of these pilots scores above this one's map with no series."""
-        alone = self.part[0][self.validation.rows].log_scores()
+        alone = self._map_scores()
         return max(self.validation.mean(pilot.first_scores() - alone) for pilot in pilots)
+
+    def _map_scores(self) -> Floats:
+        return self.part[0][self.validation.rows].log_scores()
 
     def _scores(self, leaf: int) -> Floats:
         """Out-of-bag log densities under the best penalty for this leaf size."""
