@@ -3,7 +3,7 @@
 set -euo pipefail
 
 packages=(reticulate Matrix testthat tibble callr withr knitr rmarkdown lintr pkgload
-  bit64 generics ggplot2 haven survival Rglpk KernSmooth orthopolynom)
+  bit64 generics ggplot2 haven MASS survival Rglpk KernSmooth orthopolynom)
 
 missing() {
   command -v pandoc >/dev/null || echo pandoc

@@ -1,4 +1,4 @@
-"""Coverage and width of the bands for quantile effects and bidders' values; memory of an average.
+"""Coverage and width of the bands for contrasts and for bidders' values; memory of an average.
 
     python benchmarks/functionals.py [effects] [auctions] [memory] [--replications N] [--rows N]
 
@@ -137,7 +137,6 @@ def effects_of(study: Study, model: DensityForest, X: Array, fit: tuple[Array, A
     a, b = (own.average() for own in arms(model, X))
     truth = study.effects(X, np.array(study.coefficients))
     band, uniform = (contrast(a, b, LEVELS, "quantile", uniform=own) for own in (False, True))
-    estimate, reach = band["difference"].to_numpy(), Z * band["std_error"].to_numpy()
     best, root = study.effects(X, fit[0]), fit[1]
     slopes = [(study.effects(X, fit[0] + 0.01 * step) - best) / 0.01 for step in root.T]
     best_reach = Z * np.linalg.norm(slopes, axis=0)
@@ -145,7 +144,6 @@ def effects_of(study: Study, model: DensityForest, X: Array, fit: tuple[Array, A
     return {
         "band": scored_frame(truth, band),
         "uniform": scored_frame(truth, uniform)["covers"] == 1,
-        "plug-in": scored(truth, estimate - reach, estimate + reach),
         "parametric": scored(truth, best - best_reach, best + best_reach),
         "density": scored_frame(study.density_effects(X, grid), contrast(a, b, grid))["covers"],
     }

@@ -11,6 +11,7 @@ import numpy as np
 from pygrfdens._runtime.parallel import Runner, chunks
 from pygrfdens._runtime.rows import Rows
 from pygrfdens._runtime.types import Floats
+from pygrfdens.data.training import MIN_ROWS
 from pygrfdens.learners.crossfit import Task
 from pygrfdens.learners.losses import HUBER
 from pygrfdens.learners.mixture.ensemble import Mixture, fit_mixture
@@ -78,11 +79,11 @@ def centred(
     runner: Runner,
 ) -> list[MappedResponse]:
     """The map with a centre, and the map with a scale as well."""
-    margin = max(3 / (len(sample) - 1) - 3 / (_FEW_ROWS - 1), 0.0)
-    task = regression_task(sample, response.values, seed, margin)
+    task = regression_task(sample, response.values, seed, _margin(len(sample)))
     centre, estimate = fit_stack(task, learners, runner)
     scale, log_scales = fit_scale(task, estimate, runner)
-    parts = {"centre": centre, "margin": margin}
+    size = _independent_rows(sample, response.values - estimate.values)
+    parts = {"centre": centre, "margin": _margin(size)}
     return [
         _located(sample, response, [estimate.values], **parts),
         _located(sample, response, [estimate.values, log_scales], scale=scale, **parts),
@@ -141,6 +142,18 @@ def regression_task(sample: Sample, target: Floats, seed: int, margin: float = 0
         units=sample.units,
         margin=margin,
     )
+
+
+def _margin(n_rows: float) -> float:
+    return max(3 / (n_rows - 1) - 3 / (_FEW_ROWS - 1), 0.0)
+
+
+def _independent_rows(sample: Sample, residuals: Floats) -> float:
+    """The rows over the design effect of their clusters."""
+    residuals = residuals - residuals.mean()
+    between = np.sum(np.bincount(sample.units, residuals) ** 2) + 1e-300
+    size = len(sample) * min(np.sum(residuals**2) / between, 1.0)
+    return min(max(size, sample.n_units, MIN_ROWS), len(sample))
 
 
 def _located(

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from pygrfdens import DensityForest
+
 FIXED = {"n_basis": 5, "penalty": 0.02, "min_samples_leaf": 7, "mean_features": 1.5}
 UNTUNED = FIXED | {"transform": None, "center": True}
 
@@ -94,3 +96,12 @@ def test_rows_of_weight_zero_leave_no_trace(fit):
     weighted = fit(X, np.where(used, y, 1e6), 1.0 * used, **UNTUNED)
     np.testing.assert_array_equal(weighted.predict(X), dropped.predict(X))
     assert weighted.oob_score_ == dropped.oob_score_
+
+
+def test_a_few_clusters_do_not_hide_a_covariate_that_matters():
+    rng, school = np.random.default_rng(1), np.arange(300) // 30
+    X = np.column_stack([rng.normal(size=(300, 3)), school % 2])
+    y = 0.3 * X[:, 0] + 0.7 * X[:, 3] + 0.45 * rng.normal(size=10)[school] + rng.normal(size=300)
+    model = DensityForest(n_estimators=100, random_state=0, n_jobs=1).fit(X, y, clusters=school)
+    untreated, treated = model.predict([[0, 0, 0, 0], [0, 0, 0, 1]])
+    assert treated - untreated > 0.6 * (y[X[:, 3] == 1].mean() - y[X[:, 3] == 0].mean())

@@ -52,6 +52,14 @@ def test_the_wage_gap_has_two_parts_and_is_that_of_the_sample():
     assert max(composition["upper"], structure["upper"]) < 0
 
 
+def test_an_offer_of_a_401k_explains_part_of_the_gap_in_savings():
+    found = run("savings", "savings.png")
+    total, composition, _ = found["gap"].to_polars()["estimate"]
+    assert 0 < found["mean"].to_polars()["estimate"][0] < total
+    assert composition > 0
+    assert found["deciles"].test("constant") < 0.01
+
+
 def test_claimants_stay_out_of_work_for_longer():
     without, claimed = run("unemployment", "unemployment.png")["within_a_year"].rows(named=True)
     assert 10 < without["lower"] < without["upper"] < claimed["lower"] < claimed["upper"] < 52
