@@ -71,7 +71,8 @@ class Extrapolation:
             masses = ", and point masses may keep the probabilities of the end" * has_masses
             consequence = (
                 "Their densities and bands are widened by as much as y changed over a like "
-                f"distance in training, but no trend is continued{masses}."
+                "distance in training, but the bands of averages and effects are not. No trend "
+                f"is continued{masses}."
             )
         self.range.warn(new, cells, consequence)
 
