@@ -51,6 +51,7 @@ nav:
       - uncertainty.md
       - functionals.md
       - point-masses.md
+      - censoring.md
       - explain.md
       - large-data.md
       - r.md
