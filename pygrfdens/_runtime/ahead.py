@@ -46,12 +46,12 @@ def compile_ahead(warm_ups: Sequence[WarmUp], runner: Runner) -> None:
     if not Path(sys.executable or "").name.lower().startswith("python") or hasattr(sys, "frozen"):
         return
     for run, kernels in warm_ups:
-        missing = [own.compiled for own in kernels if own.compiled.is_missing()]
+        missing = [kernel.compiled for kernel in kernels if kernel.compiled.is_missing()]
         if missing:
             with suppress(OSError):
                 process = _start(run)
-                for own in missing:
-                    own.supplier = process
+                for kernel in missing:
+                    kernel.supplier = process
 
 
 def _start(run: Callable[[], None]) -> subprocess.Popen[bytes]:

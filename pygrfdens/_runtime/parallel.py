@@ -20,8 +20,11 @@ from pygrfdens._runtime.language import in_this_language
 
 Result = TypeVar("Result")
 
+# Seconds. Shorter work is over before a bar could be read.
 _PROGRESS_DELAY = 2.0
+# Enough tasks to keep a large cluster busy, and few enough to bound the results that wait.
 _REMOTE_IN_FLIGHT = 1024
+# Workers that die three times running will go on dying.
 _ATTEMPTS, _SECONDS_TO_NOTICE = 3, 1.0
 # Each submission costs the caller milliseconds, so a client gets its tasks in this many bundles.
 _BUNDLES_PER_THREAD, _LEAST_BUNDLES = 4, 12

@@ -257,7 +257,11 @@ def _missing_code(name: str, values: Floats, counts: np.ndarray) -> str | None:
         gap, is_varied = abs(rest[0] - codes[-1]) / np.ptp(rest), len(rest) >= _LEAST_VALUES
         # The usual codes need be only half a range away, or alone in their sign. Others, ten.
         if all(_MISSING_CODE.fullmatch(f"{code:.10g}") for code in codes):
-            is_apart = gap > 0.5 or (is_varied and codes.max() < 0 <= rest.min())
+            # A rounded y can reach −1 honestly, where its counts fall away step by step.
+            is_tail = (
+                codes[-1] == -1 and rest[0] == 0 and n_rows < counts[n_codes] < counts[n_codes + 1]
+            )
+            is_apart = gap > 0.5 or (is_varied and codes.max() < 0 <= rest.min() and not is_tail)
         else:
             is_apart = gap > 10 and is_varied and n_codes == 1 and codes[0] != 0
         if is_apart and n_rows > n_codes and (is_varied or gap > 1):

@@ -83,12 +83,14 @@ class Fitted:
 
     @property
     def has_support_functions(self) -> bool:
-        return any(callable(end) for own in self.supports for end in (own.lower, own.upper))
+        return any(
+            callable(end) for bounds in self.supports for end in (bounds.lower, bounds.upper)
+        )
 
     def limits(self, X: Any, covariates: Floats) -> Floats:
         """Each row's bounds on the working scale: shape (m, p, 2)."""
         X = in_library(X, self.library) if self.has_support_functions else X
-        return np.stack([own.limits(X, covariates, self.schema) for own in self.supports], 1)
+        return np.stack([bounds.limits(X, covariates, self.schema) for bounds in self.supports], 1)
 
     def training_query(self) -> Query:
         """The user's rows in their order, each without its own unit."""

@@ -21,17 +21,22 @@ from pygrfdens.learners.algebra import eigh
 from pygrfdens.models.sample import Sample
 from pygrfdens.series.solve import Series, solve
 
+# At most some 200 terms, which a half-sample's regression can bear.
 _MOST_COLUMNS, _MOST_INTERACTING, _MOST_LEVELS = 24, 4, 8
+# Enough quantiles for interpolation to give a rank.
 _N_KNOTS = 33
+# Nearly every row fills a leaf in one of so many trees.
 _N_TREES = 12
 # Curvature and interactions are expected to be half as strong as slopes.
 _SECOND_ORDER = 0.5
+# Times the rows: from next to no shrinkage to no trend at all.
 _RIDGES = np.logspace(-3, 4, 22)
 # A trend too faint to detect still biases the mean. So the first moment gets less than the ridge of
 # greatest likelihood, which errs towards noise, and bands count that.
 _FIRST_SHARE, _MOST_FIRST_RIDGE = 0.5, 1.0
 # Tukey's twicing, in part: the whole adds more noise than it takes bias.
 _RESIDUAL_SHARE, _FITTED_ROWS = 0.4, 65_536
+# Light, but enough for a density to exist whatever the shift.
 _SHIFT_PENALTY = 0.005
 
 
@@ -67,9 +72,9 @@ class Terms:
             for column, knots in zip(self.numeric, self.knots, strict=True)
         ]
         second = [a * b for a, b in combinations(ranks[:_MOST_INTERACTING], 2)]
-        second += [own**2 for own in ranks]
+        second += [term**2 for term in ranks]
         indicators = covariates[:, self.levels[:, 0]] == self.levels[:, 1]
-        return np.column_stack([*ranks, *(_SECOND_ORDER * own for own in second), indicators])
+        return np.column_stack([*ranks, *(_SECOND_ORDER * term for term in second), indicators])
 
 
 @dataclass(frozen=True)
@@ -109,8 +114,8 @@ class Trend:
     def shift(self, forest: Forest, covariates: Floats, leaves: Ints) -> Floats:
         """What the moments lack at these rows: shape (m, J)."""
         totals = forest.total_means(leaves, self.averaged)[:, : 1 + self.slopes.shape[1]]
-        own = np.einsum("mk,kj->mj", self.terms.at(covariates), self.slopes)
-        return (own * totals[:, :1] - totals[:, 1:]) / np.maximum(totals[:, :1], 1e-300)
+        term = np.einsum("mk,kj->mj", self.terms.at(covariates), self.slopes)
+        return (term * totals[:, :1] - totals[:, 1:]) / np.maximum(totals[:, :1], 1e-300)
 
 
 def shifted(series: Series, shift: Floats) -> Series:

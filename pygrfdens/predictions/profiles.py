@@ -12,8 +12,8 @@ from pygrfdens.data.skew import is_log_scaled
 from pygrfdens.models.fitted import Fitted
 from pygrfdens.models.sample import Query
 
-_N_VALUES = 60
-_MAX_LEVELS = 30
+# Enough values for a smooth picture, and no more levels than their labels have room for.
+_N_VALUES, _MAX_LEVELS = 60, 30
 
 
 def profile(fitted: Fitted, covariate: str | int, at: Any) -> tuple[np.ndarray, Query]:
@@ -38,7 +38,9 @@ def profile(fitted: Fitted, covariate: str | int, at: Any) -> tuple[np.ndarray, 
         values = (np.geomspace if is_skewed else np.linspace)(low, high, _N_VALUES)
     else:
         values = distinct
-    typical = [_typical(own, n) for own, n in zip(covariates.T, schema.n_levels, strict=True)]
+    typical = [
+        _typical(encoded, n) for encoded, n in zip(covariates.T, schema.n_levels, strict=True)
+    ]
     rows = np.tile(typical, (len(values), 1))
     for name, value in (at or {}).items():
         if schema.position(name) == position:
@@ -53,7 +55,7 @@ def user_table(fitted: Fitted, rows: np.ndarray) -> Any:
     schema = fitted.schema
     if not schema.named:
         return rows
-    columns = (schema.decode(position, own) for position, own in enumerate(rows.T))
+    columns = (schema.decode(position, encoded) for position, encoded in enumerate(rows.T))
     return materialise(dict(zip(schema.names, columns, strict=True)))
 
 

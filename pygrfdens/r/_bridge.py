@@ -17,6 +17,7 @@ from pygrfdens.r._wire import pack, unpack
 # tqdm's watchdog thread would wait for the GIL while R runs, and deadlock a forked child.
 tqdm.monitor_interval = 0
 
+# Seconds. A wrong address should fail while the user still watches.
 _CONNECTION_TIMEOUT = 10
 # reticulate's handler of Ctrl-C runs R code. Now and then R takes the interrupt there and jumps
 # out, which reticulate stops and reports as a RuntimeError with this text.

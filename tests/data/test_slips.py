@@ -82,6 +82,7 @@ def test_respelt_clusters():
         (NOISE + 100, [0] * 20, None),
         (ROWS % 97, [99] * 20, None),
         (ROWS % 5, [-1] * 20, None),
+        (np.repeat(np.arange(12), [6, 12, 20, 30, 30, 25, 20, 15, 10, 5, 3, 2]), [-1] * 3, None),
     ],
 )
 def test_codes_for_missing(y, codes, words):

@@ -18,10 +18,11 @@ from pygrfdens.predictions.plots.view import View
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MAX_CURVES = 20
-_N_COLOURS = 10
-_MAX_BARS = 25
-_MOST_DISCS, _DISC_AREA = 30, 90
+# Matplotlib has ten colours, and each serves a solid and a dashed line.
+MAX_CURVES, _N_COLOURS = 20, 10
+# More bars or discs would overlap in a figure of the default size.
+_MAX_BARS, _MOST_DISCS, _DISC_AREA = 25, 30, 90
+# Few enough for a hundred rows to fill them.
 _CALIBRATION_BINS = 10
 _DURATION_UNITS = {"days": 86_400.0, "hours": 3600.0, "minutes": 60.0, "seconds": 1.0}
 
@@ -98,12 +99,12 @@ def curves(
         y = pl.col("y")
         frame = frame.filter((y > 0) | (y == y.max().over("row")))  # keeps every row's label
         frame = frame.with_columns(pl.exclude("row", "y") * y)
-    for row, own in enumerate(frame.sort("row", "y").partition_by("row")):
+    for row, part in enumerate(frame.sort("row", "y").partition_by("row")):
         style = "-" if row < _N_COLOURS else "--"
-        (line,) = ax.plot(own["y"], own["density"], style, label=legend_label(labels[row]))
+        (line,) = ax.plot(part["y"], part["density"], style, label=legend_label(labels[row]))
         if level is not None:
             colour = line.get_color()
-            ax.fill_between(own["y"], own["lower"], own["upper"], color=colour, alpha=0.2, lw=0)
+            ax.fill_between(part["y"], part["lower"], part["upper"], color=colour, alpha=0.2, lw=0)
     if view is not None and is_free and not per_log and ax.get_autoscalex_on():
         margin = ax.get_xmargin() * (view.upper - view.lower)
         ax.set_xlim(view.lower - margin, view.upper + margin, auto=None)
@@ -149,17 +150,17 @@ class Heat(NamedTuple):
 
     view: View
     heights: Floats  # densities at the view's points or, if discrete, their cells' probabilities
-    piles: Floats  # (k,): the point masses beside a density
+    atoms: Floats  # (k,): the point masses beside a density
     masses: Floats  # (m, k)
     is_discrete: bool = False
 
 
-def _mark_piles(across: np.ndarray, heat: Heat, ax: Axes) -> None:
+def _mark_point_masses(across: np.ndarray, heat: Heat, ax: Axes) -> None:
     """A disc for each point mass, whose area is its probability."""
     shown = slice(None, None, -(-len(across) // _MOST_DISCS))
-    for value, own in zip(heat.piles, heat.masses[shown].T, strict=True):
-        up = np.full(len(own), value)
-        ax.scatter(across[shown], up, _DISC_AREA * own, "C3", lw=0, clip_on=False, zorder=3)
+    for value, part in zip(heat.atoms, heat.masses[shown].T, strict=True):
+        up = np.full(len(part), value)
+        ax.scatter(across[shown], up, _DISC_AREA * part, "C3", lw=0, clip_on=False, zorder=3)
     ax.scatter([], [], _DISC_AREA / 2, "C3", lw=0, label="point mass of ½")
 
 
@@ -182,8 +183,8 @@ def heat_map(
         styles = ("-", "--") if along.levels is None else ("o", "_")
         line = quantiles[:, column]
         ax.plot(across, line, styles[column != 1], color="C1", label=label, mew=2, ms=7)
-    if len(heat.piles):
-        _mark_piles(across, heat, ax)
+    if len(heat.atoms):
+        _mark_point_masses(across, heat, ax)
     if along.levels is not None:
         is_crowded = len(across) * max(map(len, along.levels)) > 50
         ax.set_xticks(across, along.levels, rotation=90 * is_crowded)
@@ -210,7 +211,7 @@ def calibration(
     # Summed by unit first, because the rows of a cluster tend to fall in a bin together.
     bins = np.minimum(levels * _CALIBRATION_BINS, _CALIBRATION_BINS - 1).astype(int)
     excess = (np.bincount(units, weights * ((bins == b) - share)) for b in range(_CALIBRATION_BINS))
-    spread = np.sqrt(np.mean([np.sum(own**2) for own in excess])) / (share * weights.sum())
+    spread = np.sqrt(np.mean([np.sum(part**2) for part in excess])) / (share * weights.sum())
     reach = special.ndtri(0.975) * spread
     ax.axhspan(1 - reach, 1 + reach, color="black", alpha=0.15, lw=0, label="95% range by chance")
     ax.axhline(1, color="black", lw=1)

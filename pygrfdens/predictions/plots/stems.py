@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 # The rows' stems stand side by side, over this share of the gap between values, or of the axis.
 _SHARE_OF_GAP, _SHARE_OF_AXIS = 0.6, 0.012
+# A stem of less probability is too short to see.
 _VISIBLE = 0.01
 
 
@@ -25,9 +26,9 @@ def alone(
     """A discrete law's frame of row, y, pmf and, with a `level`, lower and upper."""
     ax, values = _axes(ax), frame["y"].unique().sort().to_numpy()
     gap = np.diff(values).min() if len(values) > 1 else 1.0
-    for row, own in enumerate(frame.partition_by("row")):
+    for row, part in enumerate(frame.partition_by("row")):
         shift = (row - (len(labels) - 1) / 2) * _SHARE_OF_GAP * gap / len(labels)
-        _draw(ax, own, shift, label=legend_label(labels[row]))
+        _draw(ax, part, shift, label=legend_label(labels[row]))
     if not np.any(values % 1):
         ax.locator_params("x", integer=True)
     label_axes(ax, response, "probability")
@@ -42,9 +43,9 @@ def beside_curves(frame: pl.DataFrame, ax: Axes) -> Axes:
     colours = [line.get_color() for line in ax.lines[-len(rows) :]]
     limits = ax.get_xlim()
     step = _SHARE_OF_AXIS * np.ptp(limits) * (ax.get_xscale() == "linear")
-    for row, own in enumerate(rows):
+    for row, part in enumerate(rows):
         shift = (row - (len(rows) - 1) / 2) * step * min(1, 6 / len(rows))
-        _draw(ax, own, shift, color=colours[row], transform=ax.get_xaxis_transform())
+        _draw(ax, part, shift, color=colours[row], transform=ax.get_xaxis_transform())
     # Drawing widens the axis to all the data, which would undo the trimming of a long tail.
     if frame.filter(pl.col("pmf") > _VISIBLE)["y"].is_between(*limits).all():
         ax.set_xlim(limits, auto=None)
@@ -58,10 +59,10 @@ def beside_curves(frame: pl.DataFrame, ax: Axes) -> Axes:
     return ax
 
 
-def _draw(ax: Axes, own: pl.DataFrame, shift: float, label: str = "", **style: Any) -> None:
-    across, heights = own["y"].to_numpy() + shift, own["pmf"].to_numpy()
+def _draw(ax: Axes, part: pl.DataFrame, shift: float, label: str = "", **style: Any) -> None:
+    across, heights = part["y"].to_numpy() + shift, part["pmf"].to_numpy()
     (heads,) = ax.plot(across, heights, "o", ms=4, label=label, **style)
     style["color"] = heads.get_color()
     ax.vlines(across, 0, heights, lw=1, **style)
-    if "lower" in own.columns:
-        ax.vlines(across, own["lower"], own["upper"], lw=5, alpha=0.3, **style)
+    if "lower" in part.columns:
+        ax.vlines(across, part["lower"], part["upper"], lw=5, alpha=0.3, **style)
