@@ -49,6 +49,11 @@ def test_uncertainty(run):
     assert college > school + 1
 
 
+def test_functionals(run):
+    (union,) = run("functionals")["on_the_mean"].to_polars().rows(named=True)
+    assert 0 < union["estimate"] < 2
+
+
 def test_point_masses(run):
     found = run("point-masses")
     without, with_child = found["hours"].pmf([0])[:, 0]
