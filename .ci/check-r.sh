@@ -17,6 +17,9 @@ touch repository/src/contrib/PACKAGES
 echo "options(repos = c(CRAN = 'file://$work/repository'))" >profile.R
 export R_PROFILE_USER="$work/profile.R"
 
+# Debian has no parsnip, and the tests of enhanced packages skip themselves where those are absent.
+export _R_CHECK_PACKAGE_DEPENDS_IGNORE_MISSING_ENHANCES_=true
+
 R CMD build "$package"
 _R_CHECK_TESTS_NLINES_=0 R CMD check --no-manual --no-vignettes grfdens_*.tar.gz
 grep -F '[ FAIL' grfdens.Rcheck/tests/testthat.Rout | tail -n 1

@@ -21,9 +21,10 @@
 #' @param bias Whether the band accounts for smoothing bias, so that it holds the estimate but may
 #'   be off-centre. `FALSE` gives sampling error alone, as `"auto"` does with `symmetric` or for
 #'   a fit with `paper = TRUE`.
-#' @return A data frame with a line for each row and grid value: `row` (from 1), `y` or `p`, the
-#'   estimate (named as `of`, or `estimate`), `std_error`, `lower` and `upper`. A joint density
-#'   has a column for each response in place of `y`.
+#' @return A data frame of class `density_band`, which prints its first lines. It has a line for
+#'   each row and grid value: `row` (from 1), `y` or `p`, the estimate (named as `of`, or
+#'   `estimate`), `std_error`, `lower` and `upper`. A joint density has a column for each response
+#'   in place of `y`.
 #' @examples
 #' fit <- density_forest(eruptions ~ waiting, faithful, seed = 1)
 #' confint(fit, data.frame(waiting = 80), y = c(4, 4.5), uniform = TRUE)
@@ -44,7 +45,20 @@ confint.density_forest <- function(object, parm = NULL, level = 0.95, ..., newda
   arguments <- c(list(asked$grid, level, uniform), asked$quantity, symmetric, bias)
   band <- ask(object, newdata, response, list(confidence_band = arguments))[[1]]
   band <- name_band(band, !is.null(p))
-  restore_rows(label_result(band, "confidence_band", object), object, newdata)
+  band <- restore_rows(label_result(band, "confidence_band", object), object, newdata)
+  as_band(band, object, asked, level, uniform, response)
+}
+
+# With the labels that a plot needs. A quantity without a grid has nothing `across`.
+as_band <- function(band, object, asked, level, uniform, response) {
+  labels <- if (!is_joint(object, response)) {
+    list(
+      of = asked$name, shape = if (asked$name == "pmf") "points" else "line",
+      across = switch(names(band)[[2]], p = "Level", y = response_name(object, response)),
+      caption = if (!is.null(level)) band_caption(level, uniform)
+    )
+  }
+  structure(band, class = c("density_band", "data.frame"), labels = labels)
 }
 
 name_band <- function(band, is_by_level) {

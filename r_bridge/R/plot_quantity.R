@@ -34,7 +34,7 @@ plot_quantity <- function(object, rows, asked, level, uniform, response, style) 
     add_legend(labels, left = across[which.max(estimate)] > mean(range(across)), lwd = 2)
   }
   if (!is.null(level)) note(band_caption(level, uniform))
-  name_band(band, takes == "p")
+  as_band(name_band(band, takes == "p"), object, asked, level, uniform, response)
 }
 
 # `limits` may lack the columns `lower` and `upper`.

@@ -56,9 +56,10 @@ be off-centre. \code{FALSE} gives sampling error alone, as \code{"auto"} does wi
 a fit with \code{paper = TRUE}.}
 }
 \value{
-A data frame with a line for each row and grid value: \code{row} (from 1), \code{y} or \code{p}, the
-estimate (named as \code{of}, or \code{estimate}), \code{std_error}, \code{lower} and \code{upper}. A joint density
-has a column for each response in place of \code{y}.
+A data frame of class \code{density_band}, which prints its first lines. It has a line for
+each row and grid value: \code{row} (from 1), \code{y} or \code{p}, the estimate (named as \code{of}, or
+\code{estimate}), \code{std_error}, \code{lower} and \code{upper}. A joint density has a column for each response
+in place of \code{y}.
 }
 \description{
 Bands for the estimated density or a summary of it. For the range in which a new response will
