@@ -6,7 +6,7 @@ utils::globalVariables(".data")
 #'
 #' @inheritParams plot.density_forest
 #' @param object A fit from [density_forest()], a band from [confint()][confint.density_forest], or
-#'   the result of [explain()].
+#'   the result of [contrast()] or [explain()].
 #' @param newdata Up to 8 rows whose curves to draw. By default a typical row.
 #' @param type `"density"` draws densities, or the quantity `of`, with their bands. `"along"` draws
 #'   the median, and the central 50 and 90 per cent intervals, along one variable. `"calibration"`
@@ -51,6 +51,20 @@ autoplot.density_band <- function(object, ...) { # nolint: object_name.
     abort("The band has ", count, " rows; plot 1 to 8, as in band[band$row <= 8, ].")
   }
   gg_band(as.data.frame(object), paste("Row", object$row), labels)
+}
+
+#' @rdname autoplot.density_forest
+#' @exportS3Method ggplot2::autoplot
+autoplot.density_contrast <- function(object, ...) { # nolint: object_name.
+  labels <- attr(object, "labels")
+  has_grid <- !anyNA(object[[2]])
+  if (!has_grid) object[[2]] <- NULL
+  attr(object, "labels") <- list(
+    of = paste("Difference in", labels$of), caption = labels$caption,
+    shape = if (identical(labels$of, "pmf")) "points" else "line",
+    across = if (has_grid) c(p = "Level", y = labels$response)[[names(object)[[2]]]]
+  )
+  autoplot.density_band(object, ...) + ggplot2::geom_hline(yintercept = 0)
 }
 
 #' @rdname autoplot.density_forest

@@ -43,8 +43,8 @@ explain <- function(x, ...) {
 #' @method explain density_forest
 #' @rawNamespace S3method(dplyr::explain, density_forest)
 #' @rawNamespace S3method(generics::explain, density_forest)
-explain.density_forest <- function(x, newdata, of = NULL, y = NULL, p = NULL, response = NULL,
-                                   n_background = "auto", ...) {
+explain.density_forest <- function(x, newdata, of = NULL, y = NULL, # nolint: object_name.
+                                   p = NULL, response = NULL, n_background = "auto", ...) {
   refuse_dots(...)
   if (missing(newdata) || is.null(newdata)) abort("Give the rows to explain as `newdata`.")
   if (is_joint(x, response)) refuse_joint(x, "explain()")

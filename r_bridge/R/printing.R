@@ -19,6 +19,9 @@ print.density_band <- function(x, ...) {
 }
 
 #' @export
+print.density_contrast <- print.density_band
+
+#' @export
 print.density_explanation <- function(x, ...) {
   of <- attr(x, "labels")$of
   print_start(x, if (!is.null(of)) paste("Contributions to the", of), ...)

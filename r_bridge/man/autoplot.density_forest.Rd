@@ -3,6 +3,7 @@
 \name{autoplot.density_forest}
 \alias{autoplot.density_forest}
 \alias{autoplot.density_band}
+\alias{autoplot.density_contrast}
 \alias{autoplot.density_explanation}
 \title{Plots for ggplot2}
 \usage{
@@ -23,11 +24,13 @@ autoplot.density_forest(
 
 autoplot.density_band(object, ...)
 
+autoplot.density_contrast(object, ...)
+
 autoplot.density_explanation(object, row = NULL, ...)
 }
 \arguments{
 \item{object}{A fit from \code{\link[=density_forest]{density_forest()}}, a band from \link[=confint.density_forest]{confint()}, or
-the result of \code{\link[=explain]{explain()}}.}
+the result of \code{\link[=contrast]{contrast()}} or \code{\link[=explain]{explain()}}.}
 
 \item{newdata}{Up to 8 rows whose curves to draw. By default a typical row.}
 

@@ -101,10 +101,12 @@ def test_sampled_orders_agree_with_shaps_enumeration(wide):
     rows, weights = found.background().to_numpy().T
     rows = rows.astype(int)
     background = np.repeat(X[rows], np.rint(40 * weights).astype(int), axis=0)
-    truth = shap.explainers.Exact(model.predict, background)(new)
+    # With 2⁷ samples it enumerates all coalitions, and unlike shap's Exact it compiles nothing.
+    peer = shap.KernelExplainer(model.predict, background)
+    truth = peer.shap_values(new, nsamples=2**7, l1_reg=False, silent=True)
     contributions, baseline = parts(found, 1)
-    assert baseline[0] == pytest.approx(truth.base_values)
-    np.testing.assert_allclose(contributions[0], truth.values, atol=0.08 * truth.values.max())
+    assert baseline[0] == pytest.approx(peer.expected_value)
+    np.testing.assert_allclose(contributions[0], truth, atol=0.08 * truth.max())
 
 
 def test_the_mean_and_the_spread_have_their_own_covariates(wide):
@@ -213,6 +215,6 @@ def test_results_show_themselves_briefly_and_safely(quick, wages):
     assert "235 more" in html and "<b>" not in html
     assert "0 rows" in densities[:0]._repr_html_()
     assert "averaged" in densities.average()._repr_html_()
-    assert "<th>std_error</th>" in model.effect("region")._repr_html_()
     assert "DensityForest" in model._repr_html_()
     assert not model._computed
+    assert "<th>std_error</th>" in model.effect("region")._repr_html_()

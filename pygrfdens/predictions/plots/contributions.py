@@ -36,7 +36,7 @@ def waterfall(
     for name, value, style in (("baseline", baseline, ":"), ("prediction", ends[-1], "--")):
         ax.axvline(value, color="grey", ls=style, lw=1, zorder=0, label=f"{name} {short(value)}")
     ax.use_sticky_edges = False
-    ax.margins(x=0.18)
+    ax.margins(x=0.22)
     ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
     return _name_lines(ax, names[::-1], quantity)
 
@@ -98,6 +98,7 @@ def _spread(positions: Floats) -> Floats:
 
 
 def _name_lines(ax: Axes, names: Sequence[str], across: str) -> Axes:
+    ax.locator_params(axis="x", nbins=5)  # long names leave the axis little room
     ax.set_yticks(range(len(names)), names)
     verbatim(*ax.get_yticklabels(), ax.set_xlabel(across))
     return ax

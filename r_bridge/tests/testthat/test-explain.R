@@ -55,6 +55,10 @@ test_that("autoplot draws the numbers of fits, bands and explanations", {
   expect_equal(drawn(fit, new, of = "mean", level = NULL)$y, unname(predict(fit, new)))
   expect_gt(min(diff(drawn(fit, along = "m", layer = 3)$y)), 0)
   expect_equal(mean(drawn(fit, type = "calibration")$y), 1)
+  for (p in list(NULL, c(0.1, 0.9))) {
+    gap <- contrast(fit, new[1, ], new[2, ], p = p, of = if (is.null(p)) "mean")
+    expect_equal(drawn(gap)$y, gap$difference)
+  }
   expect_setequal(drawn(why)$x, why$contribution)
   floored <- quick(pmax(y, 4) ~ v, train, point_masses = 4)
   legend <- levels(ggplot2::autoplot(floored, new[1, ], level = NULL)$data$name)
