@@ -26,9 +26,10 @@ grep -F '[ FAIL' grfdens.Rcheck/tests/testthat.Rout | tail -n 1
 # R exits with 0 after notes and warnings.
 grep -qx 'Status: OK' grfdens.Rcheck/00check.log
 
-# The README's R example, on the package that the check installed and a tenth of the auctions.
-sed -n '/^```r$/,/^```$/{/^```/d;p;}' "$package/../README.md" >readme.R
-test -s readme.R
+# The manual's R examples, on the package that the check installed and a tenth of the auctions.
+awk '/^```/ { is_code = $0 == "```r" && before != "<!-- not run -->"; next } is_code; { before = $0 }' \
+  "$package/../README.md" "$package"/../docs/*.md >manual.R
+test -s manual.R
 R_LIBS="$work/grfdens.Rcheck" Rscript \
   -e 'load_timber <- function() subset(grfdens::load_timber(), auction %% 10 == 0)' \
-  -e 'source("readme.R", print.eval = TRUE)'
+  -e 'source("manual.R", print.eval = TRUE)'
