@@ -104,7 +104,7 @@ require_own_term <- function(object, covariate) {
 # Python sorts levels, but in R a factor's first level is the reference.
 factor_levels <- function(object, covariate) {
   values <- training_values(object, "covariates")[[covariate]]
-  if (!is.factor(values) || is.ordered(values)) {
+  if (!is.factor(values)) {
     return(NULL)
   }
   levels <- levels(droplevels(values[object$weights > 0]))

@@ -103,6 +103,15 @@ def test_a_contrast_of_averages_is_the_effect_on_fixed_rows(model, frame):
         contrast(on, on, of="mean")
 
 
+def test_controls_that_look_like_treated_rows_are_not_the_only_ones_used(quick, frame):
+    coarse = frame.select("treated", "y", pl.col("x", "dose").round(1))
+    model = quick(n_estimators=20).fit(coarse, "y")
+    given = model.effect("treated", X=coarse.filter("treated")).to_polars()
+    expected = model.effect("treated", among="treated").to_polars()
+    assert given["estimate"][0] == pytest.approx(expected["estimate"][0], abs=0.01)
+    assert given["std_error"][0] == pytest.approx(expected["std_error"][0], rel=0.1)
+
+
 def test_the_total_gap_is_that_of_the_sample_and_its_parts_add_up(model, frame):
     y, treated = frame["y"].to_numpy(), frame["treated"].to_numpy()
     result = model.decompose_gap("treated")
@@ -271,6 +280,7 @@ def test_poor_overlap_names_its_cure(quick):
         ("treated", {"by": "treated"}, "whose effect"),
         ("treated", {"by": np.arange(700) < 2}, "Fewer than 2"),
         ("treated", {"of": "mean", "grid": [1]}, "no grid"),
+        ("treated", {"of": "hazard", "grid": [0, 50]}, "not defined at 50"),
         ("treated", {"level": 95}, "level"),
     ],
 )

@@ -53,6 +53,7 @@ class Problem(NamedTuple):
     changed: Flags  # the columns whose effect is sought, which no penalty may shrink
     inherited: Floats  # the population's weight on rows that were made from each training row
     other_rows: float  # the sum of the squared weights of its other rows
+    is_few: bool = False  # then curves and products at those rows are left to the model
 
 
 class Balance(NamedTuple):
@@ -116,6 +117,9 @@ def calibrate(problem: Problem, n_levels: Ints) -> Calibration:
     main[problem.changed[features.columns]] /= 1000
     main[features.is_curved] = _CURVED * max(len(features.numbers), 5)
     products = np.full(len(features.pairs), _PRODUCT * max(len(features.pairs), 20))
+    if problem.is_few:
+        factor = 1 + len(design) * problem.other_rows
+        main, products = np.where(features.is_curved, factor * main, main), factor * products
     penalties = np.concatenate([[0], main, products])
     found = _solved(problem, features, design, target, penalties)
     spread = np.maximum(squares - target**2, design.var(axis=0))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pygrfdens._runtime.language import named
 from pygrfdens._runtime.types import Floats
 from pygrfdens.inference.populations.influence import values_of
 from pygrfdens.inference.populations.one_step import OneStep, degrees_of_freedom
@@ -52,6 +53,12 @@ def estimate_jointly(
         return np.vstack([values_of(functional, law.under(fit), grid)[0] for fit in halves()]).T
 
     estimate = stacked(lambda law: values_of(functional, law.law, grid)[0, 0])
+    if not (is_known := np.isfinite(estimate)).all():
+        point = np.resize(grid, len(estimate))[~is_known][0]
+        raise ValueError(
+            f"The {functional.name} is not defined at {point:g}, which one of the two laws never "
+            f"reaches. Keep {named('grid')} within the range of both."
+        )
     covariance = gram(stacked(influence))
     if any(law.target.needs_refits for law in laws):
         moves = stacked(refitted)

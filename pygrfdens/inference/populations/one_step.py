@@ -183,6 +183,7 @@ def _problem(training: Training, target: Target, units: Ints) -> Problem:
         target.changed,
         inherited[target.comparable],
         float(np.sum(others**2)),
+        target.needs_refits,
     )
 
 

@@ -62,4 +62,4 @@ class Population:
         changed = differing(sample.covariates[origins.rows], covariates) & (origins.rows[0] >= 0)
         comparable = comparable_rows(sample, covariates, weights, changed)
         target = Target(plain, laws, weights, origins.rows, changed, comparable, False)
-        return one_step(training, target.within(sample, origins.group(np.arange(len(weights)))))
+        return one_step(training, target.within(sample, origins, np.arange(len(weights))))

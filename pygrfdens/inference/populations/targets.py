@@ -27,12 +27,25 @@ _MANY_OWN_ROWS, _MANY_NEW_ROWS = 30, 0.25
 
 class Origins(NamedTuple):
     rows: Ints  # the training row that each row was made from, or −1 for all
-    classes: Ints  # of the training rows: those of one class cannot be told apart
+    classes: Ints  # of the training rows: those of one class, numbered from 0, look the same
 
     def group(self, chosen: Ints) -> Flags:
         """The training rows that the `chosen` rows may have been made from."""
         rows = self.rows[chosen]
         return np.isin(self.classes, self.classes[rows[rows >= 0]])
+
+    def own_rows(self, chosen: Ints, comparable: Flags, least: int) -> Flags | None:
+        """The `comparable` rows of that group, if at least so many truly belong to it.
+
+        A few untreated rows that look like treated ones cannot speak for all the treated.
+        """
+        if self.rows.max() < 0:
+            return None
+        rows, sizes = comparable & self.group(chosen), np.bincount(self.classes)
+        asked = np.bincount(self.classes[self.rows[np.unique(chosen)]], minlength=len(sizes))
+        is_covered = np.isin(np.flatnonzero(asked), self.classes[rows]).all()
+        counted = rows if is_covered else rows & (asked >= sizes)[self.classes]
+        return rows if counted.sum() >= least else None
 
     def out_of_bag(self, sample: Sample, query: Query) -> Query:
         """Each row leaves out its origin or, among many new rows, any training row."""
@@ -52,12 +65,14 @@ class Target:
     is_sampled: bool  # whether its rows stand for a wider population, as the training rows do
     needs_refits: bool = False  # whether its rows are too few for the residuals to show its error
 
-    def within(self, sample: Sample, group: Flags, least: int = LEAST_ROWS) -> Target:
-        """Spoken for by the rows of its own `group` alone, if they are enough."""
-        rows = self.comparable & group
-        if rows.sum() >= least and count_units(sample, rows) > 1:
+    def within(
+        self, sample: Sample, origins: Origins, group: Ints, least: int = LEAST_ROWS
+    ) -> Target:
+        """Spoken for by the rows that its `group` was made from, if they are enough."""
+        rows = origins.own_rows(group, self.comparable, least)
+        if rows is not None and count_units(sample, rows) > 1:
             return replace(self, comparable=rows)
-        many = _MANY_OWN_ROWS if group.any() else _MANY_NEW_ROWS * len(sample)
+        many = _MANY_OWN_ROWS if origins.rows.max() >= 0 else _MANY_NEW_ROWS * len(sample)
         is_few = effective_size(np.abs(self.weights)) < max(many, _MANY_OWN_ROWS)
         return replace(self, needs_refits=is_few and not self.is_sampled)
 
@@ -75,8 +90,9 @@ def find_origins(sample: Sample, covariates: Floats) -> Origins:
     order = np.flatnonzero(sample.inside)[np.argsort(keys[sample.inside], kind="stable")]
     first, stop = (np.searchsorted(keys[order], asked, side) for side in ("left", "right"))
     if (first == stop).any():
-        return Origins(np.full(len(asked), -1), keys)
-    return Origins(order[first + np.arange(len(asked)) % (stop - first)], keys)
+        return Origins(np.full(len(asked), -1), everyone)
+    classes = np.unique(keys, return_inverse=True)[1]
+    return Origins(order[first + np.arange(len(asked)) % (stop - first)], classes)
 
 
 def comparable_rows(sample: Sample, covariates: Floats, weights: Floats, changed: Flags) -> Flags:

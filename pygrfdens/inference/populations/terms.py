@@ -62,9 +62,7 @@ def assess_populations(
         pairs = zip(terms, populations, strict=True)
         return [kind(**vars(term), population=own) if own else term for term, own in pairs]
 
-    def by_refits(
-        kind: type[_Plain],
-    ) -> Floats:
+    def by_refits(kind: type[_Plain]) -> Floats:
         replicates.halves(runner)  # only these are worth sending to a cluster
         return assess(as_kind(kind), replicates, band, runner.threads)
 

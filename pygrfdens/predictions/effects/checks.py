@@ -49,7 +49,7 @@ def diagnose(
             f"similar covariates has one of the values of {name!r}. The effect there is an "
             f"extrapolation, whose error no band can show. {cure}."
         )
-    elif (worst := max(law.balance.after for law in laws)) > _WORST_BALANCE:
+    elif worst := max(map(_poor_balance, laws)):
         warn(
             f"Poor overlap: after weighting, a covariate still differs by {worst:.2f} standard "
             "deviations between the population and the training rows that speak for it, so the "
@@ -63,6 +63,12 @@ def diagnose(
         for side, law in (("first", one.first), ("second", one.second))
     ]
     return pl.DataFrame(lines, COLUMNS, orient="row")
+
+
+def _poor_balance(law: OneStep) -> float:
+    """The imbalance, if it exceeds the limit by more than chance gives two samples this small."""
+    rows = min(len(law.weights), effective_size(np.abs(law.target.weights)))
+    return law.balance.after * (law.balance.after > _WORST_BALANCE + 1 / np.sqrt(rows))
 
 
 def _overlap(law: OneStep) -> Overlap:

@@ -130,8 +130,8 @@ class Counterfactuals:
         comparable = comparable & ~np.isnan(seen)
         origins = self.origins.rows[rows]
         target = Target(query, laws, weights, origins, changed, comparable, self.X is None)
-        own = self.origins.group(rows if group is None else np.flatnonzero(group))
-        target = target.within(sample, own, LEAST_ROWS if group is None else 2)
+        members, least = (rows, LEAST_ROWS) if group is None else (np.flatnonzero(group), 2)
+        target = target.within(sample, self.origins, members, least)
         return one_step(self.training, target, shares_rows=bool(np.ptp(seen[comparable])))
 
     @property

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.types import Flags, Floats, warn
 from pygrfdens.data import materialise
 from pygrfdens.inference.bands import Band
-from pygrfdens.inference.populations.differences import Difference, estimate_jointly
+from pygrfdens.inference.populations.differences import Difference, estimate_jointly, laws_of
 from pygrfdens.inference.populations.targets import count_units, has_levels
 from pygrfdens.inference.replicates import Replicates
 from pygrfdens.inference.terms import Term
@@ -39,6 +39,8 @@ from pygrfdens.predictions.prediction import Prediction, require_size
 _DECILES = np.arange(1, 10) / 10
 # Enough rows to place a default grid.
 _GRID_ROWS = 200
+# A hazard's default grid ends here, since it divides by this share.
+_LEAST_AT_RISK = 0.05
 _SECONDS_A_DAY = 86_400
 
 
@@ -224,9 +226,12 @@ class Study:
         title: str,
         may_narrow: bool,
     ) -> Effects:
-        functional, count = term.functional, len(curves) * term.grid.shape[1]
+        functional, differences = term.functional, [curve.difference for curve in curves]
+        if self.grid is None and functional.name == "hazard":
+            at_risk = np.min([one.law.sf(term.grid)[0] for one in laws_of(differences)], axis=0)
+            term = replace(term, grid=term.grid[:, at_risk >= min(_LEAST_AT_RISK, at_risk.max())])
+        count = len(curves) * term.grid.shape[1]
         require_size(count, max(count, worlds.training.n_groups), 4)
-        differences = [curve.difference for curve in curves]
         joint = estimate_jointly(differences, term, partial(self.replicates.halves, self.runner))
         keys = pl.DataFrame({"term": [curve.term for curve in curves]})
         if groups:
