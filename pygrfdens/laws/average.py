@@ -179,7 +179,7 @@ class AverageLaw(Law):
             at, reach = at[~(is_met | is_jump)], reach[~(is_met | is_jump)]
         return points
 
-    def _pilot(self) -> tuple[Ints, Floats]:
+    def pilot(self) -> tuple[Ints, Floats]:
         """A few parts and their weights, drawn to favour those that make the mixture's tails."""
         if len(self.weights) <= _PILOT_ROWS:
             return np.arange(len(self.weights)), self.weights
@@ -196,7 +196,7 @@ class AverageLaw(Law):
 
     def rough_quantiles(self, n_cells: int, ratio: float, least: float = 1e-9) -> Floats:
         """From a few parts. Towards the ends, each cell's mass is `ratio` times the next's."""
-        rows, shares = self._pilot()
+        rows, shares = self.pilot()
         values, mass = _pooled(self.parts[rows], shares)
         order = np.argsort(values, kind="stable")
         order = order[mass[order] > 0]

@@ -68,12 +68,9 @@ decompose_gap <- function(object, covariate, of = NULL, p = NULL, y = NULL, ...,
 read_effect <- function(object, covariate, of, p, y, between, level, uniform) {
   check_fit(object)
   check_flag(uniform)
-  if (!is.character(covariate) || !is_scalar(covariate)) {
-    abort("`covariate` must be the name of one term, in quotes.")
-  }
   if (is_joint(object, NULL)) abort("An effect is on one response. Fit a model to that one alone.")
   require_own_term(object, covariate)
-  if (is.null(of) && is.null(p) && is.null(y)) of <- "mean"
+  if (is.null(c(of, p, y))) of <- "mean"
   if (identical(of, "quantile") && is.null(p)) p <- 1:9 / 10
   asked <- read_quantity(object, of, y, p, NULL)
   if (is.null(between)) between <- factor_levels(object, covariate)
@@ -86,6 +83,9 @@ read_effect <- function(object, covariate, of, p, y, between, level, uniform) {
 
 # Python changes one column, so any other that is made from the same variable would stay behind.
 require_own_term <- function(object, covariate) {
+  if (!is.character(covariate) || !is_scalar(covariate)) {
+    abort("`covariate` must be the name of one term, in quotes.")
+  }
   recipe <- recipe_of(object)
   uses <- lapply(recipe$covariates, function(term) intersect(all.vars(term), recipe$columns))
   own <- if (covariate %in% names(uses)) uses[[covariate]] else covariate

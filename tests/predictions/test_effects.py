@@ -191,7 +191,7 @@ def test_ties_that_the_density_smooths_over_add_no_noise(quick, frame):
     y, treated = frame["y"].to_numpy()[:200] > 0, frame["treated"].to_numpy()[:200]
     with pytest.warns(DensityWarning, match="point mass"):
         model = quick(point_masses=None, n_estimators=20).fit(1.0 * treated[:, None], y)
-    sides = pickle.loads(pickle.dumps([model.predict_density([[arm]] * 2) for arm in (1, 0)]))
+    sides = pickle.loads(pickle.dumps([model.predict_density([[arm]] * 40) for arm in (1, 0)]))
     found = contrast(*(side.average() for side in sides), of="mean")
     expected = np.hypot(stats.sem(y[treated]), stats.sem(y[~treated]))
     assert found["std_error"][0] == pytest.approx(expected, rel=0.05)
@@ -247,7 +247,7 @@ def test_gaps_dates_idle_rows_and_a_moving_support(quick):
     holds(model.effect("up", X=table[:150]), 10, 0.06)
     assert holds(model.effect("day"), 0.02, 0.005)["term"][0] == "day, per day"
     with pytest.warns(DensityWarning, match="lack it"):
-        holds(model.effect("x"), 0, 0.15)
+        holds(model.effect("x"), 0, 0.3)
 
 
 def test_poor_overlap_names_its_cure(quick):

@@ -33,8 +33,9 @@ class _Plain(Term):
 
     def under(self, refit: Fit) -> Floats:
         own = self.population
-        laws = predict_one(refit, own.query.as_new(), own.axis or 0, own.runner.threads)
-        return self.at(AverageLaw(laws, own.mixture.weights, own.runner.threads, len(self.grid)))
+        rows, shares = own.mixture.pilot()  # enough to show how the mixture moves
+        laws = predict_one(refit, own.query[rows].as_new(), own.axis or 0, own.runner.threads)
+        return self.at(AverageLaw(laws, shares, own.runner.threads, len(self.grid)))
 
 
 @dataclass(frozen=True)

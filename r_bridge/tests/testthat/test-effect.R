@@ -3,7 +3,7 @@ test_that("effects find the truth, with a factor's first level as the reference"
   expect_lt(abs(coef(found) - 2), 3 * found$table$std_error)
   expect_equal(unname(coef(effect(fit, "m"))), 1, tolerance = 0.15)
   expect_named(coef(effect(fit, "g")), "g: a - b")
-  expect_equal(unname(coef(effect(fit, "g", between = c("a", "b")))), -unname(coef(effect(fit, "g"))))
+  expect_equal(coef(effect(fit, "g", between = c("a", "b")))[[1]], -coef(effect(fit, "g"))[[1]])
   doubled <- effect(fit, "m", function(dist, y) 2 * dist$mean(), y = 0, between = c(1, 3))
   expect_equal(c(vcov(doubled)), 4 * c(vcov(found)))
 })
