@@ -61,6 +61,19 @@ def test_point_masses(run):
     assert np.diff(found["articles"].mean()) > 0.3
 
 
+def test_censoring(run):
+    one_node, ten_nodes = run("censoring")["days"].sf([1000])[:, 0]
+    assert one_node > ten_nodes + 0.1
+
+
+def test_explain(run):
+    found = run("explain")
+    assert found["covered"] == pytest.approx(0.9, abs=0.04)
+    totals = found["values"].values.sum(axis=1) + found["values"].base_values
+    predicted = found["model"].predict_density(found["X"][::5]).quantile(0.9)[:, 0]
+    assert totals == pytest.approx(predicted, rel=1e-4)
+
+
 def test_large_data(run):
     assert run("large-data")["covered"] == pytest.approx(0.9, abs=0.02)
 
