@@ -57,7 +57,7 @@ def read_terms(sides: list[Prediction], grid: Any, of: Any) -> list[Term]:
     """Without a `grid`, on one that has as many points as each side's own, and follows them all."""
     terms = [_term(side, grid, of) for side in sides]
     one, other = terms[0].grid, terms[-1].grid
-    if np.array_equal(one, other):
+    if grid is not None or np.array_equal(one, other):
         return terms
     both = np.sort(np.hstack([one, other]), axis=1)
     kept = np.linspace(0, both.shape[1] - 1, one.shape[1]).round().astype(np.int64)

@@ -54,7 +54,7 @@ def test_groups_converge_to_complete_enumeration(fit, splits, n_deleted):
 
     slopes = np.array([[1.0, 0], [0, 1], [1, 1], [1, -1]])
     ideal = np.diag(slopes @ ideal_covariance(x[:, 0], y, 0.55, n_deleted, splits) @ slopes.T)
-    variance, _, between = groups.variance(leaves, slopes[None])
+    variance, _, between = groups.variance([leaves], slopes[None])
     np.testing.assert_allclose(variance[0], ideal, rtol=0.08)
     uncorrected = (10 - n_deleted) / n_deleted * np.diag(slopes @ between[0] @ slopes.T)
     assert np.all(uncorrected > 1.2 * ideal)

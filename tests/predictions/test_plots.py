@@ -100,7 +100,7 @@ def test_numbered_levels_are_in_numeric_order(quick, ax):
 
 
 def test_a_skewed_covariate_gets_a_log_axis(quick, ax):
-    quick(n_estimators=20).fit(np.exp(STEPS / 20)[:, None], STEPS).plot_along(0, ax=ax)
+    quick(n_estimators=20).fit(np.exp(STEPS / 20)[:, None], np.sin(STEPS)).plot_along(0, ax=ax)
     ax.figure.savefig(io.BytesIO(), dpi=30)
     assert ax.get_xscale() == "log"
 

@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from pygrfdens.inference import assess
 from pygrfdens.predictions import prediction
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:With n_estimators")
@@ -91,7 +92,7 @@ def test_results_do_not_depend_on_how_work_is_cut(five, monkeypatch):
 
     whole = everything()
     monkeypatch.setattr(prediction, "_CELLS_PER_TASK", 2)
-    monkeypatch.setattr(prediction, "_ERROR_CELLS_PER_TASK", 2)
+    monkeypatch.setattr(assess, "_CELLS_PER_TASK", 2)
     for in_pieces, at_once in zip(everything(), whole, strict=True):
         assert_allclose(in_pieces, at_once, rtol=1e-7)
 

@@ -163,7 +163,7 @@ def test_a_reloaded_module_is_read_again(mine):
     [
         lambda b: b"",
         lambda b: b[:-10],
-        lambda b: b[: len(b) // 8] + bytes(9) + b[len(b) // 8 + 9 :],
+        lambda b: b[: len(b) // 8] + b"different" + b[len(b) // 8 + 9 :],
     ],
     ids=["empty", "truncated", "garbled"],
 )

@@ -170,7 +170,7 @@ def test_tuning_and_lone_slow_tasks_go_to_the_executor(line):
     X, y = line(300)
     with Counting(1) as pool, use_executor(pool):
         model = DensityForest(n_estimators=40, **settings).fit(X, y)
-        assert set(submitted) == {"_try", "_grow_batch", "_choose_series"}
+        assert set(submitted) == {"_try", "_grow_batch", "_search_series"}
         limits = model.predict_density(X[:1]).confidence_band([1.0])
         assert "_refit" in submitted
         assert list(parallel.Runner().map(pow, 2, [3])) == [8]

@@ -56,10 +56,10 @@ def choose_series(model: ForestModel, pilot: Pilot) -> tuple[int, float]:
         or plan.n_trees < _LEAST_TREES_TO_JUDGE
     ):
         model, mapped = pilot.model(plan.min_leaf, plan.degree, runner.quiet), pilot.part
-    return runner.delegate(_search, (model, mapped), pilot.asked)
+    return runner.delegate(_search_series, (model, mapped), pilot.asked)
 
 
-def _search(
+def _search_series(
     judged: tuple[ForestModel, Sequence[MappedResponse]], asked: UserSettings, runner: Runner
 ) -> tuple[int, float]:
     model, mapped = judged
