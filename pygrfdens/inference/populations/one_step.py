@@ -154,8 +154,9 @@ def one_step(training: Training, target: Target, shares_rows: bool = False) -> O
         parts -= np.outer(totalled, levels)
 
     squares, count = np.bincount(numbers, calibration.weights**2), training.n_groups
-    # A unit of high leverage has residuals that repeat those of the others.
-    repeated = squares * np.sqrt(1 + (1 - left) / left.mean())
+    # A unit of high leverage has residuals that repeat those of the others. One of next to
+    # no weight can gain more noise from them than it loses, and counts as having no leverage.
+    repeated = squares * np.sqrt(1 + np.maximum(1 - left, 0) / left.mean())
     variances: Any = np.array(
         [np.bincount(units % count, own, count) for own in (squares, repeated)]
     )
