@@ -65,9 +65,11 @@ class TrainingRange:
             for j in columns[:_MOST_NAMED]
         ]
         more = f" and {len(columns) - len(notes)} more" if len(columns) > len(notes) else ""
-        far = "far " if np.abs(self.excess(new)[cells]).max() > _FAR else ""
+        excess = self.excess(new)
+        far = "far " if np.abs(excess[cells]).max() > _FAR else ""
+        count = excess[:, columns].any(axis=1).sum()  # also the rows too near to warn by themselves
         warn(
-            f"{cells.any(axis=1).sum()} of {len(new)} row(s) lie {far}outside the training range, "
+            f"{count} of {len(new)} row(s) lie {far}outside the training range, "
             f"in {', '.join(notes)}{more}. The data say nothing of such rows. {consequence} "
             "Check the units, or fit with rows like them."
         )

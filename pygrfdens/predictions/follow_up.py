@@ -22,8 +22,11 @@ class FollowUp(NamedTuple):
     first: float
     last: float
 
-    def warn_if_outside(self, law: Law, kind: str | None, grid: Floats) -> None:
-        """`kind` is that of a functional's grid. With none, it is a moment."""
+    def warn_if_outside(self, law: Law, kind: str | None, grid: Floats, is_thinned: bool) -> None:
+        """`kind` is that of a functional's grid. With none, it is a moment.
+
+        If `law` `is_thinned` from the user's rows, a count of its own would mean nothing to them.
+        """
         if not grid.size or (kind == "y" and self.first <= grid.min() and grid.max() <= self.last):
             return
         below, above = law.cdf(law.tiled(np.array(self))).T[..., None]
@@ -38,8 +41,10 @@ class FollowUp(NamedTuple):
             rows |= (grid > self.last) & (above < 1 - _NEGLIGIBLE)
         if count := rows.any(axis=1).sum():
             cure = spelled("restricted_mean(horizon)", 'type = "restricted_mean"')
+            share = f"about {max(count / len(law), 0.01):.0%} of the rows"
+            which = share if is_thinned else f"{count} of {len(law)} row(s)"
             warn(
-                f"For {count} of {len(law)} row(s), the {what} values that censoring hides: the "
+                f"For {which}, the {what} values that censoring hides: the "
                 f"follow-up {self._span}. That is an extrapolation, whose error no band can show. "
                 f"Keep within the follow-up, as with {cure}."
             )

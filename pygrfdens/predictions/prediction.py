@@ -136,9 +136,9 @@ class Prediction(Versioned):
         censoring = self._replicates.model.censoring
         return FollowUp(*censoring.follow_up) if censoring and not self._is_replicate else None
 
-    def _warn_if_hidden(self, kind: str | None, grid: Floats) -> None:
+    def _warn_if_hidden(self, kind: str | None, grid: Floats, is_thinned: bool = False) -> None:
         if follow_up := self._follow_up:
-            follow_up.warn_if_outside(self._law, kind, grid)
+            follow_up.warn_if_outside(self._law, kind, grid, is_thinned)
 
     @property
     def _model(self) -> ForestModel:

@@ -6,6 +6,15 @@ warn <- function(...) {
   warning(warningCondition(paste0(...), class = "grfdens_warning"))
 }
 
+# An answer made of several requests about the same rows would repeat their warnings.
+warning_once <- function(code) {
+  seen <- character()
+  withCallingHandlers(code, grfdens_warning = function(condition) {
+    if (conditionMessage(condition) %in% seen) tryInvokeRestart("muffleWarning")
+    seen <<- c(seen, conditionMessage(condition))
+  })
+}
+
 # A misspelt argument must not vanish into the dots that S3 methods have to accept.
 refuse_dots <- function(...) {
   if (...length() > 0) {

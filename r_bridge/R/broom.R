@@ -70,7 +70,7 @@ augment.density_forest <- function(x, data = NULL, newdata = NULL, # nolint: obj
   table <- if (!is.null(newdata)) newdata else if (is.null(data)) model.frame(x) else data
   table <- as_frame(table, "data")
   rows <- if (is.null(newdata) && !is.null(data)) match_training(x, table) else seq_len(nrow(table))
-  added <- predicted_columns(x, newdata, se_fit, interval, conf.level, response)
+  added <- warning_once(predicted_columns(x, newdata, se_fit, interval, conf.level, response))
   observed <- if (has_responses(x, newdata)) observed_responses(x, newdata, response)
   if (!is.null(observed) && !is_inexact(observed)) {
     added$.resid <- exact_values(observed) - added$.fitted

@@ -58,7 +58,7 @@ predict.density_forest <- function(object, newdata = NULL, y = NULL, type = NULL
   if (interval != "none") {
     if (type != "mean" || !is.null(c(y, p))) abort("`interval` is for the mean; use confint().")
     if (missing(level)) level <- 0.95
-    return(predict_as_lm(object, newdata, interval, level, se.fit, response))
+    return(warning_once(predict_as_lm(object, newdata, interval, level, se.fit, response)))
   }
   if (!missing(level) && quantities[[type]]$takes != "level") {
     abort("`level` is for type = \"interval\" or \"region\"; for confidence bands use confint().")

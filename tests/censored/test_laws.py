@@ -138,13 +138,16 @@ def test_bands_hold_the_truth_with_errors_of_the_right_size(model):
 def test_only_answers_past_the_follow_up_draw_a_warning(forest):
     rng = np.random.default_rng(0)
     X, time = rng.random((300, 1)), rng.exponential(size=300)
-    law = forest().fit(X, Censored(np.minimum(time, 0.6), time < 0.6)).predict_density(X[:2])
+    model = forest().fit(X, Censored(np.minimum(time, 0.6), time < 0.6))
+    law = model.predict_density(X[:2])
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         law.quantile([0.2]), law.sf([0.6]), law.restricted_mean(0.6), law.to_polars()
     for ask in (law.mean, law.std, lambda: law.quantile([0.9]), lambda: law.restricted_mean(1)):
         with pytest.warns(DensityWarning, match="2 of 2 row.*follow-up.*restricted_mean"):
             ask()
+    with pytest.warns(DensityWarning, match="about 100% of the rows.*follow-up"):
+        model.effect(0)
     assert np.isfinite(law.var()).all()
 
 

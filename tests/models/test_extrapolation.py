@@ -70,6 +70,8 @@ def test_only_a_covariate_that_matters_widens_and_warns(model):
     np.testing.assert_allclose(far, near, rtol=0.1)
     with pytest.warns(DensityWarning, match=r"^1 of 2 .* lie outside .* 'year' \(2021.* widened"):
         model.predict(rows([2021, 2010]))
+    with pytest.warns(DensityWarning, match="^2 of 3 "):
+        model.predict(rows([2019.01, 2021, 2010]))
 
 
 def test_the_band_reaches_the_true_mean(model):

@@ -153,7 +153,7 @@ class Study:
         if not (term.grid.size and np.isfinite(term.grid).all()):
             raise ValueError(f"{named('grid')} must hold one or more finite values.")
         if not term.functional.is_users:
-            sample._warn_if_hidden(term.functional.grid, term.grid)
+            sample._warn_if_hidden(term.functional.grid, term.grid, is_thinned=True)
         return term
 
     def _term_of(self, first: float, second: float) -> str:

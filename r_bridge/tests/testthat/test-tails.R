@@ -16,6 +16,7 @@ test_that("later years widen with a warning, and a fixed price is narrow", {
   new$year[1] <- 2029
   expect_warning(later <- width(fit, new), "outside the training range, in 'year'")
   expect_gt(later[1], 3 * inside[1])
+  expect_length(capture_warnings(predict(fit, new, interval = "prediction")), 1)
 })
 
 test_that("rare losses count in the mean", {
