@@ -256,7 +256,7 @@ def coverage(design, seed):
     return found
 
 
-def bands(fresh, n_fits=6):
+def bands(fresh, n_fits=10):
     rows = []
     for design in DESIGNS:
         fits = [
