@@ -11,7 +11,7 @@ from pygrfdens.inference.populations.calibration import effective_size
 from pygrfdens.inference.populations.differences import Difference, laws_of
 from pygrfdens.inference.populations.one_step import OneStep
 from pygrfdens.inference.populations.overlap import Overlap
-from pygrfdens.inference.populations.targets import has_levels
+from pygrfdens.inference.populations.targets import count_units, has_levels
 from pygrfdens.inference.terms import Term
 from pygrfdens.predictions.uncertainty import warn_of_far_quantiles
 
@@ -67,7 +67,8 @@ def diagnose(
 
 def _poor_balance(law: OneStep) -> float:
     """The imbalance, if it exceeds the limit by more than chance gives two samples this small."""
-    rows = min(len(law.weights), effective_size(np.abs(law.target.weights)))
+    units = count_units(law.training.model.sample, law.target.comparable)
+    rows = min(units, effective_size(np.abs(law.target.weights)))
     return law.balance.after * (law.balance.after > _WORST_BALANCE + 1 / np.sqrt(rows))
 
 
