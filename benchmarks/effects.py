@@ -248,7 +248,7 @@ def main() -> None:
     parts = {own.__name__: own for own in (confounded, randomised, experiments, classics)}
     parser = command_line(__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--fits", type=int, default=40, help="for each simulated design")
+    parser.add_argument("--fits", type=int, default=30, help="for each simulated design")
     asked = parser.parse_args()
     for name in asked.parts:
         print(parts[name](asked.fits, asked.fresh), flush=True)
