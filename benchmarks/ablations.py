@@ -19,6 +19,10 @@ ABLATIONS: dict[str, tuple[str, Any]] = {
     "no-wider-cells": ("responses.cells._LEAST_GAIN", np.inf),
     "no-smooth-odds": ("models.hurdle._ODDS_LEARNERS", [boosted_trees]),
     "no-unlogged-covariates": ("learners.unlogged._MOST_COPIES", 0),
+    "no-reweighting": ("learners.undersmoothing._DISAGREEMENT", 0),
+    "no-twicing": ("learners.undersmoothing._twicing_weight", lambda *_: 0.0),
+    "no-narrowing": ("learners.undersmoothing._MOST_NARROWING", 0),
+    "no-uncancelled-bias": ("inference.assess._UNCANCELLED", 0),
 }
 
 

@@ -15,6 +15,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from ablations import ABLATIONS, ablated
 from coverage_designs import DESIGNS, N_QUERIES, Array, Queries
 from coverage_tables import HELD_OUT_TABLES, WORKING_TABLES, designs
 from reporting import cached, cell, command_line, markdown, read_result
@@ -102,7 +103,8 @@ def run(groups: list[str], options: argparse.Namespace) -> dict[str, list[Any]]:
             is_wanted = not options.designs or name.startswith(tuple(options.designs))
             if not is_wanted or (design.n_rows > LARGE and seed > options.first_seed):
                 continue
-            key, fit = f"coverage/{name}-{seed}", partial(one_fit, name, design, seed)
+            key = f"coverage/{options.ablation}/{name}-{seed}"
+            fit = partial(one_fit, name, design, seed)
             if result := read_result(key) if options.report else cached(key, fit, options.fresh):
                 found.setdefault(name, []).append(result)
     return found
@@ -158,10 +160,12 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=100)
     parser.add_argument("--groups", nargs="+", choices=GROUPS, default=list(GROUPS))
     parser.add_argument("--designs", nargs="+", help="only those whose names start so")
+    parser.add_argument("--ablation", choices=ABLATIONS, default="default")
     parser.add_argument("--report", action="store_true", help="fit nothing; report what is cached")
     options = parser.parse_args()
     warnings.simplefilter("ignore", DensityWarning)
-    found = run(options.groups, options)
+    with ablated(options.ablation):
+        found = run(options.groups, options)
     for group in options.groups:
         if found.keys() & GROUPS[group].keys():
             print(report(group, found))
