@@ -34,7 +34,13 @@ from pygrfdens.models.plan import UserSettings
 from pygrfdens.models.sample import Query, Sample
 from pygrfdens.models.settings import read_settings
 from pygrfdens.models.training_rows import independent_units, is_published, training_sample
-from pygrfdens.models.tuning.choices import choose_series, highest_degree, simplest_map
+from pygrfdens.models.tuning.choices import (
+    SHAPE_GAIN,
+    choose_series,
+    contenders,
+    highest_degree,
+    simplest_map,
+)
 from pygrfdens.models.tuning.pilot import Pilot
 from pygrfdens.responses.skew_logistic import even_quantiles, robust_spread
 
@@ -43,8 +49,6 @@ RESPONSE_KINDS = (fit_censored, fit_discrete, fit_hurdle, fit_continuous)
 # The centre's stack tries each in turn, and keeps those that gain on held-out rows.
 CENTRE_LEARNERS = (process_on_a_long_table, boosted_trees, process_after_trees)
 
-# What a series must gain on the reference law before a mixture is worth its time, in nats a row.
-_SHAPE_GAIN = 0.06
 # Cross-fitting on fewer would leave a learner next to nothing.
 _LEAST_UNITS_TO_CENTRE = 5
 # In interquartile ranges. A linear map of a longer sample leaves the series a spike to fit.
@@ -95,7 +99,7 @@ def fit_density(sample: Sample, scales: Scales, asked: UserSettings, runner: Run
 
     leaf = asked.min_leaf or pilot.best_leaf()
     degree = asked.degree or highest_degree(len(mapped))
-    plan = asked.plan(sample.covariates.shape, len(mapped), degree, leaf)
+    plan = asked.plan(sample.covariates.shape, len(mapped), degree, leaf, pilot.is_centred)
     model = ForestModel.grow(sample, mapped, plan, runner)
 
     if asked.degree is None or asked.penalty is None:
@@ -135,12 +139,13 @@ def _choose_map(
     pilots = [Pilot(sample, [mapped], asked, runner) for mapped in candidates]
     if len(pilots) == 1:
         return pilots[0]
+    pilots = contenders(pilots)
     with runner.bar("Choosing the map", len(pilots)) as advance:
         for pilot in pilots:
             pilot.first_scores()
             advance()
     last = pilots[-1].mapped[0]
-    if last.response_map.scale and pilots[-1].lead_on_map(pilots) > _SHAPE_GAIN:
+    if last.response_map.scale and pilots[-1].lead_on_map(pilots) > SHAPE_GAIN:
         blended = maps.with_mixture(sample, last, asked.seed, runner)
         pilots += [Pilot(sample, [blended], asked, runner)] if blended else []
     return simplest_map(pilots)

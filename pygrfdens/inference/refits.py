@@ -7,8 +7,8 @@ from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens.models.base import Fit
 
-# Student's t allows for their number: 20 widen a 95% interval by 7%, and 10 by 15%.
-_N_REFITS, _N_LARGE_REFITS, _LARGE_TABLE = 20, 10, 5000
+# Student's t allows for their number: 12 widen a 95% interval by 12%, and 10 by 15%.
+_N_REFITS, _N_LARGE_REFITS, _LARGE_TABLE = 12, 10, 5000
 # If so many halves in a row cannot be fitted, hardly any can.
 _ATTEMPTS = 100
 

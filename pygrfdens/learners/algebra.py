@@ -6,15 +6,18 @@ threadpoolctl lets only one thread limit.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy import linalg
 
-from pygrfdens._runtime.compile import inner, kernel, vector_inner
+from pygrfdens._runtime.compile import kernel, vector_inner
 from pygrfdens._runtime.types import Floats
-from pygrfdens.series.newton import cholesky_solve
 
 # Rows that stay in the cache while the others pass by.
 _TILE = 32
+# Unsigned, like the indices, which spares numba its check for negative ones.
+_LAST_TWO_BITS = np.uint64(3)
 
 
 def product(left: Floats, right: Floats) -> Floats:
@@ -49,10 +52,10 @@ def inverse_root(matrix: Floats) -> Floats:
 
 def solve(matrix: Floats, vector: Floats) -> Floats:
     """For a positive definite matrix, which is spoilt."""
-    found = np.array(vector, np.float64)
     _substitute(matrix, matrix, True)
-    _solve_factored(matrix, found)
-    return found
+    # For one vector, LAPACK starts no threads.
+    half = linalg.solve_triangular(matrix, vector, lower=True, check_finite=False)
+    return linalg.solve_triangular(matrix, half, trans=1, lower=True, check_finite=False)
 
 
 def apply_inverse(root: Floats, vector: Floats) -> Floats:
@@ -71,52 +74,23 @@ def eigh(matrix: Floats) -> tuple[Floats, Floats]:
     return values, product(axes.T, vectors)
 
 
-@kernel
 def _tridiagonalise(matrix: Floats, axes: Floats) -> None:
     """Turn `matrix` into Q′ matrix Q, and `axes` into Q′ axes, by Householder's reflections."""
-    size = len(matrix)
-    for column in range(size - 2):
-        start, length = column + 1, 0.0
+    for column in range(len(matrix) - 2):
+        start = column + 1
         normal = matrix[column, start:].copy()
-        for value in normal:
-            length += value * value
-        length = np.sqrt(length) * (1.0 if normal[0] > 0 else -1.0)
+        length = math.copysign(math.sqrt(np.einsum("i,i->", normal, normal)), normal[0])
         if abs(length) < 1e-100:
             continue
         normal[0] += length
         matrix[column, start] = -length
-        normal /= np.sqrt(length * normal[0])
+        normal /= math.sqrt(length * normal[0])
         # With H = I − v v′ and p = A v − (v′A v / 2) v, H A H is A − v p′ − p v′.
         corner, turned = matrix[start:, start:], axes[start:]
-        image, half = _combination(normal, corner), 0.0
-        for i in range(len(normal)):
-            half += normal[i] * image[i] / 2
-        for i in range(len(normal)):
-            image[i] -= half * normal[i]
-        _subtract_outer(corner, normal, image)
-        _subtract_outer(corner, image, normal)
-        _subtract_outer(turned, normal, _combination(normal, turned))
-
-
-@inner
-def _combination(factors: Floats, rows: Floats) -> Floats:
-    total = np.zeros(rows.shape[1])
-    for i in range(len(factors)):
-        for j in range(len(total)):
-            total[j] += factors[i] * rows[i, j]
-    return total
-
-
-@inner
-def _subtract_outer(rows: Floats, left: Floats, right: Floats) -> None:
-    for i in range(len(left)):
-        for j in range(len(right)):
-            rows[i, j] -= left[i] * right[j]
-
-
-@kernel
-def _solve_factored(factor: Floats, vector: Floats) -> None:
-    cholesky_solve(factor, vector)
+        image = np.einsum("i,ij->j", normal, corner)
+        image -= np.einsum("i,i->", normal, image) / 2 * normal
+        corner -= (outer := normal[:, None] * image) + outer.T
+        turned -= normal[:, None] * np.einsum("i,ij->j", normal, turned)
 
 
 @kernel
@@ -133,20 +107,17 @@ def _block(left: Floats, i: int, right: Floats, j: int, start: int, stop: int, o
     """The dot products of four rows with four others. Past the end, the last row stands in."""
     i0, i1 = np.uint64(i), np.uint64(min(i + 1, len(left) - 1))
     i2, i3 = np.uint64(min(i + 2, len(left) - 1)), np.uint64(min(i + 3, len(left) - 1))
-    j0, j1 = np.uint64(j), np.uint64(min(j + 1, len(right) - 1))
-    j2, j3 = np.uint64(min(j + 2, len(right) - 1)), np.uint64(min(j + 3, len(right) - 1))
-    a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = d0 = d1 = d2 = d3 = 0.0
-    for k in range(np.uint64(start), np.uint64(stop)):
-        a, b, c, d = left[i0, k], left[i1, k], left[i2, k], left[i3, k]
-        p, q, r, s = right[j0, k], right[j1, k], right[j2, k], right[j3, k]
-        a0, a1, a2, a3 = a0 + a * p, a1 + a * q, a2 + a * r, a3 + a * s
-        b0, b1, b2, b3 = b0 + b * p, b1 + b * q, b2 + b * r, b3 + b * s
-        c0, c1, c2, c3 = c0 + c * p, c1 + c * q, c2 + c * r, c3 + c * s
-        d0, d1, d2, d3 = d0 + d * p, d1 + d * q, d2 + d * r, d3 + d * s
-    out[0, 0], out[0, 1], out[0, 2], out[0, 3] = a0, a1, a2, a3
-    out[1, 0], out[1, 1], out[1, 2], out[1, 3] = b0, b1, b2, b3
-    out[2, 0], out[2, 1], out[2, 2], out[2, 3] = c0, c1, c2, c3
-    out[3, 0], out[3, 1], out[3, 2], out[3, 3] = d0, d1, d2, d3
+    # Eight sums at a time, since sixteen would not fit the registers of AVX2.
+    for at in range(0, len(out), 2):
+        j0, j1 = np.uint64(min(j + at, len(right) - 1)), np.uint64(min(j + at + 1, len(right) - 1))
+        a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = 0.0
+        for k in range(np.uint64(start), np.uint64(stop)):
+            a, b, c, d = left[i0, k], left[i1, k], left[i2, k], left[i3, k]
+            p, q = right[j0, k], right[j1, k]
+            a0, b0, c0, d0 = a0 + a * p, b0 + b * p, c0 + c * p, d0 + d * p
+            a1, b1, c1, d1 = a1 + a * q, b1 + b * q, c1 + c * q, d1 + d * q
+        out[0, at], out[1, at], out[2, at], out[3, at] = a0, b0, c0, d0
+        out[0, at + 1], out[1, at + 1], out[2, at + 1], out[3, at + 1] = a1, b1, c1, d1
 
 
 @kernel
@@ -173,13 +144,16 @@ def _substitute(factor: Floats, rows: Floats, is_factor: bool) -> None:
         for j in range(0 if is_factor else tile, stop if is_factor else size, 4):
             for i in range(max(tile, j * is_factor), stop if is_factor else min(stop, j + 4), 4):
                 _block(rows, i, factor, j, 0 if is_factor else i, j, sums)
-                for column in range(j, min(j + 4, size)):
-                    for row in range(max(i, column * is_factor), min(i + 4, size)):
-                        value = rows[row, column] - sums[row - i, column - j]
-                        for k in range(j, column):
+                for column in range(np.uint64(j), np.uint64(min(j + 4, size))):
+                    first = max(i, np.int64(column) * is_factor)
+                    inverse = 1 / factor[column, column]
+                    for row in range(np.uint64(first), np.uint64(min(i + 4, size))):
+                        value = rows[row, column] - sums[row & _LAST_TWO_BITS, column & _LAST_TWO_BITS]
+                        for k in range(np.uint64(j), column):
                             value -= rows[row, k] * factor[column, k]
                         if is_factor and row == column:
                             # Rounding must not take a tiny pivot below zero.
                             rows[row, row] = np.sqrt(max(value, 1e-14 * rows[row, row]))
+                            inverse = 1 / rows[row, row]
                         else:
-                            rows[row, column] = value / factor[column, column]
+                            rows[row, column] = value * inverse

@@ -16,18 +16,25 @@ from pygrfdens.learners.censored import Linearised
 from pygrfdens.learners.losses import HUBER, Loss
 
 # Under this many rows time is plentiful and rows are not: more folds, and shorter steps.
-SMALL_TABLE = 5000
+SMALL_TABLE = 1500
 # Predicting fewer rows takes less time than handing them to a thread.
 _TASK_ROWS = 2048
+# A member with under a quarter of these rows would be shrunk much further than the fit is.
+_REFIT_ROWS = 800
 _Result = TypeVar("_Result")
 
 
-def assign_folds(units: Ints, seed: int) -> Ints:
+def assign_folds(units: Ints, seed: int, n_folds: int | None = None) -> Ints:
     """Each row's fold. A cluster is never split."""
     n_units = int(units.max()) + 1
     # On a small table each member needs nearly all rows, or held-out errors overstate new ones.
-    n_folds = min(10 if len(units) < SMALL_TABLE else 6, n_units)
+    n_folds = min(n_folds or (10 if len(units) < SMALL_TABLE else 6), n_units)
     return (generator(seed, Stream.FOLDS).permutation(n_units) % n_folds)[units]
+
+
+def refit_folds(n_rows: int) -> int:
+    """How many a half-sample gets. Refits need only vary as the fit does, so two mostly serve."""
+    return int(np.clip(_REFIT_ROWS // n_rows, 2, 6))
 
 
 @dataclass(frozen=True)

@@ -91,7 +91,7 @@ class Additive:
     ) -> Additive:
         starts = level_starts(n_levels[n_levels > 0] + 1)
         effects, level_scores = np.zeros((2, starts[-1]))
-        regress = _Ridge(scores, weights)
+        regress = Ridge(scores, weights)
         for _ in range(_BACKFITS if codes.size else 0):
             intercept, slopes = regress(target - effects[codes].sum(axis=1))
             residual = target - intercept - _combine(scores, slopes) - effects[codes].sum(axis=1)
@@ -118,7 +118,7 @@ def _combine(scores: Floats, slopes: Floats) -> Floats:
     return np.multiply(scores, slopes, order="C").sum(axis=1)
 
 
-class _Ridge:
+class Ridge:
     """Ridge regression with the penalty chosen by generalised cross-validation."""
 
     def __init__(self, scores: Floats, weights: Floats) -> None:

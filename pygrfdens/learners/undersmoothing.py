@@ -30,6 +30,8 @@ _AMPLE_ROWS, _MOST_SCARCITY = 40, 4
 _MOST_NARROWING = np.log(2) / 2
 # The trees on the residuals predict no training row, so the fewest folds will do.
 _FOLDS = 2
+# Enough to tell the mean and the size of the changes to a centre.
+_JUDGED_ROWS = 1000
 
 
 def reweighted(stack: Stack, seed: int) -> Stack:
@@ -44,15 +46,16 @@ def reweighted(stack: Stack, seed: int) -> Stack:
     return replace(stack, weights=weights + step * towards)
 
 
-def undersmoothed_centre(centre: Stack, task: Task) -> Stack:
-    """Reweighted, and with a few trees boosted on its held-out residuals (Tukey's twicing)."""
-    parts = [learner.held_out(task, SERIAL) for learner in centre.learners]
-    before = centre.combine(parts).values
-    residuals = replace(task, target=task.target - before, folds=task.folds % _FOLDS)
+def undersmoothed_centre(centre: Stack, task: Task, held_out: Floats) -> Stack:
+    """Reweighted, and with a few trees boosted on its `held_out` residuals (Tukey's twicing)."""
+    residuals = replace(task, target=task.target - held_out, folds=task.folds % _FOLDS)
     trees = first_step(residuals, SERIAL)
-    weights = np.append(reweighted(centre, task.seed).weights, _twicing_weight(task, before))
+    weights = np.append(reweighted(centre, task.seed).weights, _twicing_weight(task, held_out))
     moved = Stack((*centre.learners, trees), weights, centre.intercept)
-    moves = moved.combine([*parts, trees.held_out(residuals, SERIAL)]).values - before
+    rows = generator(task.seed, Stream.DISAGREEMENT, 1).permutation(len(held_out))[:_JUDGED_ROWS]
+    task, residuals = task.part(rows), residuals.part(rows)
+    parts = [learner.held_out(task, SERIAL) for learner in centre.learners]
+    moves = moved.combine([*parts, trees.held_out(residuals, SERIAL)]).values - held_out[rows]
     # Under skewed noise, learners aim at different centres, and the map allows for the first only.
     drift = float(np.average(moves, weights=task.weights))
     ratio = centre.error_ratio * _noise_share(residuals, moves)

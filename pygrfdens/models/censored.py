@@ -15,7 +15,7 @@ from pygrfdens.laws.base import Law
 from pygrfdens.laws.discrete import DiscreteLaw
 from pygrfdens.laws.hurdle import HurdleLaw
 from pygrfdens.laws.transformed import TransformedLaw
-from pygrfdens.learners.crossfit import assign_folds
+from pygrfdens.learners.crossfit import assign_folds, refit_folds
 from pygrfdens.models.base import FitDensity, Predicted
 from pygrfdens.models.continuous import ForestModel
 from pygrfdens.models.sample import Incomplete, Query, Sample
@@ -27,8 +27,6 @@ from pygrfdens.responses.point_masses import PointMasses
 from pygrfdens.responses.transformation import Transformation
 from pygrfdens.responses.transformation_fit import TransformationFit
 
-# A refit's held-out centres only set a multiplier and the forest's residuals, so few will do.
-_REFIT_FOLDS = 5
 _Query = TypeVar("_Query", bound=Query)
 
 
@@ -94,7 +92,7 @@ class CensoredModel(Wrapper):
 
     def refit(self, rows: Ints, seed: int) -> Self:
         part, like = self.sample.part(rows), self.continuous.response_maps[0]
-        part = replace(part, folds=assign_folds(part.units, seed) % _REFIT_FOLDS)
+        part = replace(part, folds=assign_folds(part.units, seed, refit_folds(len(rows))))
         spline = TransformationFit(self.latent[rows], part.weights, self.transformation)
         guesses = like.location_scale(part.covariates, self.sample.folds[rows])
         transformation, mapped = TransformationModel(part, spline, seed, SERIAL).refit(

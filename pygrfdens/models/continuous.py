@@ -15,7 +15,7 @@ from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.forest.ensemble import Forest, in_fours
 from pygrfdens.forest.traversal import LargeLeaves
 from pygrfdens.laws.series import SeriesLaw
-from pygrfdens.learners.crossfit import assign_folds
+from pygrfdens.learners.crossfit import assign_folds, refit_folds
 from pygrfdens.models import maps
 from pygrfdens.models.adjusting import adjusted
 from pygrfdens.models.base import Fit, FitDensity, Predicted
@@ -51,6 +51,8 @@ class ForestModel(Fit):
     plan: Plan
     censored: CensoredPositions | None = None  # what counts in place of `cube`
     trend: Trend | None = field(default=None, metadata={"stored": False})  # if undersmoothed
+    # (n, p) and cross-fitted. Kept only to spare refits the time of predicting them again.
+    centres: Floats | None = field(default=None, metadata={"stored": False})
 
     @classmethod
     def grow(
@@ -69,7 +71,8 @@ class ForestModel(Fit):
         forest = grow_forest(sample, added, terms, basis, plan, runner, is_pilot)
         working = tuple(response.response for response in mapped)
         response_maps = tuple(response.response_map for response in mapped)
-        return cls(sample, working, response_maps, cube, forest, plan, censored)
+        centres = np.column_stack([one.location_scale[:, :1].sum(axis=1) for one in mapped])
+        return cls(sample, working, response_maps, cube, forest, plan, censored, centres=centres)
 
     @property
     def needs_refits(self) -> bool:
@@ -228,10 +231,10 @@ class ForestModel(Fit):
 
     def refit(self, rows: Ints, seed: int) -> Self:
         part = self.sample.part(rows)
-        part = replace(part, folds=assign_folds(part.units, seed))
+        part = replace(part, folds=assign_folds(part.units, seed, refit_folds(len(rows))))
         mapped = [
-            maps.refitted(like, part, response[rows], seed, SERIAL)
-            for like, response in zip(self.response_maps, self.working, strict=True)
+            maps.refitted(like, part, response[rows], self._centres(axis, rows), seed)
+            for axis, (like, response) in enumerate(zip(self.response_maps, self.working, strict=True))
         ]
         return self.grow(part, mapped, self.plan.for_refit(part.n_units, seed), SERIAL)
 
@@ -245,10 +248,16 @@ class ForestModel(Fit):
                 rough, trend=trend.twiced(self.forest, self.sample, terms, rough.moments)
             )
         response_maps = tuple(
-            maps.undersmoothed(like, self.sample, response, self.plan.seed)
-            for like, response in zip(self.response_maps, self.working, strict=True)
+            maps.undersmoothed(like, self.sample, response, self._centres(axis), self.plan.seed)
+            for axis, (like, response) in enumerate(zip(self.response_maps, self.working, strict=True))
         )
         return replace(rough, response_maps=response_maps, trend=trend)
+
+    def _centres(self, axis: int, rows: Ints | slice = slice(None)) -> Floats:
+        if self.centres is not None:
+            return self.centres[rows, axis]
+        centre, folds = self.response_maps[axis].centre, self.sample.folds[rows]
+        return centre.estimate(self.sample.covariates[rows], folds).values if centre else 0.0 * folds
 
 
 def _added_covariates(location_scales: Sequence[Floats]) -> Floats:

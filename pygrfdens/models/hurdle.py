@@ -16,7 +16,7 @@ from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.data.training import MIN_ROWS
 from pygrfdens.laws.hurdle import HurdleLaw
 from pygrfdens.learners.candidates import boosted_trees, process_for_odds
-from pygrfdens.learners.crossfit import Estimate, Learner, Task, assign_folds
+from pygrfdens.learners.crossfit import Estimate, Learner, Task, assign_folds, refit_folds
 from pygrfdens.learners.losses import LOGISTIC
 from pygrfdens.learners.stack import Stack, fit_stack
 from pygrfdens.learners.undersmoothing import reweighted
@@ -33,8 +33,6 @@ from pygrfdens.responses.unit_map import working_scale
 
 # No sample rules an outcome out.
 _MOST_LOG_ODDS = 14.0
-# A refit predicts none of its own rows, so a few folds will do.
-_REFIT_FOLDS = 3
 _ODDS_LEARNERS = (boosted_trees, process_for_odds)
 _Query = TypeVar("_Query", bound=Query)
 
@@ -126,7 +124,7 @@ class HurdleModel(Wrapper):
 
     def refit(self, rows: Ints, seed: int) -> Self:
         sample = self.sample.part(rows)
-        folds = stratified_folds(sample.units, self.classes[rows], seed, _REFIT_FOLDS)
+        folds = stratified_folds(sample.units, self.classes[rows], seed, refit_folds(len(rows)))
         part = replace(
             self,
             sample=replace(sample, folds=folds),

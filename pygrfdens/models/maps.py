@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pygrfdens._runtime.parallel import Runner, chunks
+from pygrfdens._runtime.parallel import SERIAL, Runner, chunks
 from pygrfdens._runtime.rows import Rows
 from pygrfdens._runtime.types import Floats
 from pygrfdens.data.training import MIN_ROWS
@@ -101,32 +101,34 @@ def with_mixture(
 
 
 def refitted(
-    like: ResponseMap, sample: Sample, response: WorkingResponse, seed: int, runner: Runner
+    like: ResponseMap, sample: Sample, response: WorkingResponse, centres: Floats, seed: int
 ) -> MappedResponse:
-    """A map of the same parts and settings, for other rows."""
+    """A map of the same parts and settings, for some rows of those that `like` gave `centres`."""
     if like.centre is None:
         return uncentred(sample, response, curved=like.reference is not None)
     task = regression_task(sample, response.values, seed, like.margin)
-    centre = like.centre.refit(task, runner)
-    estimate = centre.held_out(task, runner)
+    centre = like.centre.refit(task, SERIAL)
+    estimate = centre.held_out(task, SERIAL)
+    # On fewer rows a centre errs more. Densities that much flatter would understate their errors.
+    centre = replace(centre, error_ratio=np.exp(min(task.gain(centres, estimate.values), 0.0)))
     columns, scale = [estimate.values], None
     if like.scale:
-        scale, log_scales = like.scale.refit(task, estimate, runner)
+        scale, log_scales = like.scale.refit(task, estimate, SERIAL)
         columns.append(log_scales)
     found = _located(sample, response, columns, centre=centre, scale=scale, margin=like.margin)
     if like.mixture:
-        return _blended(found, like.mixture.refit(task, runner), task, runner)
+        return _blended(found, like.mixture.refit(task, SERIAL), task, SERIAL)
     return found
 
 
 def undersmoothed(
-    like: ResponseMap, sample: Sample, response: WorkingResponse, seed: int
+    like: ResponseMap, sample: Sample, response: WorkingResponse, centres: Floats, seed: int
 ) -> ResponseMap:
     """With a centre that smooths less, and serves new rows only."""
     if like.centre is None:
         return like
     task = regression_task(sample, response.values, seed, like.margin)
-    return replace(like, centre=undersmoothed_centre(like.centre, task))
+    return replace(like, centre=undersmoothed_centre(like.centre, task, centres))
 
 
 def regression_task(sample: Sample, target: Floats, seed: int, margin: float = 0.0) -> Task:

@@ -11,10 +11,17 @@ from pygrfdens.series.basis import MAX_DEGREE
 
 # Higher terms are mostly noise to a split, so they count only where the user fixes the degree.
 _SPLIT_DEGREE, _JOINT_SPLIT_DEGREE = 4, 2
-# A refit's trees need only make their own noise small beside that of its rows.
-_REFIT_DIVISOR, _LEAST_REFIT_TREES = 6, 100
+# The trees' own noise falls as the rows in a leaf times the trees. With this product, it costs
+# under a thousandth of a nat. Only a jackknife over trees needs more.
+_FILLED_ROWS, _LEAST_TREES = 8000, 100
+# A trial or a refit need only make that noise small beside the noise of its rows.
+_ROUGH_FILLED_ROWS, _ROUGH_TREES = 2400, (32, 200)
 # Undersmoothing takes one step down the ladder of penalties that tuning climbs.
 _PENALTY_SHARE, _MOST_PENALTY = 1 / 3, 0.3
+
+
+def rough_trees(leaf: int) -> int:
+    return int(np.clip(_ROUGH_FILLED_ROWS // leaf, *_ROUGH_TREES))
 
 
 @dataclass(frozen=True)
@@ -41,7 +48,7 @@ class Plan:
 
     def for_refit(self, n_units: int, seed: int) -> Plan:
         """Algorithm 2's deleted sets may not fit beside the subsample in a part of the rows."""
-        n_trees = min(self.n_trees, max(self.n_trees // _REFIT_DIVISOR, _LEAST_REFIT_TREES))
+        n_trees = min(self.n_trees, rough_trees(self.min_leaf))
         n_drawn = min(self.n_drawn, n_units)
         return replace(
             self,
@@ -80,13 +87,17 @@ class UserSettings:
         """Settings that draw the same share of a part of the sample."""
         return replace(self, n_drawn=max(self.n_drawn * n_units // n_whole, 2))
 
-    def plan(self, shape: tuple[int, int], n_responses: int, degree: int, leaf: int) -> Plan:
+    def plan(
+        self, shape: tuple[int, int], n_responses: int, degree: int, leaf: int, is_centred: bool
+    ) -> Plan:
         """For covariates of this shape. The penalty is the user's, or 0 until it is tuned."""
         n_rows, n_features = shape
         features = float(min(n_features, round(20 + n_features**0.5)))
         single = self.degree or _SPLIT_DEGREE
         # Many trees where they are cheap, since standard errors need more than densities do.
         n_trees = int(np.clip(round(2000 * (2000 / n_rows) ** 0.5, -2), 300, 2000))
+        if is_centred:
+            n_trees = min(n_trees, max(int(round(_FILLED_ROWS / leaf, -1)), _LEAST_TREES))
         return Plan(
             degree=degree,
             penalty=self.penalty or 0.0,

@@ -9,6 +9,7 @@ import numpy as np
 from pygrfdens._runtime.compile import inner, kernel
 from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.learners.algebra import inverse_root, product
+from pygrfdens.learners.gaussian_process.warp import Warp
 
 # The least noise, as a share of the prior variance, that keeps the matrices invertible.
 JITTER = 1e-7
@@ -20,25 +21,29 @@ _NOISE_REACH = 4.0
 class Covariance:
     """Linear, plus Matérn 5/2 and Matérn 1/2, each with its own length for every coordinate."""
 
-    columns: Ints  # the k coordinates in use
+    columns: Ints  # the coordinates in use; with the warp's index, there are k
     smooth: Floats  # (k, k): to the smooth surface's axes, in units of their lengths
     rough: Floats  # (k,): inverse lengths
     variances: Floats  # smooth, rough, linear, noise
     noise_slopes: Floats  # (k,): of the log of the noise's variance
+    warp: Warp | None = None  # none in models of release 0.2.0
 
     def embed(self, points: Floats) -> Floats:
         """Shape (m, 3, k): each point as the smooth, rough and linear parts see it."""
-        points = points[:, self.columns]
+        points = np.ascontiguousarray(points[:, self.columns])
+        return self.views(self.warp(points) if self.warp else points)
+
+    def views(self, points: Floats) -> Floats:
+        """`embed`, for warped points."""
         views = [product(points, self.smooth), points * self.rough, points]
         return np.ascontiguousarray(np.stack(views, axis=1))
 
     def between(self, rows: Floats, basis: Floats) -> Floats:
         """Covariances of embedded `rows` with a `basis`, as given by `across`."""
-        return self.parts(rows, basis, 1)[0]
+        return self.parts(rows, basis, np.empty((1, len(rows), basis.shape[2])))[0]
 
-    def parts(self, rows: Floats, basis: Floats, count: int = 5) -> Floats:
-        """The covariances; then each Matérn's correlation c, and −c′(r) / r."""
-        out = np.empty((count, len(rows), basis.shape[2]))
+    def parts(self, rows: Floats, basis: Floats, out: Floats) -> Floats:
+        """The covariances; if `out` has five layers, then each Matérn's c(r) and −c′(r) / r."""
         _covariances(rows, basis, np.array(self.variances), out)
         return out
 

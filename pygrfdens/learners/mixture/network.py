@@ -15,8 +15,8 @@ from pygrfdens.learners.crossfit import Task
 from pygrfdens.learners.mixture.backprop import LEAST_LOG_SCALE, N_COMPONENTS, layer_sizes, train
 from pygrfdens.learners.mixture.components import Components
 
-# Each then trains on four fifths of the rows, at half the cost of one for each fold.
-_MEMBERS = 5
+# Each member serves so many folds, at half the cost of one for each.
+_FOLDS_EACH = 2
 # Rounds grow by half, so judging them costs little. Two that gain nothing end the training.
 _FIRST_STEPS, _MAX_STEPS, _GROWTH, _PATIENCE = 80, 5000, 1.5, 2
 # Data say less about the components' weights and scales than about their locations.
@@ -57,8 +57,7 @@ class Network:
 
     def refit(self, task: Task, runner: Runner) -> Network:
         """From random weights, as the fitted ones have seen the rows that a half-sample lacks."""
-        count = len(self.members)
-        states = [_first_state(task, index) for index in range(count)]
+        states = _first_states(task)
         # As many passes over half of the rows as the fit made over all.
         n_steps = max(self.n_steps // 2, _LEAST_REFIT_STEPS)
         states = _advance_all(task, states, 0, n_steps, runner)
@@ -67,8 +66,7 @@ class Network:
 
 def fit_network(task: Task, runner: Runner) -> Network:
     """All members stop together, when the held-out log density stops rising."""
-    count = min(_MEMBERS, int(task.folds.max()) + 1)
-    states = [_first_state(task, index) for index in range(count)]
+    states = _first_states(task)
     rows = slice(None, None, -(-len(task.target) // _JUDGED_ROWS))
     tried: list[Network] = []
     scores: list[float] = []
@@ -101,6 +99,10 @@ def _outputs(weights: Floats, units: Floats) -> Floats:
         if index < 2:
             units *= 0.5 + 0.5 * units / np.sqrt(1 + units**2)
     return units
+
+
+def _first_states(task: Task) -> list[Floats]:
+    return [_first_state(task, index) for index in range(max((task.folds.max() + 1) // _FOLDS_EACH, 2))]
 
 
 def _first_state(task: Task, index: int) -> Floats:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from pygrfdens._runtime.parallel import Runner
 from pygrfdens.models.continuous import ForestModel
 from pygrfdens.models.maps import MappedResponse
@@ -21,8 +23,12 @@ from pygrfdens.models.tuning.search import (
 
 # A richer map must gain most, since it makes errors slower and wider.
 _MAP_GAIN = RequiredGain(1.0, 0.002)
-# Beyond so many clusters, a gain that matters stands out. Smaller ones behave like single rows.
-_FEW_CLUSTERS, _LEAST_CLUSTER = 100, 3
+# A scale needs less, since a forest would otherwise have to learn the spread.
+_SCALE_GAIN = RequiredGain(0.5, 0.002)
+# The nats a row that a centre adds to a map. A forest alone never caught up with a strong one.
+_WEAK_CENTRE, _STRONG_CENTRE = 0.002, 0.1
+# What a series must gain on the reference law to show a shape that a mixture may follow better.
+SHAPE_GAIN = 0.06
 # By number of responses. Under 6 terms, truncation biases the bands and gains nothing that the
 # penalty does not.
 _DEGREES = {1: (6, 8, 12, 16, 24), 2: (2, 3, 4, 6, 8), 3: (2, 3, 4)}
@@ -34,18 +40,33 @@ def highest_degree(n_responses: int) -> int:
     return _DEGREES[n_responses][-1]
 
 
+def contenders(pilots: Sequence[Pilot]) -> list[Pilot]:
+    """Those maps, listed simplest first, that are worth a pilot forest. Centred ones come last."""
+    uncentred = [pilot for pilot in pilots if not pilot.is_centred]
+    if not (centred := [pilot for pilot in pilots if pilot.is_centred]):
+        return uncentred
+    validation = pilots[0].validation
+    best = centred[validation.simplest([pilot.map_scores for pilot in centred], _SCALE_GAIN)]
+    leads = (validation.mean(best.map_scores - pilot.map_scores) for pilot in uncentred)
+    if min(leads, default=np.inf) > _STRONG_CENTRE and best.lead_on_map([best]) <= SHAPE_GAIN:
+        return [best]
+    return [*uncentred, *(centred if best.lead_on_map([best]) > SHAPE_GAIN else [best])]
+
+
 def simplest_map(pilots: Sequence[Pilot]) -> Pilot:
     """Of maps listed simplest first, the first that is within noise of the best.
 
-    Over a few clusters, that noise hides even a large gain. There a centre needs only to win, with
-    or without a series, whose small leaves would fit the clusters' own noise.
+    But where y's location moves with x at all, a centre is preferred. A forest alone shrinks a weak
+    signal at little cost in log density, and its bands then miss.
     """
-    scores, validation = [pilot.first_scores() for pilot in pilots], pilots[0].validation
-    chosen, sample = pilots[validation.simplest(scores, _MAP_GAIN)], pilots[0].sample
+    validation, pilots = pilots[0].validation, list(pilots)
     centred = [pilot for pilot in pilots if pilot.is_centred]
-    if chosen.is_centred or sample.n_units > min(_FEW_CLUSTERS, len(sample) / _LEAST_CLUSTER):
-        return chosen
-    return max([chosen, *centred[:1]], key=Pilot.score_with_or_without_series)
+    if centred and all(
+        validation.mean(centred[0].map_scores - pilot.map_scores) > _WEAK_CENTRE
+        for pilot in pilots[: -len(centred)]
+    ):
+        pilots.sort(key=lambda pilot: not pilot.is_centred)
+    return pilots[validation.simplest([pilot.best_scores() for pilot in pilots], _MAP_GAIN)]
 
 
 def choose_series(model: ForestModel, pilot: Pilot) -> tuple[int, float]:

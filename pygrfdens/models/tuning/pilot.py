@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Floats
 from pygrfdens.models.continuous import ForestModel
 from pygrfdens.models.maps import MappedResponse
-from pygrfdens.models.plan import UserSettings
+from pygrfdens.models.plan import UserSettings, rough_trees
 from pygrfdens.models.sample import Sample
 from pygrfdens.models.tuning.search import (
     FIRST_PENALTY,
@@ -32,8 +33,10 @@ VALIDATION_ROWS = {1: 4000, 2: 2000, 3: 800}
 _LEAF_SIZES, _FIRST_LEAF = (3000, 1200, 500, 200, 80, 30, 12, 5, 2), 12
 # If trees draw more of the rows, too few leave any one row out to judge by.
 MOST_DRAWN_SHARE = 0.7
-# Rows times trees, which keeps a trial's time about even; and the range of the trees.
-_WORK, _TREES = 400_000, (64, 400)
+# Rows times trees, which bounds a trial's time, down to so few trees.
+_WORK, _LEAST_TREES = 400_000, 64
+# After a centre, the forest has little left to find, and its best leaves hold about this share.
+_CENTRED_LEAF_SHARE = 1 / 40
 
 
 class Pilot:
@@ -56,8 +59,10 @@ class Pilot:
         self._growth = (len(whole) / len(rows)) ** 0.5
         most = max(self._share * self.sample.inside.sum() / 6, _LEAF_SIZES[-1])
         self._leaves = [round(leaf * self._growth) for leaf in _LEAF_SIZES if leaf <= most]
-        first = min(round(_FIRST_LEAF * self._growth), self._leaves[0])
-        self._first_leaf = asked.min_leaf or first
+        first = max(_FIRST_LEAF, self.is_centred * _CENTRED_LEAF_SHARE * len(rows)) * self._growth
+        self._first_leaf = asked.min_leaf or next(
+            leaf for leaf in self._leaves if leaf <= round(first)
+        )
 
     def __getstate__(self) -> dict[str, object]:
         """A worker that runs a trial needs only the part."""
@@ -66,8 +71,8 @@ class Pilot:
     def model(self, leaf: int, degree: int, runner: Runner) -> ForestModel:
         sample, leaf = self.sample, max(round(leaf / self._growth), 1)
         plan = replace(
-            self.asked.plan(sample.covariates.shape, len(self.part), degree, leaf),
-            n_trees=int(np.clip(_WORK // len(sample), *_TREES)),
+            self.asked.plan(sample.covariates.shape, len(self.part), degree, leaf, False),
+            n_trees=min(rough_trees(leaf), max(_WORK // len(sample), _LEAST_TREES)),
             n_drawn=max(int(self._share * sample.n_units), 2),
         )
         return ForestModel.grow(sample, self.part, plan, runner, is_pilot=True)
@@ -77,20 +82,26 @@ class Pilot:
 
     @property
     def is_centred(self) -> bool:
-        return self.part[0].response_map.centre is not None
+        return any(response.response_map.centre for response in self.part)
 
-    def score_with_or_without_series(self) -> float:
-        return max(map(self.validation.mean, (self.first_scores(), self._map_scores())))
+    def best_scores(self) -> Floats:
+        """With or without the series, whose first trial may only fit noise."""
+        return max(self.first_scores(), self.map_scores, key=self.validation.mean)
 
     def best_leaf(self) -> int:
+        """The largest, with no search, if the first trial adds nothing to a centred map."""
+        if self.is_centred and len(self.part) == 1 and not self.part[0].censored:
+            if self.validation.within_noise(self.map_scores, self.first_scores(), GAIN):
+                return self._leaves[0]
         return self.validation.climb(self._leaves, self._first_leaf, self._scores, GAIN)
 
     def lead_on_map(self, pilots: Sequence[Pilot]) -> float:
         """How far the best of these pilots scores above this one's map with no series."""
-        alone = self._map_scores()
-        return max(self.validation.mean(pilot.first_scores() - alone) for pilot in pilots)
+        return max(self.validation.mean(pilot.first_scores() - self.map_scores) for pilot in pilots)
 
-    def _map_scores(self) -> Floats:
+    @cached_property
+    def map_scores(self) -> Floats:
+        """Held-out log densities with no forest or series."""
         return self.part[0][self.validation.rows].log_scores()
 
     def _scores(self, leaf: int) -> Floats:

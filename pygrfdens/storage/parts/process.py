@@ -6,10 +6,13 @@ import numpy as np
 
 from pygrfdens._runtime.types import Ints
 from pygrfdens.learners.encoding import Encoding
+from pygrfdens.learners.gaussian_process.blocks import Blocks
 from pygrfdens.learners.gaussian_process.covariance import Covariance
-from pygrfdens.learners.gaussian_process.process import GaussianProcess, Surface
+from pygrfdens.learners.gaussian_process.process import GaussianProcess
+from pygrfdens.learners.gaussian_process.surface import Surface
+from pygrfdens.learners.gaussian_process.warp import KNOTS, Warp
 from pygrfdens.storage.checks import require, require_array
-from pygrfdens.storage.kinds import FLAGS, INTEGERS, REAL, REALS, Record, Several
+from pygrfdens.storage.kinds import FLAGS, INTEGERS, REAL, REALS, Maybe, Record, Several, Stored
 from pygrfdens.storage.parts import booster
 
 ENCODING = Record(
@@ -23,17 +26,32 @@ ENCODING = Record(
     seen=FLAGS,
 )
 _COVARIANCE = Record(
-    Covariance, columns=INTEGERS, smooth=REALS, rough=REALS, variances=REALS, noise_slopes=REALS
+    Covariance,
+    columns=INTEGERS,
+    smooth=REALS,
+    rough=REALS,
+    variances=REALS,
+    noise_slopes=REALS,
+    warp=Maybe(Record(Warp, index=REALS, slopes=REALS)),
 )
+_BLOCKS = Record(Blocks, boxes=REALS, starts=INTEGERS, points=REALS, folds=INTEGERS, loads=REALS)
+_SURFACES = Several(Record(Surface, covariance=_COVARIANCE, loads=REALS, blocks=Maybe(_BLOCKS)))
 PROCESS = Record(
     GaussianProcess,
     encoding=ENCODING,
     basis=REALS,
     basis_folds=INTEGERS,
-    surfaces=Several(Record(Surface, covariance=_COVARIANCE, loads=REALS)),
+    surfaces=_SURFACES,
     offset=REAL,
     spread=REAL,
+    retuned=_SURFACES,
 )
+
+
+def from_version_2(process: Stored) -> None:
+    process["retuned"] = []
+    for surface in process["surfaces"]:
+        surface["blocks"] = surface["covariance"]["warp"] = None
 
 
 def check_encoding(encoding: Encoding, n_levels: Ints) -> None:
@@ -54,11 +72,33 @@ def check(process: GaussianProcess, n_levels: Ints, n_folds: int) -> None:
     require(process.spread > 0, "Gaussian process")
     require_array(process.basis, (size, width), "basis points", -10, 10)
     require_array(process.basis_folds, (size,), "basis folds", 0, n_folds - 1)
-    for surface in process.surfaces:
-        covariance, k = surface.covariance, len(surface.covariance.columns)
-        require_array(surface.loads, (n_folds + 1, size), "loads", -1e30, 1e30)
-        require_array(covariance.columns, (k,), "covariance columns", 0, width - 1)
-        require_array(covariance.smooth, (k, k), "smooth axes", -1e6, 1e6)
-        require_array(covariance.rough, (k,), "rough lengths", 0, 1e6)
-        require_array(covariance.variances, (4,), "variances", 1e-12, 1e6)
-        require_array(covariance.noise_slopes, (k,), "noise slopes", -1e6, 1e6)
+    require(len(process.retuned) in (0, len(process.surfaces)), "Gaussian process")
+    for surfaces, n_loads in ((process.surfaces, n_folds + 1), (process.retuned, 1)):
+        for surface in surfaces:
+            require_array(surface.loads, (n_loads, size), "loads", -1e30, 1e30)
+            _check_covariance(surface.covariance, width)
+            if surface.blocks:
+                _check_blocks(surface.blocks, len(surface.covariance.rough), width, n_loads)
+
+
+def _check_covariance(covariance: Covariance, width: int) -> None:
+    k = len(covariance.columns)
+    require_array(covariance.columns, (k,), "covariance columns", 0, width - 1)
+    if warp := covariance.warp:
+        k += 1
+        require_array(warp.index, (k,), "index", -1e9, 1e9)
+        require_array(warp.slopes, (len(KNOTS) + 1, k), "warp", 0, 1e6)
+    require_array(covariance.smooth, (k, k), "smooth axes", -1e6, 1e6)
+    require_array(covariance.rough, (k,), "rough lengths", 0, 1e6)
+    require_array(covariance.variances, (4,), "variances", 1e-12, 1e6)
+    require_array(covariance.noise_slopes, (k,), "noise slopes", -1e6, 1e6)
+
+
+def _check_blocks(blocks: Blocks, k: int, width: int, n_loads: int) -> None:
+    count, size = len(blocks.boxes), len(blocks.points)
+    require_array(blocks.boxes, (count, 2, k), "boxes", -np.inf, np.inf)
+    require_array(blocks.starts, (count + 1,), "blocks", 0, size)
+    require(count > 0 and bool(np.all(np.diff(blocks.starts) > 0)), "blocks")
+    require_array(blocks.points, (size, width), "block points", -10, 10)
+    require_array(blocks.folds, (size,), "block folds", 0, n_loads - 2)
+    require_array(blocks.loads, (n_loads, size), "block loads", -1e30, 1e30)

@@ -50,6 +50,8 @@ def from_version_1(boosters: list[Stored]) -> Stored:
 def from_version_2(stack: Stored | None, scale: Stored | None = None) -> None:
     for learner in (stack["learners"] if stack else []) + ([scale["booster"]] if scale else []):
         del learner["narrowing"]
+        if learner.get("kind") == "gaussian_process":
+            process.from_version_2(learner)
 
 
 def check(stack: Stack, scale: Scale | None, n_levels: Ints, n_folds: int) -> None:
