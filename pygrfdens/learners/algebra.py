@@ -148,7 +148,9 @@ def _substitute(factor: Floats, rows: Floats, is_factor: bool) -> None:
                     first = max(i, np.int64(column) * is_factor)
                     inverse = 1 / factor[column, column]
                     for row in range(np.uint64(first), np.uint64(min(i + 4, size))):
-                        value = rows[row, column] - sums[row & _LAST_TWO_BITS, column & _LAST_TWO_BITS]
+                        value = (
+                            rows[row, column] - sums[row & _LAST_TWO_BITS, column & _LAST_TWO_BITS]
+                        )
                         for k in range(np.uint64(j), column):
                             value -= rows[row, k] * factor[column, k]
                         if is_factor and row == column:

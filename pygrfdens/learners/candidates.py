@@ -9,7 +9,7 @@ from scipy import special
 
 from pygrfdens._runtime.parallel import Runner
 from pygrfdens.learners.boosting.booster import Booster, first_step, fit_booster
-from pygrfdens.learners.crossfit import Learner, Task
+from pygrfdens.learners.crossfit import LARGE_TABLE, Learner, Task
 from pygrfdens.learners.gaussian_process.process import GaussianProcess, fit_gaussian_process
 from pygrfdens.learners.stack import CrossFit
 
@@ -18,7 +18,7 @@ _LEAST_UNITS = 40
 # The nats a row that trees must gain on a line, so that a curve is there for the process to find.
 _LEAST_CURVATURE = 0.004
 # From so many rows the trees cost most. The process then goes first, if one step gains so much.
-_LONG_TABLE, _CLEAR_CURVATURE = 15_000, 0.02
+_LONG_TABLE, _CLEAR_CURVATURE = LARGE_TABLE, 0.02
 # Odds that leave under this share of the loss make most rows sure, which hides a curve from trees.
 _STRONG_SIGNAL = 0.7
 

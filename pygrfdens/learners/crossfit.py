@@ -15,8 +15,8 @@ from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.learners.censored import Linearised
 from pygrfdens.learners.losses import HUBER, Loss
 
-# Under this many rows time is plentiful and rows are not: more folds, and shorter steps.
-SMALL_TABLE = 1500
+# Under so many rows, time is plentiful and rows are not: more folds, and shorter steps.
+SMALL_TABLE, LARGE_TABLE = 1500, 8000
 # Predicting fewer rows takes less time than handing them to a thread.
 _TASK_ROWS = 2048
 # A member with under a quarter of these rows would be shrunk much further than the fit is.
@@ -28,7 +28,8 @@ def assign_folds(units: Ints, seed: int, n_folds: int | None = None) -> Ints:
     """Each row's fold. A cluster is never split."""
     n_units = int(units.max()) + 1
     # On a small table each member needs nearly all rows, or held-out errors overstate new ones.
-    n_folds = min(n_folds or (10 if len(units) < SMALL_TABLE else 6), n_units)
+    usual = 10 if len(units) < SMALL_TABLE else 6 if len(units) < LARGE_TABLE else 4
+    n_folds = min(n_folds or usual, n_units)
     return (generator(seed, Stream.FOLDS).permutation(n_units) % n_folds)[units]
 
 

@@ -234,7 +234,9 @@ class ForestModel(Fit):
         part = replace(part, folds=assign_folds(part.units, seed, refit_folds(len(rows))))
         mapped = [
             maps.refitted(like, part, response[rows], self._centres(axis, rows), seed)
-            for axis, (like, response) in enumerate(zip(self.response_maps, self.working, strict=True))
+            for axis, (like, response) in enumerate(
+                zip(self.response_maps, self.working, strict=True)
+            )
         ]
         return self.grow(part, mapped, self.plan.for_refit(part.n_units, seed), SERIAL)
 
@@ -249,7 +251,9 @@ class ForestModel(Fit):
             )
         response_maps = tuple(
             maps.undersmoothed(like, self.sample, response, self._centres(axis), self.plan.seed)
-            for axis, (like, response) in enumerate(zip(self.response_maps, self.working, strict=True))
+            for axis, (like, response) in enumerate(
+                zip(self.response_maps, self.working, strict=True)
+            )
         )
         return replace(rough, response_maps=response_maps, trend=trend)
 
@@ -257,7 +261,9 @@ class ForestModel(Fit):
         if self.centres is not None:
             return self.centres[rows, axis]
         centre, folds = self.response_maps[axis].centre, self.sample.folds[rows]
-        return centre.estimate(self.sample.covariates[rows], folds).values if centre else 0.0 * folds
+        return (
+            centre.estimate(self.sample.covariates[rows], folds).values if centre else 0.0 * folds
+        )
 
 
 def _added_covariates(location_scales: Sequence[Floats]) -> Floats:

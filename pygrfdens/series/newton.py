@@ -120,6 +120,20 @@ def factor_hessian(values: Floats, ridge: Floats, work: Workspace) -> bool:
 
 
 @inner
+def evaluate(
+    values: Floats, weights: Floats, thetas: Floats, ridges: Floats, row: int, work: Workspace
+) -> tuple[float, float]:
+    """`normalise`, and `factor_hessian` if the row has a ridge.
+
+    Called straight from a kernel, both would be compiled a second time.
+    """
+    found = normalise(values, weights, thetas[row], work.mass)
+    if row < len(ridges):
+        factor_hessian(values, ridges[row], work)
+    return found
+
+
+@inner
 def cholesky_solve(factor: Floats, vector: Floats) -> float:
     """Overwrite `vector` with H⁻¹ vector, and return vector' H⁻¹ vector."""
     size = len(vector)

@@ -11,7 +11,7 @@ from pygrfdens._runtime.compile import kernel
 from pygrfdens._runtime.rows import Rows
 from pygrfdens._runtime.types import Flags, Floats, Ints
 from pygrfdens.series.basis import Basis
-from pygrfdens.series.newton import Workspace, factor_hessian, newton, normalise, workspace
+from pygrfdens.series.newton import Workspace, evaluate, newton, workspace
 from pygrfdens.series.quadrature import Rule, ladder, rule
 from pygrfdens.series.univariate import cdf, exponent, quantile
 
@@ -179,9 +179,10 @@ def evaluate_rows(
     factors: Floats,
 ) -> None:
     for row in range(len(theta)):
-        normalisers[0, row], normalisers[1, row] = normalise(values, weights, theta[row], work.mass)
+        normalisers[0, row], normalisers[1, row] = evaluate(
+            values, weights, theta, ridge, row, work
+        )
         if row < len(ridge):
-            factor_hessian(values, ridge[row], work)
             for term in range(theta.shape[1]):
                 means[row, term] = work.mean[term]
                 for other in range(term + 1):

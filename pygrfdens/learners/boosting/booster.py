@@ -10,12 +10,14 @@ from pygrfdens._runtime.parallel import Runner, chunks
 from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.learners.boosting.steps import TREES_PER_STEP, BoostingJob, Progress, advance
 from pygrfdens.learners.boosting.trees import BoostingSettings, Nodes, add_trees
-from pygrfdens.learners.crossfit import SMALL_TABLE, Estimate, Learner, Task
+from pygrfdens.learners.crossfit import LARGE_TABLE, SMALL_TABLE, Estimate, Learner, Task
 from pygrfdens.learners.features import Additive, Scaling, level_codes
 from pygrfdens.learners.losses import GAMMA, HUBER
 
-# Of 16 trees each. The limit bounds the time; three steps that gain nothing end the search.
-_MAX_STEPS, _PATIENCE = 100, 3
+# Of 16 trees each. The limit bounds the time; steps that gain nothing end the search.
+_MAX_STEPS = 100
+# For small, middling and large tables. More rows bear longer steps, and show sooner when to stop.
+_RATES, _NOISY_RATES, _PATIENCE = (0.08, 0.12, 0.16), (0.05, 0.1, 0.15), (3, 2, 1)
 # About the nats a row that each step must earn.
 _LEAST_GAIN = 2e-4
 # Gains fall quickly, so trees that would need more steps at today's pace never reach a rival.
@@ -105,18 +107,22 @@ def fit_booster(task: Task, runner: Runner, rival: float = np.inf) -> Booster:
     return booster
 
 
+def _size(n_rows: int) -> int:
+    return (n_rows >= SMALL_TABLE) + (n_rows >= LARGE_TABLE)
+
+
 def _settings(task: Task) -> BoostingSettings:
     n_rows, loss = min(int(np.count_nonzero(task.weights)), _MAX_ROWS), task.loss
-    is_small = n_rows < SMALL_TABLE
+    size = _size(n_rows)
     if loss.subject == GAMMA.subject:
         # Absolute residuals are noisy, so leaves are large.
-        return BoostingSettings(depth=4, min_leaf=20.0, rate=0.05 if is_small else 0.1)
+        return BoostingSettings(depth=4, min_leaf=20.0, rate=_NOISY_RATES[size])
     # A full tree would have leaves of 16 rows.
     depth = int(np.clip(np.log2(n_rows) - 4, 3, 9))
     if loss.code != HUBER.code:
         # A row of 0 or 1, or a censored one, says little, so leaves need more of them.
-        return BoostingSettings(depth, min_leaf=5.0, rate=0.05 if is_small else 0.1, ridge=10.0)
-    return BoostingSettings(depth, min_leaf=3.0, rate=0.08 if is_small else 0.1)
+        return BoostingSettings(depth, min_leaf=5.0, rate=_NOISY_RATES[size], ridge=10.0)
+    return BoostingSettings(depth, min_leaf=3.0, rate=_RATES[size])
 
 
 def _boost(
@@ -141,11 +147,12 @@ def _boost_together(
     states = [Progress(fold) for fold in range(n_folds)]
     trees: list[list[Nodes]] = [[] for _ in states]
     losses: list[float] = []
+    patience = _PATIENCE[_size(len(job.task.target))]
     step, best, limit = 0, n_steps or 0, _MAX_STEPS if n_steps is None else n_steps
     with runner.bar(f"Fitting the {job.task.loss.subject}", limit) as tick:
         # A round takes all the steps that no outcome could spare, so that workers report seldom.
-        while not losses or step < min(best + _PATIENCE, limit):
-            count = min(best + _PATIENCE, limit) - step
+        while not losses or step < min(best + patience, limit):
+            count = min(best + patience, limit) - step
             rounds = list(runner.map(advance, job, [(state, count) for state in states]))
             states = [done.progress for done in rounds]
             for grown, done in zip(trees, rounds, strict=True):

@@ -16,8 +16,6 @@ from pygrfdens.learners.crossfit import Task
 from pygrfdens.learners.gaussian_process.covariance import Covariance, across
 from pygrfdens.learners.gaussian_process.posterior import exact_loads
 
-# The cost of a row grows as the square of this.
-_MOST_ROWS = 600
 # A cut lies this far across a gap. No value of an evenly spaced covariate is on it.
 _ACROSS_GAP, _LEAST_GAP = 0.4142, 1e-9
 # The share of the absolute error that blocks must remove, as each prediction pays for them.
@@ -41,12 +39,13 @@ class Blocks:
 
 
 def fit_blocks(
-    task: Task, folds: range, covariance: Covariance, basis: Floats, loads: Floats
+    task: Task, folds: range, covariance: Covariance, basis: Floats, loads: Floats, most_rows: int
 ) -> Blocks | None:
     """For what `loads` on an embedded `basis` leave, shrunk as far as held-out rows ask."""
     embedded, basis = covariance.embed(task.covariates), across(basis)
     everywhere = np.outer([-np.inf, np.inf], np.ones(embedded.shape[2]))
-    members, boxes = zip(*_split(embedded[:, 1], np.arange(len(embedded)), everywhere), strict=True)
+    leaves = _split(embedded[:, 1], np.arange(len(embedded)), everywhere, most_rows)
+    members, boxes = zip(*leaves, strict=True)
     parts = []
     for rows in members:
         block = task.part(rows)
@@ -65,9 +64,9 @@ def fit_blocks(
     )
 
 
-def _split(places: Floats, rows: Ints, box: Floats) -> Iterator[tuple[Ints, Floats]]:
+def _split(places: Floats, rows: Ints, box: Floats, most: int) -> Iterator[tuple[Ints, Floats]]:
     """A k-d tree's leaves. Each cut is the one that leaves the least variance along its axis."""
-    if len(rows) > _MOST_ROWS:
+    if len(rows) > most:
         ascending = np.sort(places[rows], axis=0)
         n_left, gaps = np.arange(1, len(rows))[:, None], np.diff(ascending, axis=0)
         sums = np.cumsum(ascending - ascending.mean(axis=0), axis=0)[:-1]
@@ -78,8 +77,8 @@ def _split(places: Floats, rows: Ints, box: Floats) -> Iterator[tuple[Ints, Floa
             left, right = box.copy(), box.copy()
             left[1, axis] = right[0, axis] = ascending[at, axis] + _ACROSS_GAP * gaps[at, axis]
             is_left = places[rows, axis] <= left[1, axis]
-            yield from _split(places, rows[is_left], left)
-            yield from _split(places, rows[~is_left], right)
+            yield from _split(places, rows[is_left], left, most)
+            yield from _split(places, rows[~is_left], right, most)
             return
     # More rows that are all alike would add nothing to their mean, which inducing points hold.
-    yield rows[:_MOST_ROWS], box
+    yield rows[:most], box

@@ -18,7 +18,7 @@ from pygrfdens.learners.gaussian_process.covariance import Covariance, across
 from pygrfdens.learners.gaussian_process.warp import KNOTS, Warp, ramps
 
 # A step's cost is cubic in its rows, so blocks start small, while any rough gradient will do.
-_FIRST_ROWS, BLOCK_ROWS = 128, 400
+_FIRST_ROWS, STEP_ROWS = 128, 400
 # A rotation has k² parameters, and a block cannot settle more.
 _MOST_ROTATED = 24
 # A few dozen steps must be able to shut a covariate out, but only nudge the other parameters.
@@ -104,11 +104,11 @@ class Evidence:
         rate = _RATE / (1 + rotate)
         rates = (rate, rate, _SLOPE_RATE, _WARP_RATE, _ROTATION_RATE * rotate)
         # For every step, since the system clears fresh memory page by page.
-        space = np.empty(5 * min(len(self.target), BLOCK_ROWS) ** 2)
+        space = np.empty(5 * min(len(self.target), STEP_ROWS) ** 2)
 
         def gradient(parts: list[Floats], step: int) -> Parameters:
             point = Parameters(*parts)
-            size = round(_FIRST_ROWS * (BLOCK_ROWS / _FIRST_ROWS) ** ((step + 1) / n_steps))
+            size = round(_FIRST_ROWS * (STEP_ROWS / _FIRST_ROWS) ** ((step + 1) / n_steps))
             rows = self._block(point, size, step % 2 == 1, draw)
             return self.gradient(point, rows, space[: 5 * len(rows) ** 2].reshape(5, len(rows), -1))
 

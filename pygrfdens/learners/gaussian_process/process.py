@@ -16,7 +16,7 @@ from pygrfdens.learners.encoding import Encoding
 from pygrfdens.learners.gaussian_process.blocks import fit_blocks
 from pygrfdens.learners.gaussian_process.covariance import Covariance
 from pygrfdens.learners.gaussian_process.evidence import (
-    BLOCK_ROWS,
+    STEP_ROWS,
     Evidence,
     Parameters,
     log_likelihood,
@@ -25,9 +25,10 @@ from pygrfdens.learners.gaussian_process.posterior import exact_loads, inducing_
 from pygrfdens.learners.gaussian_process.surface import Basis, Surface
 
 # An exact solve is cubic in the rows, and at this many costs as much as the approximate one, which
-# is linear. More rows than the last add little to what so few inducing points can hold.
-_EXACT_ROWS, _INDUCING_POINTS, _MAX_ROWS = 1400, 512, 40_000
-# Few steps, since stopping early also keeps the lengths from overfitting.
+# is linear. Beyond the last, more rows add little to a smooth surface.
+_EXACT_ROWS, _INDUCING_POINTS, _BLOCK_ROWS, _MAX_ROWS = 1400, 400, 1000, 40_000
+# Few steps, since stopping early also keeps the lengths from overfitting. A table that is too long
+# to solve twice is not tuned again, and takes those steps at first.
 _STEPS, _ROTATION_STEPS, _RETUNING_STEPS = 24, 18, 20
 # The nats a row that a rotation's k² parameters must earn on other rows.
 _ROTATION_GAIN = 0.01
@@ -37,6 +38,13 @@ _LEAST_UNITS_TO_THIN = 150
 _TUNING_ROWS = 16_000
 # Bounds the temporary arrays.
 _PREDICTED_ROWS = 8192
+
+
+class _Sizes(NamedTuple):
+    most: int  # rows to learn from
+    exact: int  # rows to solve exactly
+    inducing: int
+    block: int  # 0 for no blocks
 
 
 class _Search(NamedTuple):
@@ -83,8 +91,11 @@ class GaussianProcess(Learner):
         like = self.surfaces[generator(task.seed, Stream.SMOOTH, 1).integers(len(self.surfaces))]
         # Refits on so many rows of a half-sample vary as much as fits on _MAX_ROWS do.
         most = round(1 / (1 / _MAX_ROWS + 0.5 / len(task.target)))
-        is_detailed = bool(like.blocks) or len(self.basis) != _INDUCING_POINTS
-        problem = _Problem.of(task, self.encoding, most, is_detailed)
+        # With half of the rows, sizes that are half as large cover the same regions.
+        sizes = _Sizes(most, _EXACT_ROWS // 2, _INDUCING_POINTS // 2, _BLOCK_ROWS // 2)
+        if not like.blocks and len(self.basis) < len(task.target):
+            sizes = _Sizes(most, _INDUCING_POINTS, _INDUCING_POINTS, block=0)
+        problem = _Problem.of(task, self.encoding, sizes)
         return problem.process([problem.surface(like.covariance, range(problem.n_folds))])
 
     @cached_property
@@ -100,19 +111,19 @@ class _Problem:
     task: Task  # of encoded points and a standard target
     basis: Ints  # all of its rows, or the inducing points
     n_folds: int
-    is_detailed: bool  # whether blocks may add to inducing points
+    block_rows: int
     encoding: Encoding
     offset: float
     spread: float
 
     @classmethod
-    def of(cls, whole: Task, encoding: Encoding, most_rows: int, is_detailed: bool) -> _Problem:
-        task, offset, spread = whole.as_regression().standardised(most_rows)
+    def of(cls, whole: Task, encoding: Encoding, sizes: _Sizes) -> _Problem:
+        task, offset, spread = whole.as_regression().standardised(sizes.most)
         task = replace(task, covariates=encoding.points(task.covariates))
         rows = np.arange(len(task.target))
-        if len(rows) > (_EXACT_ROWS if is_detailed else _INDUCING_POINTS):
-            rows = generator(task.seed, Stream.SMOOTH).permutation(rows)[:_INDUCING_POINTS]
-        return cls(task, rows, int(whole.folds.max()) + 1, is_detailed, encoding, offset, spread)
+        if len(rows) > sizes.exact:
+            rows = generator(task.seed, Stream.SMOOTH).permutation(rows)[: sizes.inducing]
+        return cls(task, rows, int(whole.folds.max()) + 1, sizes.block, encoding, offset, spread)
 
     @property
     def is_exact(self) -> bool:
@@ -125,8 +136,12 @@ class _Problem:
             return Surface(covariance, exact_loads(task, folds, covariance, targets)[0])
         basis = covariance.embed(task.covariates[self.basis])
         loads = inducing_loads(task, folds, covariance, basis)
-        blocks = fit_blocks(task, folds, covariance, basis, loads) if self.is_detailed else None
-        return Surface(covariance, loads, blocks)
+        found = Surface(covariance, loads)
+        if not self.block_rows:
+            return found
+        return replace(
+            found, blocks=fit_blocks(task, folds, covariance, basis, loads, self.block_rows)
+        )
 
     def process(self, surfaces: list[Surface], *retuned: Surface) -> GaussianProcess:
         basis = self.task.covariates[self.basis], self.task.folds[self.basis]
@@ -142,10 +157,11 @@ def fit_gaussian_process(whole: Task, runner: Runner) -> GaussianProcess:
     task = task.part(_tuning_rows(task))
     # Rounding makes the search take the same path in any units of y.
     task = replace(task, covariates=encoding.points(task.covariates), target=task.target.round(5))
-    job = (task, encoding.axes.shape[1])
+    sizes = _Sizes(_MAX_ROWS, _EXACT_ROWS, _INDUCING_POINTS, _BLOCK_ROWS)
+    problem = _Problem.of(whole, encoding, sizes)
+    job = (task, encoding.axes.shape[1], 0 if problem.is_exact else _RETUNING_STEPS // 2)
     plain, rotated, gains = zip(*runner.map(_tune, job, range(2), slow=True), strict=True)
     chosen = list(enumerate(rotated if np.mean(gains) > _ROTATION_GAIN else plain))
-    problem = _Problem.of(whole, encoding, _MAX_ROWS, is_detailed=True)
     first, second = runner.map(_surfaces, (problem, task), chosen, slow=True)
     return problem.process([first[0], second[0]], *first[1:], *second[1:])
 
@@ -157,17 +173,18 @@ def _tuning_rows(task: Task) -> Ints:
     return order[firsts] if len(firsts) >= _LEAST_UNITS_TO_THIN else order
 
 
-def _tune(job: tuple[Task, int], index: int) -> tuple[_Search, _Search, float]:
+def _tune(job: tuple[Task, int, int], index: int) -> tuple[_Search, _Search, float]:
     """Without and with rotated axes, and the nats a row that rotating gains on held-out rows."""
-    task, n_components = job
+    task, n_components, extra = job
     points, target, held = task.covariates, task.target, task.folds % 2 == index
     draw = generator(task.seed, Stream.SMOOTH, 2 + index)
     evidence = Evidence.screened(points[~held], target[~held], n_components)
-    plain = _Search(evidence, evidence.maximise(evidence.start(), _STEPS, False, draw), False)
+    found = evidence.maximise(evidence.start(), _STEPS + extra, False, draw)
+    plain = _Search(evidence, found, False)
     if not evidence.may_rotate:
         return plain, plain, 0.0
-    rotated = _Search(evidence, evidence.maximise(plain.at, _ROTATION_STEPS, True, draw), True)
-    judged = points[held][:BLOCK_ROWS], target[held][:BLOCK_ROWS]
+    rotated = _Search(evidence, evidence.maximise(found, _ROTATION_STEPS + extra, True, draw), True)
+    judged = points[held][:STEP_ROWS], target[held][:STEP_ROWS]
     before, after = (log_likelihood(one.covariance, *judged) for one in (plain, rotated))
     return plain, rotated, (after - before) / len(judged[1])
 

@@ -102,7 +102,9 @@ def _outputs(weights: Floats, units: Floats) -> Floats:
 
 
 def _first_states(task: Task) -> list[Floats]:
-    return [_first_state(task, index) for index in range(max((task.folds.max() + 1) // _FOLDS_EACH, 2))]
+    return [
+        _first_state(task, index) for index in range(max((task.folds.max() + 1) // _FOLDS_EACH, 2))
+    ]
 
 
 def _first_state(task: Task, index: int) -> Floats:
