@@ -115,10 +115,6 @@ class Learner(ABC):
     def refit(self, task: Task, runner: Runner) -> Learner:
         """Fitted afresh with every tuned choice kept."""
 
-    def undersmoothed(self, task: Task, runner: Runner) -> Learner:
-        """With less bias and more variance, if it has a way to trade them."""
-        return self
-
     def held_out(self, task: Task, runner: Runner) -> Estimate:
         parts = in_shares(self.estimate, task, runner)
         return Estimate(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))

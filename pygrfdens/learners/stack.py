@@ -31,7 +31,7 @@ class Stack:
     learners: tuple[Learner, ...]
     weights: Floats
     intercept: float = 0.0
-    # The size of a new row's error over a held-out row's. Only stored models have another value.
+    # The size of a new row's error over a held-out row's. Refits and stored models have less than 1.
     error_ratio: float = 1.0
 
     @classmethod
@@ -48,9 +48,12 @@ class Stack:
         """Fitted afresh with the same weights."""
         return replace(self, learners=tuple(one.refit(task, runner) for one in self.learners))
 
-    def undersmoothed(self, task: Task, runner: Runner) -> Stack:
-        learners = tuple(learner.undersmoothed(task, runner) for learner in self.learners)
-        return replace(self, learners=learners)
+    def standing_in_for(self, fitted: Floats, held_out: Floats, task: Task) -> Stack:
+        """A refit, whose errors are as narrow as those of the centre that gave `fitted`.
+
+        On fewer rows a centre errs more, and densities that much flatter would vary too little.
+        """
+        return replace(self, error_ratio=float(np.exp(min(task.gain(fitted, held_out), 0.0))))
 
     def combine(self, parts: Sequence[Estimate]) -> Estimate:
         values = sum(weight * part.values for weight, part in zip(self.weights, parts, strict=True))

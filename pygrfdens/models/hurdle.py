@@ -19,7 +19,7 @@ from pygrfdens.learners.candidates import boosted_trees, process_for_odds
 from pygrfdens.learners.crossfit import Estimate, Learner, Task, assign_folds, refit_folds
 from pygrfdens.learners.losses import LOGISTIC
 from pygrfdens.learners.stack import Stack, fit_stack
-from pygrfdens.learners.undersmoothing import reweighted
+from pygrfdens.learners.undersmoothing import undersmoothed_odds
 from pygrfdens.learners.unlogged import Unlogged
 from pygrfdens.models.base import FitDensity, Predicted
 from pygrfdens.models.continuous import ForestModel
@@ -112,10 +112,7 @@ class HurdleModel(Wrapper):
         return replace(rest, law=HurdleLaw(total, self.masses, rest.law))
 
     def undersmoothed(self) -> Self:
-        odds = tuple(
-            reweighted(stack.undersmoothed(task, SERIAL), task.seed)
-            for stack, task in self._tasks(self.plan.seed)
-        )
+        odds = tuple(undersmoothed_odds(*pair) for pair in self._tasks(self.plan.seed))
         return replace(self, odds=odds, continuous=self.continuous.undersmoothed())
 
     def can_refit(self, rows: Ints) -> bool:

@@ -109,8 +109,7 @@ def refitted(
     task = regression_task(sample, response.values, seed, like.margin)
     centre = like.centre.refit(task, SERIAL)
     estimate = centre.held_out(task, SERIAL)
-    # On fewer rows a centre errs more. Densities that much flatter would understate their errors.
-    centre = replace(centre, error_ratio=np.exp(min(task.gain(centres, estimate.values), 0.0)))
+    centre = centre.standing_in_for(centres, estimate.values, task)
     columns, scale = [estimate.values], None
     if like.scale:
         scale, log_scales = like.scale.refit(task, estimate, SERIAL)

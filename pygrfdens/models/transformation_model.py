@@ -105,6 +105,7 @@ class TransformationModel:
         if isinstance(learners, Stack):
             stack = learners.refit(task, self.runner)
             estimate = stack.held_out(task, self.runner)
+            stack = stack.standing_in_for(guesses, estimate.values, task)
         else:
             stack, estimate = fit_stack(task, learners, self.runner)
         found = self.spline.fit(start, estimate.values, multiply=True)

@@ -12,7 +12,7 @@ from pygrfdens.learners.boosting.steps import TREES_PER_STEP, BoostingJob, Progr
 from pygrfdens.learners.boosting.trees import BoostingSettings, Nodes, add_trees
 from pygrfdens.learners.crossfit import LARGE_TABLE, SMALL_TABLE, Estimate, Learner, Task
 from pygrfdens.learners.features import Additive, Scaling, level_codes
-from pygrfdens.learners.losses import GAMMA, HUBER
+from pygrfdens.learners.losses import GAMMA, HUBER, LOGISTIC
 
 # Of 16 trees each. The limit bounds the time; steps that gain nothing end the search.
 _MAX_STEPS = 100
@@ -81,13 +81,17 @@ class Booster(Learner):
         return replace(self, members=bare)
 
     def refit(self, task: Task, runner: Runner) -> Booster:
-        return _boost(task, runner, self.settings, self.n_steps)[1]
+        return self._refit(task, runner, self.n_steps)
 
-    def undersmoothed(self, task: Task, runner: Runner) -> Booster:
+    def boosted_further(self, task: Task, runner: Runner) -> Booster:
         """Over twice the steps, and some even where tuning, blind to a faint curve, kept none."""
-        # Trees for odds and for censored rows learn more slowly.
-        extra = 1 if task.loss.code == HUBER.code else 3
-        return _boost(task, runner, self.settings, 2 * self.n_steps + extra)[1]
+        return self._refit(task, runner, 2 * self.n_steps + 3)
+
+    def _refit(self, task: Task, runner: Runner, n_steps: int) -> Booster:
+        """Refitted odds serve no row of their own, so one member learns from them all."""
+        if task.loss.code == LOGISTIC.code:
+            task = replace(task, folds=np.full(len(task.folds), -1))
+        return _boost(task, runner, self.settings, n_steps)[1]
 
 
 def first_step(task: Task, runner: Runner) -> Booster:
@@ -135,7 +139,7 @@ def _boost(
     """The held-out loss and the booster, after `n_steps` or else the best number of steps."""
     task, offset, spread = whole.standardised(_MAX_ROWS)
     job = BoostingJob(task, Scaling.fit(task.covariates, task.n_levels, task.margin), settings)
-    n_folds = int(whole.folds.max()) + 1
+    n_folds = max(int(whole.folds.max()) + 1, 1)
     loss, members = _boost_together(job, n_folds, runner, n_steps, rival * len(task.target))
     return loss, Booster(task.n_levels, job.scaling, members, settings, offset, spread)
 
