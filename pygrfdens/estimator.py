@@ -310,9 +310,11 @@ class DensityForest(BaseEstimator):
         return self._once(diagnostics.importances).copy()
 
     def summary(self) -> str:
-        """The data, the chosen settings, and the out-of-bag score against the marginal density."""
+        """The data, the chosen settings, the out-of-bag score, and what each stage gained."""
         score, marginal = self.oob_score_, self._once(diagnostics.marginal_score)
-        return diagnostics.summary(self._state, score, marginal)
+        return diagnostics.summary(
+            self._state, score, marginal, self._once(diagnostics.scores_without)
+        )
 
     def plot_along(
         self, covariate: str | int, at: Any = None, response: Any = None, ax: Axes | None = None

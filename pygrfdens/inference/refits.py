@@ -7,8 +7,9 @@ from pygrfdens._runtime.parallel import Runner
 from pygrfdens._runtime.random import Stream, generator
 from pygrfdens.models.base import Fit
 
-# Student's t allows for their number: 12 widen a 95% interval by 12%, and 10 by 15%.
-_N_REFITS, _N_LARGE_REFITS, _LARGE_TABLE = 12, 10, 5000
+# Student's t allows for their number: 20 widen a 95% interval by 7%, 12 by 12% and 10 by 15%.
+# A centre takes far longer to refit than a forest does.
+_N_REFITS, _N_CENTRED_REFITS, _N_LARGE_REFITS, _LARGE_TABLE = 20, 12, 10, 5000
 # If so many halves in a row cannot be fitted, hardly any can.
 _ATTEMPTS = 100
 
@@ -19,7 +20,8 @@ class TooFewRows(ValueError):
 
 def refit_halves(model: Fit, runner: Runner) -> list[Fit]:
     """The model, fitted again to random halves of the units."""
-    count = _N_REFITS if len(model.sample) <= _LARGE_TABLE else _N_LARGE_REFITS
+    count = _N_CENTRED_REFITS if model.continuous.is_centred else _N_REFITS
+    count = count if len(model.sample) <= _LARGE_TABLE else _N_LARGE_REFITS
     return list(runner.map(_refit, model, range(count), "Refitting for standard errors"))
 
 

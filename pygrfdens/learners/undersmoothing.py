@@ -25,7 +25,7 @@ _DISAGREEMENT = 2.25
 # weight rises with the log of that ratio, at this slope.
 _LEAST_WEIGHT, _MOST_WEIGHT, _WEIGHT_SLOPE = 0.6, 2.2, 30.0
 # Likewise for odds, whose held-out errors are too noisy to set a weight by.
-_ODDS_WEIGHT = 1.6
+_ODDS_WEIGHT = 1.3
 # In logs: the centre's error is never taken to exceed the noise.
 _MOST_NARROWING = np.log(2) / 2
 # The trees on the residuals predict no training row, so the fewest folds will do.

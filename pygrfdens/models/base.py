@@ -114,6 +114,10 @@ class Fit(ABC):
         """Each row's mixture over its K completions, whose `shares`, (m, K), sum to 1 by row."""
 
     @abstractmethod
+    def with_density(self, density: Any) -> Self:
+        """With another `ForestModel` of the same rows in place of `continuous`."""
+
+    @abstractmethod
     def can_refit(self, rows: Ints) -> bool: ...
 
     @abstractmethod

@@ -85,6 +85,9 @@ class CensoredModel(Wrapper):
         cells = Intervals(np.arange(2.0), np.arange(2.0), self.lattice.ends)
         return DiscreteLaw(hurdle, None, 0 * ones, self.lattice, cells)
 
+    def with_density(self, density: ForestModel) -> Self:
+        return replace(self, continuous=density)
+
     def can_refit(self, rows: Ints) -> bool:
         part = self.latent[rows]
         has_both_ends = np.isfinite(part.upper).any() and np.isfinite(part.lower).any()
@@ -98,14 +101,13 @@ class CensoredModel(Wrapper):
         transformation, mapped = TransformationModel(part, spline, seed, SERIAL).refit(
             like, guesses
         )
+        plan = self.plan.for_refit(part.n_units, seed, self.continuous.is_centred)
         return replace(
             self,
             observed=self.observed[rows],
             latent=self.latent[rows],
             transformation=transformation,
-            continuous=ForestModel.grow(
-                part, [mapped], self.plan.for_refit(part.n_units, seed), SERIAL
-            ),
+            continuous=ForestModel.grow(part, [mapped], plan, SERIAL),
         )
 
     def undersmoothed(self) -> Self:

@@ -225,6 +225,9 @@ class ForestModel(Fit):
     def without_covariates(self, fit_density: FitDensity) -> Self:
         return fit_density(self.sample.without_covariates(), [[y] for y in self.working])
 
+    def with_density(self, density: Self) -> Self:
+        return density
+
     def can_refit(self, rows: Ints) -> bool:
         varies = all(np.ptp(response.values[rows]) for response in self.working)
         return varies and bool(self.sample.inside[rows].any())
@@ -238,7 +241,8 @@ class ForestModel(Fit):
                 zip(self.response_maps, self.working, strict=True)
             )
         ]
-        return self.grow(part, mapped, self.plan.for_refit(part.n_units, seed), SERIAL)
+        plan = self.plan.for_refit(part.n_units, seed, self.is_centred)
+        return self.grow(part, mapped, plan, SERIAL)
 
     def undersmoothed(self) -> Self:
         """Whichever of the centre and the forest follows the mean gets the stronger correction."""

@@ -78,6 +78,9 @@ class DiscreteModel(Wrapper):
     def undersmoothed(self) -> Self:
         return type(self)(self.lattice, self.intervals, self.hurdle.undersmoothed())
 
+    def with_density(self, density: ForestModel) -> Self:
+        return replace(self, hurdle=self.hurdle.with_density(density))
+
     def can_refit(self, rows: Ints) -> bool:
         return self.hurdle.can_refit(rows)
 

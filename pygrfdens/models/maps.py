@@ -130,6 +130,18 @@ def undersmoothed(
     return replace(like, centre=undersmoothed_centre(like.centre, task, centres))
 
 
+def without(part: str, sample: Sample, mapped: MappedResponse) -> MappedResponse:
+    """Less its "mixture", or its "scale" too, or its "centre" as well."""
+    like, columns = mapped.response_map, list(mapped.location_scale.T)
+    if getattr(like, part) is None:
+        return mapped
+    if part == "centre":
+        return uncentred(sample, mapped.response, curved=True)
+    scale = like.scale if part == "mixture" else None
+    parts = {"centre": like.centre, "scale": scale, "margin": like.margin}
+    return _located(sample, mapped.response, columns[: 2 if scale else 1], **parts)
+
+
 def regression_task(sample: Sample, target: Floats, seed: int, margin: float = 0.0) -> Task:
     """For the centre of `target`."""
     return Task(

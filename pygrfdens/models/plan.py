@@ -16,6 +16,8 @@ _SPLIT_DEGREE, _JOINT_SPLIT_DEGREE = 4, 2
 _FILLED_ROWS, _LEAST_TREES = 8000, 100
 # A trial or a refit need only make that noise small beside the noise of its rows.
 _ROUGH_FILLED_ROWS, _ROUGH_TREES = 2400, (32, 200)
+# A forest with no centre has the whole signal to follow, and its refits keep this part of it.
+_REFIT_DIVISOR = 6
 # Undersmoothing takes one step down the ladder of penalties that tuning climbs.
 _PENALTY_SHARE, _MOST_PENALTY = 1 / 3, 0.3
 
@@ -46,9 +48,10 @@ class Plan:
     # Of a refit: its draw of the drift past the training range, so that bands count that drift.
     drift_score: float | None = field(default=None, metadata={"stored": False})
 
-    def for_refit(self, n_units: int, seed: int) -> Plan:
+    def for_refit(self, n_units: int, seed: int, is_centred: bool) -> Plan:
         """Algorithm 2's deleted sets may not fit beside the subsample in a part of the rows."""
-        n_trees = min(self.n_trees, rough_trees(self.min_leaf))
+        alone = max(self.n_trees // _REFIT_DIVISOR, _LEAST_TREES)
+        n_trees = min(self.n_trees, rough_trees(self.min_leaf) if is_centred else alone)
         n_drawn = min(self.n_drawn, n_units)
         return replace(
             self,

@@ -12,10 +12,14 @@ from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.data.censored import Observations
 from pygrfdens.laws.base import Law
-from pygrfdens.models.base import warn_if_no_leaf
+from pygrfdens.learners.boosting.booster import Booster
+from pygrfdens.learners.crossfit import Learner
+from pygrfdens.learners.stack import Stack
+from pygrfdens.models.base import Fit, warn_if_no_leaf
 from pygrfdens.models.fitted import Fitted
 from pygrfdens.models.likelihood import log_likelihood
 from pygrfdens.models.sample import Query
+from pygrfdens.models.stages import peeled
 from pygrfdens.recipe import fit_without_covariates
 from pygrfdens.responses.envelope import Envelope
 from pygrfdens.responses.support import Bound
@@ -44,7 +48,16 @@ def _score(fitted: Fitted, densities: Law) -> float:
 
 def marginal_score(fitted: Fitted, runner: Runner) -> float:
     """The out-of-bag score of a density that ignores the covariates."""
-    model = fit_without_covariates(fitted.model, runner)
+    return _oob_score_of(fit_without_covariates(fitted.model, runner), fitted, runner)
+
+
+def scores_without(fitted: Fitted, runner: Runner) -> dict[str, float]:
+    """For each stage, from the last: the out-of-bag score without it and the later ones."""
+    stages = peeled(fitted.model, runner.quiet)
+    return {name: _oob_score_of(model, fitted, runner) for name, model in stages}
+
+
+def _oob_score_of(model: Fit, fitted: Fitted, runner: Runner) -> float:
     query = model.query(np.flatnonzero(model.sample.inside))
     return _score(fitted, model.predict(query, runner).law)
 
@@ -85,7 +98,7 @@ def headline(fitted: Fitted) -> str:
     )
 
 
-def summary(fitted: Fitted, score: float, marginal: float) -> str:
+def summary(fitted: Fitted, score: float, marginal: float, without: dict[str, float]) -> str:
     model, plan, sample = fitted.model, fitted.model.plan, fitted.model.sample
     names, n_rows = fitted.schema.names, len(fitted.used)
     data = f"{n_rows:,} rows"
@@ -107,6 +120,8 @@ def summary(fitted: Fitted, score: float, marginal: float) -> str:
         if model.censoring:
             steps = [*["log scale"] * model.is_logged[0], "monotone spline", *steps[1:]]
         lines.append((f"response {support.name}", ", ".join(steps)))
+        if response_map.centre:
+            lines.append((f"centre of {support.name}", _learners(response_map.centre)))
     if model.censoring:
         lines.append(("censoring", _censoring(model.censoring)))
     if len(model.point_masses):
@@ -122,9 +137,35 @@ def summary(fitted: Fitted, score: float, marginal: float) -> str:
         ("standard errors", "half-sample refits" if model.needs_refits else errors),
         ("out-of-bag log density", f"{score:.3f}"),
         ("marginal log density", f"{marginal:.3f} (covariates gain {score - marginal:.3f} nats)"),
+        ("gain of each stage", _gains(fitted.model, score, marginal, without)),
     ]
     width = max(len(label) for label, _ in lines)
     return "\n".join(["Density forest", *(f"  {label:{width}}  {text}" for label, text in lines)])
+
+
+def _learners(stack: Stack) -> str:
+    def name(learner: Learner) -> str:
+        if isinstance(learner, Booster):
+            return "boosted trees" if learner.n_steps else "ridge regression"
+        return "Gaussian process"
+
+    shares = stack.weights / (stack.weights.sum() or 1.0)
+    return ", ".join(
+        f"{name(one)} {share:.0%}" for one, share in zip(stack.learners, shares, strict=True)
+    )
+
+
+def _gains(model: Fit, score: float, marginal: float, without: dict[str, float]) -> str:
+    """In the order of fitting. They add up to the covariates' gain."""
+    scores = dict(without)
+    if model.censoring and model.continuous.is_centred:
+        scores["centre and scale"] = marginal
+    elif len(model.point_masses) and not model.censoring:
+        scores["point masses"] = marginal
+    # What is left is the difference between two marginal fits, which the first stage takes.
+    befores = [*list(scores.values())[:-1], marginal]
+    gains = zip(scores, [score, *befores], befores, strict=False)
+    return ", ".join(reversed([f"{name} {after - before:+.3f}" for name, after, before in gains]))
 
 
 def _censoring(observed: Observations) -> str:

@@ -12,6 +12,7 @@ from pygrfdens.learners.gaussian_process.process import GaussianProcess
 from pygrfdens.learners.losses import HUBER, LOGISTIC
 from pygrfdens.learners.scale import fit_scale
 from pygrfdens.learners.stack import fit_stack
+from pygrfdens.learners.undersmoothing import undersmoothed_odds
 from pygrfdens.recipe import CENTRE_LEARNERS
 
 N = 400
@@ -127,7 +128,7 @@ def test_noise_gets_a_flat_probability_and_undersmoothing_a_rougher_one(task_of)
     tuned = fit_stack(task, [candidates.boosted_trees], SERIAL)[0]
     flat, rough = (
         special.expit(one.estimate(FRESH, NEW).values)
-        for one in (tuned, tuned.undersmoothed(task, SERIAL))
+        for one in (tuned, undersmoothed_odds(tuned, task))
     )
     assert np.abs(flat - 0.5).mean() < 0.07
     assert rough.std() > 1.3 * flat.std()

@@ -24,10 +24,14 @@ def array_paths(stored, path=()):
             yield from array_paths(stored[key], (*path, key))
 
 
-def test_any_array_that_is_short_or_not_a_number_is_refused(task_of, rng):
+@pytest.mark.parametrize("most_exact", [100, 3], ids=["exact", "blocks"])
+def test_any_array_that_is_short_or_not_a_number_is_refused(task_of, rng, monkeypatch, most_exact):
+    for name, size in {"_EXACT_ROWS": most_exact, "_INDUCING_POINTS": 2, "_BLOCK_ROWS": 60}.items():
+        monkeypatch.setattr(f"pygrfdens.learners.gaussian_process.process.{name}", size)
     X = rng.random((100, 3))
-    task = task_of(X, np.sin(6 * X[:, 0]) + rng.random(100))
+    task = task_of(X, np.sin(12 * X[:, 0]) + 0.3 * rng.random(100))
     process = fit_gaussian_process(task, SERIAL)
+    assert bool(process.retuned) != any(surface.blocks for surface in process.surfaces)
     parts = fit_network(task, SERIAL), fit_neighbours(task, np.full(100, 0.3))
     for record, value, check in (
         (stack.STACK, Stack.of(process), lambda read: stack.check(read, None, task.n_levels, 4)),

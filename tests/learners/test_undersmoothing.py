@@ -24,8 +24,12 @@ class Line(Learner):
         return self
 
 
+def undersmoothed(stack, task):
+    return undersmoothed_centre(stack, task, stack.estimate(X, NEW).values)
+
+
 def moves(stack, task):
-    return undersmoothed_centre(stack, task).estimate(X, NEW).values - stack.estimate(X, NEW).values
+    return undersmoothed(stack, task).estimate(X, NEW).values - stack.estimate(X, NEW).values
 
 
 @pytest.mark.parametrize("weights", [[0.5, 0.5], [0.9, 0.1], [0.2, 0.3, 0.5]])
@@ -40,14 +44,18 @@ def test_reweighting_moves_a_stack_in_proportion_to_its_learners_variance(weight
 def test_twicing_finds_a_step_that_the_centre_misses(task_of, rng):
     is_high = X[:, 1] > 0.5
     y = X[:, 0] + 0.4 * is_high + 0.5 * rng.normal(size=len(X))
-    found = moves(Stack.of(Line(1.0)), task_of(X, y))
+    found = moves(replace(Stack.of(Line(1.0)), error_ratio=0.98), task_of(X, y))
     assert 0.2 < found[is_high].mean() - found[~is_high].mean() < 0.6
 
 
-def test_a_strong_signal_is_allowed_more_bias_than_none(task_of, rng):
-    noise = rng.normal(size=len(X))
-    weak, strong = (moves(Stack.of(Line(b)), task_of(X, b * X[:, 0] + noise)) for b in (0.0, 50.0))
-    assert strong.std() > 2 * weak.std()
+def test_a_refit_that_errs_more_than_its_fit_is_narrowed_and_allowed_more_bias(task_of, rng):
+    task, centres = task_of(X, rng.normal(size=len(X))), np.zeros(len(X))
+    easy, hard = (
+        Stack.of(Line(0.0)).standing_in_for(centres, error * rng.normal(size=len(X)), task)
+        for error in (0.0, 0.75)
+    )
+    assert (easy.error_ratio, hard.error_ratio) == pytest.approx((1, 1 / 1.25), abs=0.03)
+    assert moves(hard, task).std() > 3 * moves(easy, task).std()
 
 
 def test_learners_that_differ_by_a_constant_do_not_shift_the_centre(task_of, rng):
@@ -62,5 +70,5 @@ def test_the_scale_sheds_the_error_that_the_learners_disagreement_shows(task_of,
     stack = Stack((Line(2.0), Line(-2.0)), np.array([0.5, 0.5]))
     task = task_of(X, 2 * rng.normal(size=len(X)))
     expected = 2 / np.hypot(2, 4.5 * X[:, 0].std())
-    assert undersmoothed_centre(stack, task).error_ratio == pytest.approx(expected, abs=0.05)
-    assert undersmoothed_centre(Stack.of(Line(0.0)), task).error_ratio > 0.97
+    assert undersmoothed(stack, task).error_ratio == pytest.approx(expected, abs=0.05)
+    assert undersmoothed(Stack.of(Line(0.0)), task).error_ratio > 0.97

@@ -28,6 +28,7 @@ class Forgetful(Executor):
 def test_every_learner_runs_on_workers_with_the_same_bits(task_of, rng, monkeypatch):
     monkeypatch.setattr(gaussian_process, "_EXACT_ROWS", 50)
     monkeypatch.setattr(gaussian_process, "_INDUCING_POINTS", 50)
+    monkeypatch.setattr(gaussian_process, "_BLOCK_ROWS", 100)
     X = rng.random((300, 2))
     wave = np.sin(6 * X.sum(axis=1)) + 0.1 * rng.standard_normal(300)
     smooth, forked = task_of(X, wave), task_of(X, wave * rng.choice([-1, 1], 300))
@@ -43,5 +44,5 @@ def test_every_learner_runs_on_workers_with_the_same_bits(task_of, rng, monkeypa
     with use_executor(executor):
         found = fitted(Runner(1))
     np.testing.assert_array_equal(found, fitted(SERIAL))
-    for function in (b"advance", b"_tune", b"_fold_gram", b"_advance"):
+    for function in (b"advance", b"_tune", b"_surfaces", b"_advance"):
         assert function in executor.traffic

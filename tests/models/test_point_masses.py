@@ -50,10 +50,12 @@ def test_the_parts_add_up_to_the_whole_law(laws):
     first, second = (integrate.simpson(heights * grid**k, x=grid) + cap * 3**k for k in (1, 2))
     np.testing.assert_allclose(laws.mean(), first, atol=1e-5)
     np.testing.assert_allclose(laws.var(), second - first**2, atol=1e-5)
-    peaks = grid[heights.argmax(axis=1)]
-    rest = 1 - zero - cap
-    mode = np.select([zero >= np.maximum(rest, cap), cap >= rest], [0, 3], peaks)
-    np.testing.assert_allclose(laws.mode(), mode, atol=2e-3)
+    rest, mode = 1 - zero - cap, laws.mode()
+    on_mass = np.maximum(zero, cap) >= rest
+    np.testing.assert_array_equal(mode[on_mass], np.where(zero >= cap, 0, 3)[on_mass])
+    # By height, since two peaks may all but tie.
+    found = laws.pdf(mode.clip(1e-9, 3 - 1e-9)[:, None])[:, 0]
+    np.testing.assert_allclose(found[~on_mass], heights.max(axis=1)[~on_mass], rtol=1e-3)
 
 
 def assert_quantiles_invert_the_cdf(laws):

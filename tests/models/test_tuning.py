@@ -36,6 +36,27 @@ def test_tuning_centres_a_strong_signal_and_logs_a_skewed_one(fit):
     assert (model.center_, model.transform_) == (True, "log")
 
 
+def test_a_weak_signal_keeps_its_centre_and_noise_gets_none(fit):
+    rng = np.random.default_rng(0)
+    X, noise = rng.standard_normal((800, 4)), rng.standard_normal(800)
+    assert fit(X, 0.25 * X[:, 0] + noise).center_ and not fit(X, noise).center_
+
+
+def test_the_forest_is_spared_unless_the_shape_moves():
+    rng = np.random.default_rng(0)
+    X, noise = rng.random((1200, 2)), rng.gamma(3, size=1200) - 3
+    flipped = np.where(X[:, 1] > 0.5, noise, -noise)
+    fixed, moving = (
+        DensityForest(random_state=0, n_jobs=1).fit(X, 9 * X[:, 0] + e) for e in (noise, flipped)
+    )
+    assert (fixed.min_samples_leaf_, fixed.n_estimators_) == (80, 100)
+    low, middle, high = (
+        moving.predict_density([[0.5, 0.2], [0.5, 0.8]]).quantile([0.05, 0.5, 0.95]).T
+    )
+    # Of a gamma law with shape 3, the upper half of this range is 1.95 times the lower.
+    np.testing.assert_allclose(np.log((high - middle) / (middle - low)), [-0.67, 0.67], atol=0.3)
+
+
 def test_tuning_resolves_two_humps(fit):
     rng = np.random.default_rng(0)
     X, y = rng.random((600, 2)), rng.choice([-2, 2], 600) + 0.5 * rng.standard_normal(600)

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from pygrfdens import QuadraticBoundary
+from pygrfdens import Censored, QuadraticBoundary
 
 
 def figure(summary, label):
@@ -45,6 +45,37 @@ def test_the_scores_in_the_summary_are_near_the_true_ones(quick, line):
     assert truth - 0.1 < figure(text, "out-of-bag log density") < truth + 0.02
     assert figure(text, "marginal log density") == pytest.approx(marginal, abs=0.04)
     assert figure(text, "covariates gain") == pytest.approx(truth - marginal, abs=0.1)
+
+
+def gains(summary):
+    stages = re.search(r"gain of each stage +(.*)", summary)[1].split(", ")
+    found = {name: float(gain) for name, gain in (stage.rsplit(" ", 1) for stage in stages)}
+    assert sum(found.values()) == pytest.approx(figure(summary, "covariates gain"), abs=0.003)
+    return found
+
+
+def test_each_stage_is_credited_with_its_true_gain(quick):
+    rng = np.random.default_rng(0)
+    X = rng.random((2000, 2))
+    centre, scale = 4 * X[:, 0], np.exp(2 * X[:, 1] - 2)
+    text = quick(center=True, min_samples_leaf=100).fit(X, rng.normal(centre, scale)).summary()
+    found = gains(text)
+    residuals = scale * rng.normal(size=2000)
+    pooled = stats.norm(0, scale[:500]).pdf(residuals[:, None]).mean(axis=1)
+    truth = np.mean(stats.norm(0, scale).logpdf(residuals) - np.log(pooled))
+    assert list(found) == ["centre", "scale", "forest"]
+    assert (found["scale"], found["forest"]) == pytest.approx((truth, 0), abs=0.04)
+    assert re.search(r"centre of y +(ridge regression|boosted trees)", text)
+
+
+def test_a_forest_alone_and_the_odds_of_a_zero_get_their_credit(quick, line):
+    X, y = line(600)
+    assert list(gains(quick(center=False).fit(X, y).summary())) == ["forest"]
+    is_zero = X[:, 1] < 0.5
+    found = gains(quick(center=True).fit(X, np.where(is_zero, 0, y + 5)).summary())
+    assert found["point masses"] == pytest.approx(np.log(2), abs=0.1)
+    found = gains(quick(center=True).fit(X, Censored(np.minimum(y, 2.5), y < 2.5)).summary())
+    assert list(found) == ["centre and scale", "forest"]
 
 
 def test_the_out_of_bag_score_is_the_weighted_mean_of_the_out_of_bag_densities(quick, line):

@@ -175,7 +175,7 @@ def skewed(quick):
     rng = np.random.default_rng(0)
     X = rng.random((300, 1))
     y = {"claim": rng.lognormal(X[:, 0], 1.8), "age": rng.normal(size=300)}
-    return quick(n_basis=3, transform=["log", None]).fit(X, y)
+    return quick(n_basis=3, transform=["log", None], min_samples_leaf=25).fit(X, y)
 
 
 def test_a_skewed_response_gets_a_log_axis_on_which_area_is_probability(skewed, ax):
