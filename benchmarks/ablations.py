@@ -7,11 +7,27 @@ from unittest import mock
 import numpy as np
 
 from pygrfdens.learners.candidates import boosted_trees
+from pygrfdens.learners.gaussian_process.process import GaussianProcess
+from pygrfdens.learners.stack import CrossFit, _weigh
+
+
+def _processes(fits: list[CrossFit]) -> list[CrossFit]:
+    return [fit for fit in fits if isinstance(fit.learner, GaussianProcess)]
+
 
 # Each replaces one name in pygrfdens.
 ABLATIONS: dict[str, tuple[str, Any]] = {
     "no-process": ("learners.candidates._LEAST_CURVATURE", np.inf),
     "no-rotation": ("learners.gaussian_process.evidence._MOST_ROTATED", 0),
+    "no-warp": ("learners.gaussian_process.evidence._WARP_RATE", 0),
+    "no-index": ("learners.gaussian_process.evidence._INDEX_SPREAD", 0),
+    "no-retuning": ("learners.gaussian_process.process._RETUNING_STEPS", 0),
+    "no-blocks": ("learners.gaussian_process.process._BLOCK_ROWS", 0),
+    "no-trees": (
+        "learners.stack._select",
+        lambda task, fits: _weigh(task, _processes(fits) or fits),
+    ),
+    "no-forest": ("models.tuning.pilot.Pilot.best_leaf", lambda pilot: len(pilot.sample)),
     "no-scale-terms": ("learners.scale._gamma_weights", lambda terms, _: np.eye(terms.shape[1])[0]),
     "no-network": ("learners.mixture.ensemble._NETWORK_GAIN", np.inf),
     "no-neighbours": ("learners.mixture.ensemble._NEIGHBOURS_GAIN", np.inf),
@@ -20,6 +36,8 @@ ABLATIONS: dict[str, tuple[str, Any]] = {
     "no-smooth-odds": ("models.hurdle._ODDS_LEARNERS", [boosted_trees]),
     "no-unlogged-covariates": ("learners.unlogged._MOST_COPIES", 0),
     "no-reweighting": ("learners.undersmoothing._DISAGREEMENT", 0),
+    "no-centre-preference": ("models.tuning.choices._WEAK_CENTRE", np.inf),
+    "no-longer-odds": ("learners.undersmoothing._ODDS_WEIGHT", 0),
     "no-twicing": ("learners.undersmoothing._twicing_weight", lambda *_: 0.0),
     "no-narrowing": ("learners.undersmoothing._MOST_NARROWING", 0),
     "no-uncancelled-bias": ("inference.assess._UNCANCELLED", 0),

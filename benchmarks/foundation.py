@@ -26,8 +26,8 @@ from sklearn.preprocessing import StandardScaler
 from pygrfdens import DensityForest, DensityWarning
 
 FOUNDATION_MODELS = ["TabPFN-2.5", "RealTabPFN-2.5", "TabICL-Quantiles"]
-# These have discrete responses, and belong to point_masses.py.
-LATTICES = ["Abalone", "Pol"]
+# These have discrete responses, where the protocol rewards a spike on its grid.
+LATTICES = ["Abalone", "Ailerons", "HealthInsurance", "Pol"]
 N_SPLITS, N_POINTS = 5, 200
 # So that one easy table cannot pay for the rest.
 GREATEST_LEAD = 0.1
@@ -114,6 +114,14 @@ def report(results: dict[str, dict[str, Any]], published: pl.DataFrame, tables: 
         rows.append([name, *(cell(gap, "+.3f") for gap in gaps), cell(found["modes"], ".3f")])
     header = ["variant", *tables, "mean", "KL, two modes"]
     text = markdown("Log likelihood less the best foundation model's", header, rows)
+    rows = []
+    for name, found in results.items():
+        ratios = [found[table][1] / best[table][1] for table in tables if best[table][1]]
+        seconds = np.mean([found[table][2] for table in tables])
+        rows.append(
+            [name, cell(stats.gmean(ratios) if ratios else None, ".3f"), cell(seconds, ".2f")]
+        )
+    text += "\n" + markdown("Means", ["variant", "CRPS ÷ theirs", "CPU seconds a fit"], rows)
     if found := results.get("default"):
         ratios = [best[table][1] and found[table][1] / best[table][1] for table in tables]
         rows = [

@@ -143,10 +143,13 @@ def _directions(usefulness: Floats, draw: Draws) -> Directions:
     width = LANES * min(-(-(n_features + _LEAST_RANDOM) // LANES), _MOST_REGISTERS)
     odds = usefulness + 1e-12
     odds = (1 - _EXPLORATION) * odds / odds.sum() + _EXPLORATION / n_features
-    first, second = draw.choice(n_features, (2, width), p=odds)
+    # One draw serves all, since this runs at every step and holds the GIL.
+    levels, totals = draw.random((5, max(width, n_features))), np.cumsum(odds)
+    first, second = np.searchsorted(totals[:-1], totals[-1] * levels[:2, :width])
     n_alone = min(n_features, width - _LEAST_RANDOM)
-    first[:n_alone] = draw.choice(n_features, n_alone, replace=False, p=odds)
-    slope = np.tan(draw.uniform(0.1, 0.9, width) * np.pi / 2)
-    slope *= draw.choice([-1, 1], width) * (first != second)
+    # The first to arrive, at rates of `odds`, are a weighted sample without replacement.
+    first[:n_alone] = np.argsort(-np.log1p(-levels[2, :n_features]) / odds)[:n_alone]
+    slope = np.tan((0.1 + 0.8 * levels[3, :width]) * np.pi / 2)
+    slope *= np.where(levels[4, :width] < 0.5, -1, 1) * (first != second)
     slope[: max(n_alone, width // 2)] = 0
     return Directions(first.astype(np.uint32), second.astype(np.uint32), slope.astype("f4"))

@@ -28,7 +28,7 @@ def exact_loads(
     rows = covariance.embed(task.covariates)
     root = covariance.inverse_root(rows, _noise(covariance, rows, task.weights))
     turned, errors = dots(targets, root.T), np.zeros(len(rows))
-    for fold in folds:
+    for fold in np.intersect1d(folds, task.folds):
         held = task.folds == fold
         part = root[held]
         errors[held] = solve(gram(part), np.einsum("ij,j->i", part, turned[fold]))

@@ -23,8 +23,6 @@ from pygrfdens.models.tuning.search import (
 
 # A richer map must gain most, since it makes errors slower and wider.
 _MAP_GAIN = RequiredGain(1.0, 0.002)
-# A scale needs less, since a forest would otherwise have to learn the spread.
-_SCALE_GAIN = RequiredGain(0.5, 0.002)
 # The nats a row that a centre adds to a map. A forest alone never caught up with a strong one.
 _WEAK_CENTRE, _STRONG_CENTRE = 0.002, 0.1
 # What a series must gain on the reference law to show a shape that a mixture may follow better.
@@ -46,11 +44,11 @@ def contenders(pilots: Sequence[Pilot]) -> list[Pilot]:
     if not (centred := [pilot for pilot in pilots if pilot.is_centred]):
         return uncentred
     validation = pilots[0].validation
-    best = centred[validation.simplest([pilot.map_scores for pilot in centred], _SCALE_GAIN)]
+    best = centred[validation.simplest([pilot.map_scores for pilot in centred], _MAP_GAIN)]
     leads = (validation.mean(best.map_scores - pilot.map_scores) for pilot in uncentred)
-    if min(leads, default=np.inf) > _STRONG_CENTRE and best.lead_on_map([best]) <= SHAPE_GAIN:
-        return [best]
-    return [*uncentred, *(centred if best.lead_on_map([best]) > SHAPE_GAIN else [best])]
+    if best.lead_on_map([best]) > SHAPE_GAIN:
+        return list(pilots)
+    return [best] if min(leads, default=np.inf) > _STRONG_CENTRE else [*uncentred, best]
 
 
 def simplest_map(pilots: Sequence[Pilot]) -> Pilot:

@@ -90,9 +90,10 @@ class Pilot:
 
     def best_leaf(self) -> int:
         """The largest, with no search, if the first trial adds nothing to a centred map."""
-        if self.is_centred and len(self.part) == 1 and not self.part[0].censored:
-            if self.validation.within_noise(self.map_scores, self.first_scores(), GAIN):
-                return self._leaves[0]
+        # Neither several maps nor a censored one have a score without their series.
+        has_score = self.is_centred and len(self.part) == 1 and not self.part[0].censored
+        if has_score and self.validation.within_noise(self.map_scores, self.first_scores(), GAIN):
+            return self._leaves[0]
         return self.validation.climb(self._leaves, self._first_leaf, self._scores, GAIN)
 
     def lead_on_map(self, pilots: Sequence[Pilot]) -> float:
