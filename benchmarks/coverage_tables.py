@@ -20,7 +20,7 @@ from tables import R_TABLES
 
 from pygrfdens.datasets import load_timber
 
-# The truth is learnt on at most so many rows of a table of at most so many, to keep the study quick.
+# To keep the study quick: the rows that a truth is learnt on, and those that a table keeps.
 TEACHING_ROWS, MOST_ROWS = 6000, 70_000
 # The share of the noise's variance that the rows of a cluster have in common.
 WITHIN_CLUSTERS = 0.4

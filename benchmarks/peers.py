@@ -130,16 +130,21 @@ class NGBoost(Peer):
 class CatBoost(Peer):
     """CatBoost's normal law, `RMSEWithUncertainty`, with default trees and early stopping."""
 
-    def _fit(self, X: np.ndarray, z: np.ndarray, train: np.ndarray, held: np.ndarray) -> None:
+    n_threads = 1
+
+    def _regressor(self) -> Any:
         from catboost import CatBoostRegressor
 
-        self.model = CatBoostRegressor(
+        return CatBoostRegressor(
             loss_function="RMSEWithUncertainty",
-            thread_count=1,
+            thread_count=self.n_threads,
             random_seed=0,
             verbose=False,
             allow_writing_files=False,
         )
+
+    def _fit(self, X: np.ndarray, z: np.ndarray, train: np.ndarray, held: np.ndarray) -> None:
+        self.model = self._regressor()
         self.model.fit(X[train], z[train], eval_set=(X[held], z[held]), early_stopping_rounds=50)
 
     def _law(self, X: np.ndarray) -> Any:

@@ -5,7 +5,7 @@
     python benchmarks/speed.py --targets --fresh
     python benchmarks/speed.py --sections fit predict --methods mu theta pdf --fresh
 
-Default settings are timed on Friedman's function with 8 covariates. The forest alone is timed on x
+A start and an executor are timed on Friedman's function with 8 covariates. The rest is timed on x
 uniform and y ~ Beta(1 + 2 x1, 1 + 2 x2), with 8 basis columns and leaves of 10. All use 2 threads.
 Every measurement has a warm process of its own. Where a target is a ratio of times, its two sides
 take turns, and each keeps its best of three, as a shared machine's speed drifts. Results are
@@ -33,9 +33,9 @@ Result = dict[str, Any]
 Results = dict[tuple[str, int], Result]
 Column = tuple[str, str, Callable[[Results, str, int], float | None]]
 
-OPTIONAL_PEERS = ("catboost", "econml", "rfcde")
-# What a user of the defaults waits for.
-TARGETS = ["waits", "start", "growth", "executor"]
+OPTIONAL_PEERS = ("econml", "rfcde")
+# What a user of the defaults waits for, beside the fits of waits.py.
+TARGETS = ["start", "defaults", "executor"]
 ONE_THREAD = "-1-thread"
 
 
@@ -96,21 +96,6 @@ LARGE = {"n": 100_000, "d": 20, "trees": 100}
 HUGE = {"n": 1_000_000, "d": 20, "trees": 200, "queries": 100_000}
 
 SECTIONS = {
-    "waits": Section(
-        "Default settings, beside CatBoost's RMSEWithUncertainty",
-        "waits",
-        ["catboost", "default"],
-        [{"n": n} for n in (1000, 4000, 10_000, 100_000)],
-        [
-            field("seconds", "fit seconds", ".2f"),
-            ratio("fit ÷ CatBoost's", over("catboost")),
-            ratio("fit and first band ÷ CatBoost's fit", over("catboost"), "with_band"),
-            field("row_ms", "one row, ms", ".2f"),
-            ratio("one row ÷ the smallest table's", over_first_case, "row_ms", "row_ms"),
-            PEAK,
-        ],
-        rounds=3,
-    ),
     "growth": Section(
         "A forest's growth with the number of rows (binned as by default, mu as in the paper)",
         "growth",
@@ -172,11 +157,11 @@ SECTIONS = {
         [*FIT_AND_PREDICT, GROWTH],
     ),
     "defaults": Section(
-        "Default settings on a large table",
+        "Default settings on large tables",
         "scale",
         ["default"],
-        [{**HUGE, "trees": 0}],
-        FIT_AND_PREDICT,
+        [{**HUGE, "n": 100_000, "trees": 0}, {**HUGE, "trees": 0}],
+        [*FIT_AND_PREDICT, GROWTH],
     ),
     "size": Section(
         "Size of the saved model",

@@ -68,13 +68,6 @@ def grow(
         forest = RFCDE(trees, mtry=d, node_size=LEAF_SIZE, n_basis=N_BASIS + 1)
         forest.train(X, y)
         return forest
-    if method == "catboost":
-        from catboost import CatBoostRegressor
-
-        quiet = {"verbose": False, "allow_writing_files": False}
-        return CatBoostRegressor(
-            loss_function="RMSEWithUncertainty", thread_count=threads, random_seed=0, **quiet
-        ).fit(X, y)
     from pygrfdens import DensityForest
 
     if method == "default":
@@ -178,30 +171,6 @@ def size(method: str, n: int, d: int, trees: int) -> Result:
     return {"tree_bytes": per_tree, "fixed_bytes": sizes[0] - trees * per_tree}
 
 
-def waits(method: str, n: int) -> Result:
-    """A fit, its first band, and the median time to predict one row that it has not seen."""
-    is_ours, X_new = method == "default", friedman(200, seed=1)[0]
-
-    def run(X: np.ndarray, y: np.ndarray) -> tuple[Any, Result]:
-        start = time.perf_counter()
-        model = grow(method, X, y, 0)
-        result = {"seconds": time.perf_counter() - start}
-        if is_ours:
-            model.predict_density(X_new[:1]).confidence_band()
-            result["with_band"] = time.perf_counter() - start
-        return model, result
-
-    if is_ours:
-        run(*friedman(300))
-    model, result = run(*friedman(n))
-    grid, times = np.linspace(0, 30, len(GRID)), []
-    for row in X_new[:, None]:
-        start = time.perf_counter()
-        model.predict_density(row).pdf(grid) if is_ours else model.predict(row)
-        times.append(time.perf_counter() - start)
-    return result | {"row_ms": 1000 * float(np.median(times))}
-
-
 def growth(method: str, n: int, d: int, trees: int) -> Result:
     grow(method, *sample(140_000, 2), 2)  # large enough to compile the histograms
     X, y = sample(n, d)
@@ -245,8 +214,7 @@ def start(method: str, n: int) -> Result:
 
 
 JOBS: dict[str, Callable[..., Result]] = {
-    job.__name__: job
-    for job in (fit, paper, predict, memory, scale, size, waits, growth, executor, start)
+    job.__name__: job for job in (fit, paper, predict, memory, scale, size, growth, executor, start)
 }
 
 if __name__ == "__main__":

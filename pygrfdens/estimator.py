@@ -70,7 +70,7 @@ class DensityForest(BaseEstimator):
     n_basis : int or "auto"
         Legendre terms J, at most 30. With 2 or 3 responses, the total degree: at most 10 or 8.
     n_estimators : int or "auto"
-        Trees N, at most 100,000. "auto" falls from 2,000 on small tables to 300 on the largest.
+        Trees N, at most 100,000. "auto" gives 100 to 2,000: most for small leaves or no centre.
     max_samples : int or float
         Rows per tree, s, as a count or a fraction. Half choose the splits, half fill the leaves.
         With clusters, that share of the clusters is drawn.

@@ -145,7 +145,7 @@ def _substitute(factor: Floats, rows: Floats, is_factor: bool) -> None:
             for i in range(max(tile, j * is_factor), stop if is_factor else min(stop, j + 4), 4):
                 _block(rows, i, factor, j, 0 if is_factor else i, j, sums)
                 for column in range(np.uint64(j), np.uint64(min(j + 4, size))):
-                    first = max(i, np.int64(column) * is_factor)
+                    first = np.int64(column) if is_factor and np.int64(column) > i else np.int64(i)
                     inverse = 1 / factor[column, column]
                     for row in range(np.uint64(first), np.uint64(min(i + 4, size))):
                         value = (

@@ -31,7 +31,7 @@ class Stack:
     learners: tuple[Learner, ...]
     weights: Floats
     intercept: float = 0.0
-    # The size of a new row's error over a held-out row's. Refits and stored models have less than 1.
+    # The size of a new row's error over a held-out row's. Under 1 in refits and old models.
     error_ratio: float = 1.0
 
     @classmethod

@@ -265,9 +265,9 @@ class ForestModel(Fit):
         if self.centres is not None:
             return self.centres[rows, axis]
         centre, folds = self.response_maps[axis].centre, self.sample.folds[rows]
-        return (
-            centre.estimate(self.sample.covariates[rows], folds).values if centre else 0.0 * folds
-        )
+        if centre is None:
+            return np.zeros(len(folds))
+        return centre.estimate(self.sample.covariates[rows], folds).values
 
 
 def _added_covariates(location_scales: Sequence[Floats]) -> Floats:

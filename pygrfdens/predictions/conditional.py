@@ -34,6 +34,7 @@ from pygrfdens.predictions.grids import (
     read_terms,
 )
 from pygrfdens.predictions.plots import curves, plotting, quantities, stems
+from pygrfdens.predictions.plots.text import band_caption
 from pygrfdens.predictions.plots.view import View
 from pygrfdens.predictions.prediction import Prediction, long_frame, require_size
 from pygrfdens.predictions.uncertainty import errors_and_limits, plug_in
@@ -226,17 +227,18 @@ class ConditionalDensity(Prediction):
         names = plotting.curve_labels(labels, len(sides[0]))
         if level is None and uniform:
             raise ValueError("uniform=True asks for a band, but level=None for none. Give a level.")
+        caption = None if level is None else band_caption(probability("level", level), uniform)
         if minus is not None or of != "pdf":
             found = self._curves(grid, of, level, uniform, minus)
-            return quantities.draw(found, minus is not None, names, level, ax)
+            return quantities.draw(found, minus is not None, names, caption, ax)
         if self._is_discrete():
             frame = self._stems(grid, level, uniform)
-            return stems.alone(frame, self._names[0], names, level, ax)
+            return stems.alone(frame, self._names[0], names, caption, ax)
         frame = (
             self.to_polars(grid) if level is None else self.confidence_band(grid, level, uniform)
         )
         view = self._view() if grid is None else None
-        ax = plotting.curves(frame, self._names[0], names, level, view, ax)
+        ax = plotting.curves(frame, self._names[0], names, caption, view, ax)
         masses = self._stems(None, level, uniform)
         if grid is not None:
             masses = masses.filter(pl.col("y").is_between(frame["y"].min(), frame["y"].max()))

@@ -41,7 +41,11 @@ def test_curves_and_bands(model, wages, ax):
     assert_allclose(np.unique(outline), np.sort([*band["lower"], *band["upper"]]))
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("wage", "density")
     legend = ax.get_legend()
-    assert texts([legend.get_title(), *legend.texts]) == ["80% bands", "Ann", "Bob"]
+    assert texts([legend.get_title(), *legend.texts]) == ["80% pointwise bands", "Ann", "Bob"]
+    assert (
+        densities.plot(grid, uniform=True, ax=ax).get_legend().get_title().get_text()
+        == "95% uniform bands"
+    )
 
 
 def test_twenty_curves_can_be_told_apart(model, ax):

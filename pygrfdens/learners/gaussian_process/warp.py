@@ -33,7 +33,7 @@ class Warp:
 
 
 def ramps(points: Floats) -> Floats:
-    """Shape (knots + 1, m, k). Each rises over one stretch only, and together they give `points`."""
+    """Shape (knots + 1, m, k). Each rises over one stretch only, and their sum is `points`."""
     knots = KNOTS[:, None, None]
     hinges = points + np.sqrt((points - knots) ** 2 + _SOFTNESS**2) - np.hypot(knots, _SOFTNESS)
     return -np.diff([points, *(hinges / 2), 0 * points], axis=0)

@@ -17,6 +17,7 @@ from pygrfdens.inference.populations.differences import Joint
 from pygrfdens.inference.populations.hypotheses import HYPOTHESES, limits, p_value, t_ratios
 from pygrfdens.predictions import display
 from pygrfdens.predictions.plots import effects as plots
+from pygrfdens.predictions.plots.text import band_caption
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -121,8 +122,7 @@ class Effects:
 
     @property
     def _caption(self) -> str:
-        kind = "uniform" if self._about["uniform"] else "pointwise"
-        return f"{100 * self._about['level']:g}% {kind} bands"
+        return band_caption(self._about["level"], self._about["uniform"])
 
     def _printed(self, most: int) -> str:
         table = self._table.drop("at") if self._table["at"].has_nulls() else self._table

@@ -85,7 +85,7 @@ def curves(
     frame: pl.DataFrame,
     response: str,
     labels: list[str],
-    level: float | None,
+    caption: str | None,
     view: View | None,
     ax: Axes | None,
 ) -> Axes:
@@ -102,7 +102,7 @@ def curves(
     for row, part in enumerate(frame.sort("row", "y").partition_by("row")):
         style = "-" if row < _N_COLOURS else "--"
         (line,) = ax.plot(part["y"], part["density"], style, label=legend_label(labels[row]))
-        if level is not None:
+        if caption:
             colour = line.get_color()
             ax.fill_between(part["y"], part["lower"], part["upper"], color=colour, alpha=0.2, lw=0)
     if view is not None and is_free and not per_log and ax.get_autoscalex_on():
@@ -110,8 +110,7 @@ def curves(
         ax.set_xlim(view.lower - margin, view.upper + margin, auto=None)
     label_axes(ax, response, _density_label([response] if per_log else []))
     ax.set_ylim(bottom=0, auto=None)
-    title = None if level is None else f"{100 * level:g}% bands"
-    legend(ax, labels, title=title, ncols=1 + (len(labels) > _N_COLOURS))
+    legend(ax, labels, title=caption, ncols=1 + (len(labels) > _N_COLOURS))
     return ax
 
 

@@ -17,7 +17,7 @@ def draw(
     curves: Curves,
     is_difference: bool,
     labels: list[str],
-    level: float | None,
+    caption: str | None,
     ax: Axes | None,
 ) -> Axes:
     ax, frame = _axes(ax), curves.frame
@@ -33,15 +33,14 @@ def draw(
     if is_free and ax.get_autoscaley_on() and (low := curves.heights[0]) < curves.heights[1]:
         margin = ax.get_ymargin() * (curves.heights[1] - low)
         ax.set_ylim(low - margin, curves.heights[1] + margin, auto=None)
-    title = None if level is None else f"{100 * level:g}% bands"
     if is_single:
         ax.set_xticks(range(len(labels)), labels)
         ax.set_xlim(-0.5, len(labels) - 0.5)
         verbatim(*ax.get_xticklabels())
     else:
-        legend(ax, labels, title=title, ncols=1 + (len(labels) > _N_COLOURS))
+        legend(ax, labels, title=caption, ncols=1 + (len(labels) > _N_COLOURS))
     name = f"difference in {curves.label}" if is_difference else curves.label
-    label_axes(ax, curves.across or title or "", name)
+    label_axes(ax, curves.across or caption or "", name)
     return ax
 
 

@@ -21,9 +21,9 @@ _VISIBLE = 0.01
 
 
 def alone(
-    frame: pl.DataFrame, response: str, labels: Sequence[str], level: float | None, ax: Axes | None
+    frame: pl.DataFrame, response: str, labels: Sequence[str], caption: str | None, ax: Axes | None
 ) -> Axes:
-    """A discrete law's frame of row, y, pmf and, with a `level`, lower and upper."""
+    """A discrete law's frame of row, y, pmf and, with a `caption`, lower and upper."""
     ax, values = _axes(ax), frame["y"].unique().sort().to_numpy()
     gap = np.diff(values).min() if len(values) > 1 else 1.0
     for row, part in enumerate(frame.partition_by("row")):
@@ -33,7 +33,7 @@ def alone(
         ax.locator_params("x", integer=True)
     label_axes(ax, response, "probability")
     ax.set_ylim(bottom=0, auto=None)
-    legend(ax, labels, title=None if level is None else f"{100 * level:g}% intervals")
+    legend(ax, labels, title=caption)
     return ax
 
 

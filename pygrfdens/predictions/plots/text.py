@@ -39,3 +39,7 @@ def legend(ax: Axes, labels: Sequence[str], **style: Any) -> None:
         if text.get_text() in ours:
             text.set(text=ours[text.get_text()], parse_math=False)
             verbatim(text)
+
+
+def band_caption(level: float, uniform: bool) -> str:
+    return f"{100 * level:g}% {'uniform' if uniform else 'pointwise'} bands"
