@@ -43,6 +43,7 @@ def test_any_array_that_is_short_or_not_a_number_is_refused(task_of, rng, monkey
     ):
         whole = record.write(value)
         check(record.read(whole))
+        np.testing.assert_equal(record.write(record.read(whole)), whole)
         paths = list(array_paths(whole))
         assert len(paths) > 10
         for *parents, key in paths:

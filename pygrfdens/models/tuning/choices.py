@@ -23,7 +23,7 @@ from pygrfdens.models.tuning.search import (
 
 # A richer map must gain most, since it makes errors slower and wider.
 _MAP_GAIN = RequiredGain(1.0, 0.002)
-# The nats a row that a centre adds to a map. A forest alone never caught up with a strong one.
+# The nats a row that a centre adds to a map. A forest alone lags far behind a strong one.
 _WEAK_CENTRE, _STRONG_CENTRE = 0.002, 0.1
 # What a series must gain on the reference law to show a shape that a mixture may follow better.
 SHAPE_GAIN = 0.06
@@ -45,10 +45,17 @@ def contenders(pilots: Sequence[Pilot]) -> list[Pilot]:
         return uncentred
     validation = pilots[0].validation
     best = centred[validation.simplest([pilot.map_scores for pilot in centred], _MAP_GAIN)]
-    leads = (validation.mean(best.map_scores - pilot.map_scores) for pilot in uncentred)
     if best.lead_on_map([best]) > SHAPE_GAIN:
         return list(pilots)
-    return [best] if min(leads, default=np.inf) > _STRONG_CENTRE else [*uncentred, best]
+    return [best] if _centre_gain(best, pilots) > _STRONG_CENTRE else [*uncentred, best]
+
+
+def _centre_gain(centred: Pilot, pilots: Sequence[Pilot]) -> float:
+    """Over the best uncentred map, both without a forest."""
+    others = (pilot.map_scores for pilot in pilots if not pilot.is_centred)
+    return min(
+        (centred.validation.mean(centred.map_scores - one) for one in others), default=np.inf
+    )
 
 
 def simplest_map(pilots: Sequence[Pilot]) -> Pilot:
@@ -59,10 +66,7 @@ def simplest_map(pilots: Sequence[Pilot]) -> Pilot:
     """
     validation, pilots = pilots[0].validation, list(pilots)
     centred = [pilot for pilot in pilots if pilot.is_centred]
-    if centred and all(
-        validation.mean(centred[0].map_scores - pilot.map_scores) > _WEAK_CENTRE
-        for pilot in pilots[: -len(centred)]
-    ):
+    if centred and _centre_gain(centred[0], pilots) > _WEAK_CENTRE:
         pilots.sort(key=lambda pilot: not pilot.is_centred)
     return pilots[validation.simplest([pilot.best_scores() for pilot in pilots], _MAP_GAIN)]
 

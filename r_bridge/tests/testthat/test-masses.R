@@ -21,6 +21,7 @@ test_that("the likelihood counts a point mass by its probability", {
   )
   expect_equal(unname(logLik(mixed, rows, pointwise = TRUE)), log(expected))
   expect_equal(c(logLik(mixed)) / nrow(zeros), summary(mixed)$oob_score)
+  expect_output(print(summary(mixed)), "gain of each stage +point masses")
 })
 
 test_that("probabilities have errors and bands", {
