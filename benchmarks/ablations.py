@@ -7,12 +7,16 @@ from unittest import mock
 import numpy as np
 
 from pygrfdens.learners.candidates import boosted_trees
+from pygrfdens.learners.crossfit import Task
 from pygrfdens.learners.gaussian_process.process import GaussianProcess
+from pygrfdens.learners.losses import HUBER
 from pygrfdens.learners.stack import CrossFit, _weigh
 
 
-def _processes(fits: list[CrossFit]) -> list[CrossFit]:
-    return [fit for fit in fits if isinstance(fit.learner, GaussianProcess)]
+def _without_trees(task: Task, fits: list[CrossFit]) -> Any:
+    """Odds keep theirs, since a process alone gives no log odds."""
+    processes = [fit for fit in fits if isinstance(fit.learner, GaussianProcess)]
+    return _weigh(task, processes if processes and task.loss is HUBER else fits)
 
 
 # Each replaces one name in pygrfdens.
@@ -23,10 +27,7 @@ ABLATIONS: dict[str, tuple[str, Any]] = {
     "no-index": ("learners.gaussian_process.evidence._INDEX_SPREAD", 0),
     "no-retuning": ("learners.gaussian_process.process._RETUNING_STEPS", 0),
     "no-blocks": ("learners.gaussian_process.process._BLOCK_ROWS", 0),
-    "no-trees": (
-        "learners.stack._select",
-        lambda task, fits: _weigh(task, _processes(fits) or fits),
-    ),
+    "no-trees": ("learners.stack._select", _without_trees),
     "no-forest": ("models.tuning.pilot.Pilot.best_leaf", lambda pilot: len(pilot.sample)),
     "no-scale-terms": ("learners.scale._gamma_weights", lambda terms, _: np.eye(terms.shape[1])[0]),
     "no-network": ("learners.mixture.ensemble._NETWORK_GAIN", np.inf),

@@ -22,8 +22,8 @@ from pygrfdens.predictions.explanations.background import Background, choose_bac
 from pygrfdens.predictions.explanations.coalitions import Coalitions, choose_coalitions, cost
 from pygrfdens.predictions.prediction import require_size
 
-# A default fit takes as long as about 7 predictions for each training row, counting at least 2,000.
-_PREDICTIONS_PER_ROW, _LEAST_ROWS = 7, 2000
+# A default fit takes about as long as so many predictions, and one more for each training row.
+_LEAST_PREDICTIONS = 12_000
 # Fewer background rows cannot match a table, and more change nothing that a plot would show.
 _LEAST_BACKGROUND, _MOST_BACKGROUND = 8, 256
 # Mixed rows in one task, which takes under a second, and the numbers that they may hold.
@@ -35,7 +35,7 @@ Block = tuple[slice, slice]  # of the explained rows, and of the coalitions
 def background_size(fitted: Fitted, n_rows: int, given: Any) -> int:
     if not is_auto(given):
         return whole_number("n_background", given, 1, 1_000_000, "'auto'")
-    budget = _PREDICTIONS_PER_ROW * max(len(fitted.model.sample), _LEAST_ROWS)
+    budget = _LEAST_PREDICTIONS + len(fitted.model.sample)
     size = budget // (max(n_rows, 1) * cost(len(fitted.schema.names)))
     return int(np.clip(size, _LEAST_BACKGROUND, _MOST_BACKGROUND))
 
