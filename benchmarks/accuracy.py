@@ -158,8 +158,8 @@ def draw(results: Results, path: Path) -> None:
 
     ax = plt.subplots(figsize=(6.5, 4), layout="constrained")[1]
     for peer in PEERS:
-        found = relative_to_ours(results, peer)
-        ax.scatter(found["cpu_seconds"], found["log_loss"], s=22, alpha=0.75, label=peer)
+        if found := relative_to_ours(results, peer):
+            ax.scatter(found["cpu_seconds"], found["log_loss"], s=22, alpha=0.75, label=peer)
     ax.scatter([1], [0], s=180, marker="*", color="black", label="ours", zorder=3)
     ax.axhline(0, color="grey", lw=0.8)
     ax.axvline(1, color="grey", lw=0.8)

@@ -42,6 +42,15 @@ def test_a_weak_signal_keeps_its_centre_and_noise_gets_none(fit):
     assert fit(X, 0.25 * X[:, 0] + noise).center_ and not fit(X, noise).center_
 
 
+def test_no_peak_is_put_in_the_gap_between_two_modes(fit):
+    heights = []
+    for rng in map(np.random.default_rng, range(4)):
+        is_high = rng.random(300) < 0.6
+        X, y = 4.0 * is_high + rng.standard_normal(300), 6.0 * is_high + rng.standard_normal(300)
+        heights.append(fit(X[:, None], y).predict_density([[1.5], [2.0], [2.5]]).pdf([0, 3, 6]))
+    np.testing.assert_allclose(np.mean(heights, axis=(0, 1)), [0.17, 0.004, 0.22], atol=0.035)
+
+
 def test_the_forest_is_spared_unless_the_shape_moves():
     rng = np.random.default_rng(0)
     X, noise = rng.random((1200, 2)), rng.gamma(3, size=1200) - 3

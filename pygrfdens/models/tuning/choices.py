@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pygrfdens._runtime.parallel import Runner
+from pygrfdens.learners.crossfit import SMALL_TABLE
 from pygrfdens.models.continuous import ForestModel
 from pygrfdens.models.maps import MappedResponse
 from pygrfdens.models.plan import UserSettings
@@ -20,6 +21,7 @@ from pygrfdens.models.tuning.search import (
     ValidationSet,
     series_scores,
 )
+from pygrfdens.series.basis import Basis
 
 # A richer map must gain most, since it makes errors slower and wider.
 _MAP_GAIN = RequiredGain(1.0, 0.002)
@@ -27,6 +29,8 @@ _MAP_GAIN = RequiredGain(1.0, 0.002)
 _WEAK_CENTRE, _STRONG_CENTRE = 0.002, 0.1
 # What a series must gain on the reference law to show a shape that a mixture may follow better.
 SHAPE_GAIN = 0.06
+# In nats. A wrong skew or tail leaves less than this, and two clear modes leave more.
+_MODES, _SMOOTH_TEST = 0.1, Basis(1, 8)
 # By number of responses. Under 6 terms, truncation biases the bands and gains nothing that the
 # penalty does not.
 _DEGREES = {1: (6, 8, 12, 16, 24), 2: (2, 3, 4, 6, 8), 3: (2, 3, 4)}
@@ -47,7 +51,21 @@ def contenders(pilots: Sequence[Pilot]) -> list[Pilot]:
     best = centred[validation.simplest([pilot.map_scores for pilot in centred], _MAP_GAIN)]
     if best.lead_on_map([best]) > SHAPE_GAIN:
         return list(pilots)
-    return [best] if _centre_gain(best, pilots) > _STRONG_CENTRE else [*uncentred, best]
+    # On a larger table, the forest has the rows to mend what a centre does between two modes.
+    is_open = len(best.sample) < SMALL_TABLE and _has_modes(pilots)
+    is_strong = _centre_gain(best, pilots) > _STRONG_CENTRE
+    return [best] if is_strong and not is_open else [*uncentred, best]
+
+
+def _has_modes(pilots: Sequence[Pilot]) -> bool:
+    """Whether y by itself is far from every uncentred map, by Neyman's smooth test."""
+
+    def divergence(pilot: Pilot) -> float:
+        terms = _SMOOTH_TEST.at(pilot.part[0].positions()[:, None])
+        means = np.average(terms, axis=0, weights=pilot.sample.weights)
+        return float(np.sum(means**2) - len(means) / len(terms)) / 2
+
+    return min((divergence(one) for one in pilots if not one.is_centred), default=0) > _MODES
 
 
 def _centre_gain(centred: Pilot, pilots: Sequence[Pilot]) -> float:
@@ -62,11 +80,12 @@ def simplest_map(pilots: Sequence[Pilot]) -> Pilot:
     """Of maps listed simplest first, the first that is within noise of the best.
 
     But where y's location moves with x at all, a centre is preferred. A forest alone shrinks a weak
-    signal at little cost in log density, and its bands then miss.
+    signal at little cost in log density, and its bands then miss. That does not hold where y has
+    several modes, since a centre then puts a peak in the gap between them.
     """
     validation, pilots = pilots[0].validation, list(pilots)
     centred = [pilot for pilot in pilots if pilot.is_centred]
-    if centred and _centre_gain(centred[0], pilots) > _WEAK_CENTRE:
+    if centred and _centre_gain(centred[0], pilots) > _WEAK_CENTRE and not _has_modes(pilots):
         pilots.sort(key=lambda pilot: not pilot.is_centred)
     return pilots[validation.simplest([pilot.best_scores() for pilot in pilots], _MAP_GAIN)]
 
