@@ -107,6 +107,11 @@ class Learner(ABC):
 
     n_scale_terms: ClassVar[int] = 0
 
+    @property
+    def name(self) -> str:
+        """As a summary gives it."""
+        return type(self).__name__
+
     @abstractmethod
     def estimate(self, covariates: Floats, folds: Ints) -> Estimate:
         """By the member that did not see each row's fold. Fold −1 marks a new row."""

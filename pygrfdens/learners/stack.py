@@ -38,6 +38,11 @@ class Stack:
     def of(cls, learner: Learner) -> Stack:
         return cls((learner,), np.ones(1))
 
+    @property
+    def description(self) -> str:
+        shares = zip(self.learners, self.weights / (self.weights.sum() or 1.0), strict=True)
+        return ", ".join(f"{learner.name} {share:.0%}" for learner, share in shares)
+
     def estimate(self, covariates: Floats, folds: Ints) -> Estimate:
         return self.combine([learner.estimate(covariates, folds) for learner in self.learners])
 

@@ -12,9 +12,6 @@ from pygrfdens._runtime.random import Stream, generator
 from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.data.censored import Observations
 from pygrfdens.laws.base import Law
-from pygrfdens.learners.boosting.booster import Booster
-from pygrfdens.learners.crossfit import Learner
-from pygrfdens.learners.stack import Stack
 from pygrfdens.models.base import Fit, warn_if_no_leaf
 from pygrfdens.models.fitted import Fitted
 from pygrfdens.models.likelihood import log_likelihood
@@ -121,7 +118,7 @@ def summary(fitted: Fitted, score: float, marginal: float, without: dict[str, fl
             steps = [*["log scale"] * model.is_logged[0], "monotone spline", *steps[1:]]
         lines.append((f"response {support.name}", ", ".join(steps)))
         if response_map.centre:
-            lines.append((f"centre of {support.name}", _learners(response_map.centre)))
+            lines.append((f"centre of {support.name}", response_map.centre.description))
     if model.censoring:
         lines.append(("censoring", _censoring(model.censoring)))
     if len(model.point_masses):
@@ -141,18 +138,6 @@ def summary(fitted: Fitted, score: float, marginal: float, without: dict[str, fl
     ]
     width = max(len(label) for label, _ in lines)
     return "\n".join(["Density forest", *(f"  {label:{width}}  {text}" for label, text in lines)])
-
-
-def _learners(stack: Stack) -> str:
-    def name(learner: Learner) -> str:
-        if isinstance(learner, Booster):
-            return "boosted trees" if learner.n_steps else "ridge regression"
-        return "Gaussian process"
-
-    shares = stack.weights / (stack.weights.sum() or 1.0)
-    return ", ".join(
-        f"{name(one)} {share:.0%}" for one, share in zip(stack.learners, shares, strict=True)
-    )
 
 
 def _gains(model: Fit, score: float, marginal: float, without: dict[str, float]) -> str:

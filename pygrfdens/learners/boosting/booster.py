@@ -50,6 +50,10 @@ class Booster(Learner):
     spread: float
 
     @property
+    def name(self) -> str:
+        return "boosted trees" if self.n_steps else "ridge regression"
+
+    @property
     def depth(self) -> int:
         return self.settings.depth
 

@@ -72,6 +72,10 @@ class GaussianProcess(Learner):
     retuned: tuple[Surface, ...] = ()  # on all rows; if there are any, they serve the new ones
     n_scale_terms: ClassVar[int] = 2
 
+    @property
+    def name(self) -> str:
+        return "Gaussian process"
+
     def estimate(self, covariates: Floats, folds: Ints) -> Estimate:
         points, count = self.encoding.points(covariates), len(self.surfaces)
         total = np.zeros((len(points), 3))
