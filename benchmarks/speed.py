@@ -57,13 +57,12 @@ def ratio(
     heading: str,
     pair: Callable[[str, int], tuple[tuple[str, int], ...]],
     top: str = "seconds",
-    bottom: str = "seconds",
 ) -> Column:
-    """A column of one result's `top` over another's `bottom`."""
+    """A column of one result's `top` over another's seconds."""
 
     def value(results: Results, method: str, case: int) -> float | None:
         above, below = (results.get(key, {}) for key in pair(method, case))
-        return above[top] / below[bottom] if top in above and bottom in below else None
+        return above[top] / below["seconds"] if top in above and "seconds" in below else None
 
     return heading, ".2f", value
 

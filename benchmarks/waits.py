@@ -21,18 +21,18 @@ from pkgutil import resolve_name
 from typing import Any
 from unittest import mock
 
+import coverage_tables
 import numpy as np
 import polars as pl
 from peers import CatBoost
 from reporting import cached, cell, command_line, markdown
 from scores import crps
 from speed_jobs import friedman
-from tables import R_TABLES, r_table
+from tables import r_table
 
 from pygrfdens import DensityForest, DensityWarning
 
-SOURCES = R_TABLES | {
-    "computers": ("Ecdat", "Computers", "speed hd ram screen cd multi premium ads trend price"),
+SOURCES = coverage_tables.SOURCES | {
     "flights": ("nycflights13", "flights", "month day hour origin dep_delay distance air_time"),
 }
 CASES = [

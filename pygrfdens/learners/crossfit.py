@@ -24,11 +24,16 @@ _REFIT_ROWS = 800
 _Result = TypeVar("_Result")
 
 
+def size_class(n_rows: int) -> int:
+    """0, 1 or 2, for a small, middling or large table."""
+    return (n_rows >= SMALL_TABLE) + (n_rows >= LARGE_TABLE)
+
+
 def assign_folds(units: Ints, seed: int, n_folds: int | None = None) -> Ints:
     """Each row's fold. A cluster is never split."""
     n_units = int(units.max()) + 1
     # On a small table each member needs nearly all rows, or held-out errors overstate new ones.
-    usual = 10 if len(units) < SMALL_TABLE else 6 if len(units) < LARGE_TABLE else 4
+    usual = (10, 6, 4)[size_class(len(units))]
     n_folds = min(n_folds or usual, n_units)
     return (generator(seed, Stream.FOLDS).permutation(n_units) % n_folds)[units]
 

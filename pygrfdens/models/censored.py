@@ -85,9 +85,6 @@ class CensoredModel(Wrapper):
         cells = Intervals(np.arange(2.0), np.arange(2.0), self.lattice.ends)
         return DiscreteLaw(hurdle, None, 0 * ones, self.lattice, cells)
 
-    def with_density(self, density: ForestModel) -> Self:
-        return replace(self, continuous=density)
-
     def can_refit(self, rows: Ints) -> bool:
         part = self.latent[rows]
         has_both_ends = np.isfinite(part.upper).any() and np.isfinite(part.lower).any()

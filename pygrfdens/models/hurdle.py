@@ -115,9 +115,6 @@ class HurdleModel(Wrapper):
         odds = tuple(undersmoothed_odds(*pair) for pair in self._tasks(self.plan.seed))
         return replace(self, odds=odds, continuous=self.continuous.undersmoothed())
 
-    def with_density(self, density: ForestModel) -> Self:
-        return replace(self, continuous=density)
-
     def can_refit(self, rows: Ints) -> bool:
         rest, sample = self._rest_among(rows), self.continuous.sample
         return len(np.unique(sample.units[rest])) > 1 and self.continuous.can_refit(rest)

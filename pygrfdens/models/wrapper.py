@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -23,6 +24,9 @@ class Wrapper(Fit):
     @property
     def plan(self) -> Plan:
         return self.continuous.plan
+
+    def with_density(self, density: ForestModel) -> Self:
+        return replace(self, continuous=density)  # type: ignore[type-var]
 
     @cached_property
     def on_all_rows(self) -> ForestModel:

@@ -10,7 +10,7 @@ from pygrfdens._runtime.parallel import Runner, chunks
 from pygrfdens._runtime.types import Floats, Ints
 from pygrfdens.learners.boosting.steps import TREES_PER_STEP, BoostingJob, Progress, advance
 from pygrfdens.learners.boosting.trees import BoostingSettings, Nodes, add_trees
-from pygrfdens.learners.crossfit import LARGE_TABLE, SMALL_TABLE, Estimate, Learner, Task
+from pygrfdens.learners.crossfit import Estimate, Learner, Task, size_class
 from pygrfdens.learners.features import Additive, Scaling, level_codes
 from pygrfdens.learners.losses import GAMMA, HUBER, LOGISTIC
 
@@ -115,13 +115,9 @@ def fit_booster(task: Task, runner: Runner, rival: float = np.inf) -> Booster:
     return booster
 
 
-def _size(n_rows: int) -> int:
-    return (n_rows >= SMALL_TABLE) + (n_rows >= LARGE_TABLE)
-
-
 def _settings(task: Task) -> BoostingSettings:
     n_rows, loss = min(int(np.count_nonzero(task.weights)), _MAX_ROWS), task.loss
-    size = _size(n_rows)
+    size = size_class(n_rows)
     if loss.subject == GAMMA.subject:
         # Absolute residuals are noisy, so leaves are large.
         return BoostingSettings(depth=4, min_leaf=20.0, rate=_NOISY_RATES[size])
@@ -155,7 +151,7 @@ def _boost_together(
     states = [Progress(fold) for fold in range(n_folds)]
     trees: list[list[Nodes]] = [[] for _ in states]
     losses: list[float] = []
-    patience = _PATIENCE[_size(len(job.task.target))]
+    patience = _PATIENCE[size_class(len(job.task.target))]
     step, best, limit = 0, n_steps or 0, _MAX_STEPS if n_steps is None else n_steps
     with runner.bar(f"Fitting the {job.task.loss.subject}", limit) as tick:
         # A round takes all the steps that no outcome could spare, so that workers report seldom.
